@@ -1,6 +1,6 @@
 // The CPU time that an observer takes for one request and its 1 KiB response, with no I/O.
 // Run `node bench/observers.mjs` after a build.
-import { createObserver } from "../dist/observe/connection.js";
+import { createObserver } from "../dist/observe/dispatcher.js";
 
 const ROUNDS = 9;
 const EXCHANGES = 20_000;
@@ -67,7 +67,7 @@ for (const [name, prepare] of Object.entries({ "HTTP/1.1": http1, "HTTP/2": http
       maxHeaderBytes: 65536,
       wallClock: (nowMs) => nowMs,
       onExchange: (seen) => (complete += Number(seen.trackingId === "job42" && seen.responseBytes === BODY.length)),
-      onLetGo: (_, reason) => console.error(reason),
+      onGiveUp: (_, reason) => console.error(reason),
     }),
   );
   const costs = Array.from({ length: ROUNDS }, () => {

@@ -13,6 +13,10 @@ for (const file of ["uPlot.iife.min.js", "uPlot.min.css"]) {
 }
 fs.copyFileSync("node_modules/uplot/LICENSE", "dist/admin/page/uPlot.LICENSE");
 
+// Shell profiles hold the output of `cloudproxy env` 1.0, whose NODE_OPTIONS names this path. Node fails without it.
+fs.mkdirSync("dist/cli/run/preload", { recursive: true });
+fs.writeFileSync("dist/cli/run/preload/main.cjs", 'require("../../../run/preload/main.cjs");\n');
+
 try {
   // The page is a project of its own because it has a browser's globals, not Node's.
   for (const project of [".", "src/admin/page"]) {

@@ -74,7 +74,7 @@ export interface Call {
 
 /**
  * One request and its answer, as seen on the wire. It holds credentials (in `target`, the headers and the samples), so
- * whatever shows or keeps it goes through `sinks/record.ts` or `sinks/redact.ts`.
+ * whatever shows or keeps it goes through `records/`.
  */
 export interface Exchange {
   connectionId: number;
@@ -145,7 +145,7 @@ export type ProxyEvent =
   | "denied_connections"
   | "would_deny_connections";
 
-/** False when the observer let go before the request ended: it happened, but its outcome and times are unknown. */
+/** False when the observer stopped parsing before the request ended: it happened, but its outcome and times are unknown. */
 export function isMeasured(exchange: Pick<Exchange, "failure">): boolean {
   return exchange.failure?.code !== "proxy_unobserved";
 }
@@ -154,10 +154,4 @@ export function isMeasured(exchange: Pick<Exchange, "failure">): boolean {
 export function isError(exchange: Pick<Exchange, "failure" | "grpcStatus" | "status">): boolean {
   if (exchange.failure !== undefined && isMeasured(exchange)) return true;
   return exchange.grpcStatus === undefined ? exchange.status >= 500 : exchange.grpcStatus !== 0;
-}
-
-/** An exchange's text is cut from its head, and keeps all of that alive, credentials included. This copy does not. */
-export function detach(text: string): string {
-  // V8 copies substrings under 13 characters. Slicing a concatenation flattens it into a new string first.
-  return text.length < 13 ? text : ` ${text}`.slice(1);
 }

@@ -1,13 +1,12 @@
 // The library: runs a proxy in this process, and hands out a record of each request. See docs/library.md.
 import { createAuthority } from "./ca/create.js";
-import { PROXY_FLAGS } from "./cli/flags.js";
-import { openAuthority } from "./cli/open-ca.js";
-import { flagName, parseCommandLine } from "./cli/parse.js";
-import { startService } from "./cli/service.js";
+import { openAuthority } from "./ca/store/open.js";
+import { startService } from "./service/service.js";
 import { logger } from "./log/logger.js";
 import { createSeriesNamer, expandPrefix } from "./metrics/names.js";
-import { toRecord } from "./sinks/record.js";
-import type { RequestRecord } from "./sinks/record.js";
+import { toRecord } from "./records/record.js";
+import type { RequestRecord } from "./records/record.js";
+import { settingsFromOptions } from "./settings/settings.js";
 import { messageOf, UserError } from "./user-error.js";
 
 const log = logger("library");
@@ -43,9 +42,7 @@ export interface RunningProxy {
 }
 
 export async function startProxy({ flags = [], onExchange, ...named }: ProxyOptions = {}): Promise<RunningProxy> {
-  const set = Object.entries(named).filter(([, value]) => value !== undefined);
-  const argv = ["-port=0", "-log_format=none", ...set.map(([key, value]) => `-${flagName(key)}=${value}`), ...flags];
-  const { values: settings, given } = parseCommandLine({ usage: "", flags: PROXY_FLAGS }, argv, {});
+  const { settings, given } = settingsFromOptions(named, flags);
   if (settings.workers > 1) throw new UserError("the library runs in its host's process; run the program for -workers");
 
   const hasCa = given.has("pemfile") || given.has("keyfile");

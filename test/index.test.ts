@@ -3,9 +3,9 @@ import { diag } from "@opentelemetry/api";
 import { expect, onTestFinished, test, vi } from "vitest";
 import * as library from "../src/index.js";
 import { originCa, proxyCa } from "./support/certificates.js";
-import { startCollector } from "./support/collector.js";
+import { startCollector } from "./support/servers/collector.js";
 import { attach } from "./support/proxy.js";
-import { httpsOrigin, listen } from "./support/servers.js";
+import { httpsOrigin, listen } from "./support/servers/origins.js";
 
 async function start(options) {
   const proxy = await library.startProxy({ upstreamCa: originCa.certFile, ...options });

@@ -9,33 +9,71 @@ const read = (file) => fs.readFileSync(path.join(ROOT, file), "utf8");
 const filesIn = (folder, pattern) =>
   fs.readdirSync(path.join(ROOT, folder), { recursive: true }).filter((file) => pattern.test(file));
 
-const FOR_IO = ["user-error", "files", "log"];
+const BASE = ["exchange", "user-error", "version", "text", "net"];
+const FOR_IO = [...BASE, "files", "log"];
+const BELOW_SERVICE = [...FOR_IO, "ca", "access", "proxy", "cloud", "metrics", "records", "sinks", "admin", "settings"];
 const MAY_IMPORT = {
   exchange: [],
   "user-error": [],
-  files: ["user-error"],
-  log: ["user-error", "files"],
+  version: [],
+  text: [],
+  net: [],
+  files: BASE,
+  log: [...BASE, "files"],
   ca: FOR_IO,
   access: FOR_IO,
-  observe: ["exchange"],
-  proxy: [...FOR_IO, "exchange", "ca", "access", "observe"],
-  cloud: ["exchange"],
-  metrics: ["exchange"],
-  sinks: [...FOR_IO, "exchange", "metrics"],
-  admin: [...FOR_IO, "exchange", "metrics", "sinks"],
+  observe: BASE,
+  proxy: [...FOR_IO, "ca", "access", "observe"],
+  cloud: BASE,
+  metrics: BASE,
+  records: BASE,
+  summary: [...BASE, "metrics", "records"],
+  sinks: [...FOR_IO, "metrics", "records"],
+  admin: [...FOR_IO, "metrics", "records", "sinks"],
+  settings: [...FOR_IO, "proxy"],
+  service: BELOW_SERVICE,
+  run: [...BELOW_SERVICE, "summary", "service"],
+  cli: [...BELOW_SERVICE, "summary", "service", "run"],
+  index: [...BELOW_SERVICE, "service"],
 };
 
+/** Each source file with the files that it imports, types included, all relative to src/ and without endings. */
+const stem = (file) => file.replace(/\.c?[jt]s$/, "");
+const IMPORTS = new Map(
+  filesIn("src", /\.c?ts$/).map((file) => [
+    stem(file),
+    [...read(`src/${file}`).matchAll(/(?:from |import\(|import |require\()"(\.[^"]+)"/g)].map(([, target]) =>
+      stem(path.join(path.dirname(file), target)),
+    ),
+  ]),
+);
+
 test("imports run one way", () => {
-  const moduleOf = (file) => file.split(/[/.]/)[0];
-  const wrong = filesIn("src", /\.c?ts$/)
-    .filter((file) => !["cli", "index"].includes(moduleOf(file)))
-    .flatMap((file) =>
-      [...read(`src/${file}`).matchAll(/(?:from |import\()"(\.[^"]+)"/g)]
-        .map(([, target]) => path.join(path.dirname(file), target))
-        .filter((target) => ![moduleOf(file), ...MAY_IMPORT[moduleOf(file)]].includes(moduleOf(target)))
-        .map((target) => `${file} imports ${target}`),
-    );
+  const moduleOf = (file) => file.split("/")[0];
+  const wrong = [...IMPORTS].flatMap(([file, targets]) =>
+    targets
+      .filter((target) => ![moduleOf(file), ...MAY_IMPORT[moduleOf(file)]].includes(moduleOf(target)))
+      .map((target) => `${file} imports ${target}`),
+  );
   expect(wrong).toEqual([]);
+});
+
+test("no files import each other in a circle, not even for types", () => {
+  const done = new Set();
+  const circles = (file, trail) => {
+    if (trail.includes(file)) return [[...trail.slice(trail.indexOf(file)), file].join(" > ")];
+    if (done.has(file)) return [];
+    done.add(file);
+    return (IMPORTS.get(file) ?? []).flatMap((target) => circles(target, [...trail, file]));
+  };
+  expect([...IMPORTS.keys()].flatMap((file) => circles(file, []))).toEqual([]);
+});
+
+test("no folder holds more than 15 files of code", () => {
+  const folders = ["src", "test", "scripts"].flatMap((top) =>
+    filesIn(top, /\.(c?ts|mjs)$/).map((file) => path.dirname(path.join(top, file))),
+  );
+  expect([...new Set(folders)].filter((each) => folders.filter((other) => other === each).length > 15)).toEqual([]);
 });
 
 test("the troubleshooting page explains every error code", () => {

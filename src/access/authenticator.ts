@@ -3,12 +3,12 @@ import { createHash, createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { logger } from "../log/logger.js";
 import { messageOf } from "../user-error.js";
-import { canonicalHost } from "./address.js";
+import { canonicalHost } from "../net/address.js";
 import { basicCredentials } from "./basic.js";
 import type { Credentials } from "./basic.js";
 import { BcryptThread } from "./bcrypt-thread.js";
 import { FairQueue } from "./fair-queue.js";
-import { toIp } from "./network.js";
+import { toIp } from "../net/network.js";
 import type { AccessRules } from "./rules.js";
 
 const log = logger("access");

@@ -1,8 +1,8 @@
 // Decides where a client may go. docs/access.md states the order of judgement in words.
 import path from "node:path";
-import { canonicalHost, isLoopback } from "./address.js";
-import { contains, toIp } from "./network.js";
-import type { Ip } from "./network.js";
+import { canonicalHost, isLoopback } from "../net/address.js";
+import { contains, toIp } from "../net/network.js";
+import type { Ip } from "../net/network.js";
 import { parsePolicy } from "./policy-file.js";
 import type { Decision, Rule } from "./policy-file.js";
 import { firstRule, RuleIndex } from "./rule-index.js";

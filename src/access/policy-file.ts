@@ -1,10 +1,10 @@
 // The policy file's syntax, which docs/access.md describes. Whatever is not understood is an error: a guess could
 // open what the author meant to close, and a refused form stays free for later use.
 import { UserError } from "../user-error.js";
-import { parseHostPattern, PATTERN_FORMS } from "./host-pattern.js";
-import type { HostPattern } from "./host-pattern.js";
-import { parseNetwork } from "./network.js";
-import type { Network } from "./network.js";
+import { parseHostPattern, PATTERN_FORMS } from "../net/host-pattern.js";
+import type { HostPattern } from "../net/host-pattern.js";
+import { parseNetwork } from "../net/network.js";
+import type { Network } from "../net/network.js";
 
 const MAX_RULES = 10_000;
 /** Hosts, ports, users and networks in all rules together. */

@@ -1,6 +1,6 @@
 // Finds the rules that name a host by a few look-ups, however many other rules there are.
-import type { HostPattern } from "./host-pattern.js";
-import type { Ip, Network } from "./network.js";
+import type { HostPattern } from "../net/host-pattern.js";
+import type { Ip, Network } from "../net/network.js";
 import type { Rule } from "./policy-file.js";
 
 /** One host pattern of one rule. */

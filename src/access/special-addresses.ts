@@ -1,6 +1,6 @@
 // Addresses that lead somewhere else than they seem to, and those that only the proxy's own host should reach.
-import { contains, parseNetwork, toIp } from "./network.js";
-import type { Ip, Network } from "./network.js";
+import { contains, parseNetwork, toIp } from "../net/network.js";
+import type { Ip, Network } from "../net/network.js";
 
 export interface Reserved {
   /** Completes "may not reach …". */

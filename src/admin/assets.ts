@@ -8,6 +8,9 @@ const TYPES: Record<string, string> = {
   ".svg": "image/svg+xml",
 };
 
+/** Modules that the page shares with the program, by their path in dist/. The page sees them in its own folder. */
+const SHARED = ["text/shell.js"];
+
 export interface Asset {
   type: string;
   text: string;
@@ -16,13 +19,14 @@ export interface Asset {
 /** The built page's files by URL path. They are read once, so no request ever names a file. */
 export function loadAssets(): Map<string, Asset> {
   // By way of the package's root, so that this finds the built page from src/ as well as from dist/.
-  const folder = path.join(import.meta.dirname, "../../dist/admin/page");
+  const dist = path.join(import.meta.dirname, "../../dist");
+  const page = path.join(dist, "admin/page");
   const assets = new Map<string, Asset>();
-  for (const name of fs.readdirSync(folder)) {
+  for (const name of [...fs.readdirSync(page, { recursive: true, encoding: "utf8" }), ...SHARED]) {
     const type = TYPES[path.extname(name)];
     if (type === undefined) continue;
-    const text = fs.readFileSync(path.join(folder, name), "utf8");
-    assets.set(name === "index.html" ? "/" : `/page/${name}`, { type, text });
+    const text = fs.readFileSync(path.join(SHARED.includes(name) ? dist : page, name), "utf8");
+    assets.set(name === "index.html" ? "/" : `/page/${name.replaceAll(path.sep, "/")}`, { type, text });
   }
   return assets;
 }

@@ -3,15 +3,12 @@ import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import net from "node:net";
 import { readUserText } from "../files/read.js";
+import { isLoopback } from "../net/address.js";
 import { UserError } from "../user-error.js";
 
 const MIN_TOKEN_LENGTH = 8;
 const MAX_TOKEN_LENGTH = 1024;
 const TOKEN_REMEDY = "write one with: openssl rand -hex 24";
-
-const LOOPBACK = new net.BlockList();
-LOOPBACK.addSubnet("127.0.0.0", 8);
-LOOPBACK.addAddress("::1", "ipv6");
 
 export function readToken(file: string): string {
   const token = readUserText(file, "admin token file").trim();
@@ -42,7 +39,7 @@ export class Gate {
   private readonly cookie: string;
 
   constructor({ address, bound, token }: GateOptions) {
-    this.onLoopback = isLoopbackIp(bound.address);
+    this.onLoopback = isLoopback(bound.address);
     this.ownName = address.toLowerCase();
     this.generatedToken = token === undefined && !this.onLoopback ? randomBytes(24).toString("hex") : undefined;
     this.token = token ?? this.generatedToken;
@@ -62,7 +59,7 @@ export class Gate {
     const parts = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d*)?$/.exec(header.toLowerCase());
     const name = (parts?.[1] ?? parts?.[2])?.replace(/\.$/, "");
     if (name === undefined) return false;
-    if (net.isIP(name)) return anyIp || isLoopbackIp(name);
+    if (net.isIP(name)) return anyIp || isLoopback(name);
     return name === "localhost" || name === this.ownName;
   }
 
@@ -78,10 +75,6 @@ export class Gate {
     const cookie = headers.cookie?.split("; ").find((pair) => pair.startsWith(name));
     return same(cookie, this.cookie) ? {} : undefined;
   }
-}
-
-function isLoopbackIp(address: string): boolean {
-  return LOOPBACK.check(address, net.isIPv6(address) ? "ipv6" : "ipv4");
 }
 
 /** Comparing digests hides the secret's length too. */

@@ -1,6 +1,6 @@
-import { printable } from "../log/printable.js";
-import { MAX_TEXT_LENGTH } from "../sinks/record.js";
-import type { RequestRecord } from "../sinks/record.js";
+import { printable } from "../text/printable.js";
+import { MAX_TEXT_LENGTH } from "../records/record.js";
+import type { RequestRecord } from "../records/record.js";
 import type { Row } from "./wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */

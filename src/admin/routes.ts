@@ -1,6 +1,6 @@
 // What each path of the admin port holds.
 import type { Registry } from "../metrics/registry.js";
-import type { DeliveryState } from "../sinks/graphite.js";
+import type { DeliveryState } from "../sinks/graphite/sender.js";
 import { toHar } from "../sinks/har.js";
 import { renderPrometheus } from "../sinks/prometheus.js";
 import { loadAssets } from "./assets.js";

@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import http from "node:http";
-import net from "node:net";
+import type net from "node:net";
 import { logger } from "../log/logger.js";
-import type { RequestRecord } from "../sinks/record.js";
+import { hostPort } from "../net/host-port.js";
+import type { RequestRecord } from "../records/record.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Answerer, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
@@ -58,7 +59,7 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const query = gate.generatedToken === undefined ? "" : `?token=${gate.generatedToken}`;
   return {
     port: bound.port,
-    url: `http://${authority(host, bound.port)}/${query}`,
+    url: `http://${hostPort({ host, port: bound.port })}/${query}`,
     add(record): void {
       history.add(record);
       timeline.add(history.newestId, record);
@@ -77,10 +78,6 @@ async function listen(server: http.Server, address: string, port: number): Promi
     return server.address() as net.AddressInfo;
   } catch (error) {
     const cause = LISTEN_REMEDIES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
-    throw new UserError(`cannot serve the dashboard on ${authority(address, port)}: ${cause}`);
+    throw new UserError(`cannot serve the dashboard on ${hostPort({ host: address, port })}: ${cause}`);
   }
-}
-
-function authority(host: string, port: number): string {
-  return `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
 }

@@ -1,5 +1,5 @@
 import { Histogram } from "../metrics/histogram.js";
-import type { RequestRecord } from "../sinks/record.js";
+import type { RequestRecord } from "../records/record.js";
 import type { Counts, Point } from "./wire.js";
 
 const KEPT_SECONDS = 15 * 60;

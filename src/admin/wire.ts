@@ -1,33 +1,7 @@
-// What the server and the page say to each other. Both compile this file, so it imports nothing.
+// What the server and the page say to each other. Both compile this file, so it needs nothing of Node's.
+import type { Outcome, Phases } from "../records/outcome.js";
 
-export interface Phases {
-  dnsMs: number;
-  connectMs: number;
-  tlsMs: number;
-  sendMs: number;
-  waitMs: number;
-  receiveMs: number;
-}
-
-/** What a row and a request's details have in common. */
-export interface Outcome extends Phases {
-  startedAt: number;
-  durationMs: number;
-  trackingId?: string;
-  host: string;
-  method: string;
-  status: number;
-  grpcStatus?: number;
-  error?: string;
-  failed: boolean;
-  retry: boolean;
-  throttled: boolean;
-  providerError?: string;
-  requestId?: string;
-  newConnection: boolean;
-  requestBytes: number;
-  responseBytes: number;
-}
+export type { Outcome, Phases };
 
 /** As much of a request as the tables need. */
 export interface Row extends Outcome {

@@ -3,10 +3,10 @@ import { X509Certificate } from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { UserError } from "../user-error.js";
 import type { Authority } from "./authority.js";
-import { dateText, DAY_MS, inspect, SERVER_AUTH } from "./certificate.js";
-import type { Certificate } from "./certificate.js";
+import { dateText, DAY_MS, inspect, SERVER_AUTH } from "./x509/certificate.js";
+import type { Certificate } from "./x509/certificate.js";
 import { keyFault, samePublicKey } from "./keys.js";
-import { readCertificateFile } from "./pem.js";
+import { readCertificateFile } from "./x509/pem.js";
 
 /** The signing certificate first, then each one's issuer. */
 export type Chain = [Certificate, ...Certificate[]];

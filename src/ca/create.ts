@@ -2,16 +2,16 @@
 import { createPrivateKey, randomBytes, X509Certificate } from "node:crypto";
 import { UserError } from "../user-error.js";
 import type { Authority } from "./authority.js";
-import { DAY_MS, extension, inspect, issuerOf, keyIdOf, publicKeyInfo } from "./certificate.js";
-import { signCertificate, subjectNamed } from "./certificate.js";
+import { DAY_MS, extension, inspect, issuerOf, keyIdOf, publicKeyInfo } from "./x509/certificate.js";
+import { signCertificate, subjectNamed } from "./x509/certificate.js";
 import { chainOf } from "./chain.js";
 import type { Chain } from "./chain.js";
-import { bits, encode, integer, membersOf, sequence, TRUE } from "./der.js";
-import type { Der } from "./der.js";
+import { bits, encode, integer, membersOf, sequence, TRUE } from "./x509/der.js";
+import type { Der } from "./x509/der.js";
 import { generateKey, keyToPem, samePublicKey } from "./keys.js";
 import type { KeyType } from "./keys.js";
-import { encodeConstraints, firstBeyond, permitOnly } from "./name-constraints.js";
-import type { NameConstraints, Subtrees } from "./name-constraints.js";
+import { encodeConstraints, firstBeyond, permitOnly } from "./x509/name-constraints.js";
+import type { NameConstraints, Subtrees } from "./x509/name-constraints.js";
 import type { SigningRequest } from "./request.js";
 
 export const ROOT_LIFETIME_DAYS = 3650;

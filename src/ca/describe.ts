@@ -1,7 +1,7 @@
-import { dateText, nameOf } from "./certificate.js";
-import type { Certificate } from "./certificate.js";
+import { dateText, nameOf } from "./x509/certificate.js";
+import type { Certificate } from "./x509/certificate.js";
 import { spanText } from "./chain.js";
-import { subtreesText } from "./name-constraints.js";
+import { subtreesText } from "./x509/name-constraints.js";
 
 const CURVES: Record<string, string> = { prime256v1: "P-256", secp384r1: "P-384", secp521r1: "P-521" };
 

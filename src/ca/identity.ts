@@ -1,9 +1,9 @@
 import tls from "node:tls";
 import { logger } from "../log/logger.js";
 import { messageOf, UserError } from "../user-error.js";
-import { dateText } from "./certificate.js";
+import { dateText } from "./x509/certificate.js";
 import { keyToPem, readKeyFile, unlockKey } from "./keys.js";
-import { readCertificateFile } from "./pem.js";
+import { readCertificateFile } from "./x509/pem.js";
 
 const log = logger("ca");
 

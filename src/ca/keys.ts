@@ -3,8 +3,8 @@ import crypto from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { readUserFile } from "../files/read.js";
 import { UserError } from "../user-error.js";
-import { decode, encode, integer, isInteger, membersOf, NULL, octets, oid, sequence } from "./der.js";
-import { isCertificate, isPrivateKey, parseCertificate, pemBlocks, toPem } from "./pem.js";
+import { decode, encode, integer, isInteger, membersOf, NULL, octets, oid, sequence } from "./x509/der.js";
+import { isCertificate, isPrivateKey, parseCertificate, pemBlocks, toPem } from "./x509/pem.js";
 
 export type KeyType = "ec" | "rsa";
 

@@ -4,16 +4,16 @@ import tls from "node:tls";
 import { LRUCache } from "lru-cache";
 import { logger } from "../log/logger.js";
 import type { Authority } from "./authority.js";
-import { dateText, DAY_MS, extension, issuerOf, MAX_NAME_LENGTH, publicKeyInfo } from "./certificate.js";
-import { SERVER_AUTH, signCertificate, subjectNamed } from "./certificate.js";
-import type { Issuer } from "./certificate.js";
+import { dateText, DAY_MS, extension, issuerOf, MAX_NAME_LENGTH, publicKeyInfo } from "./x509/certificate.js";
+import { SERVER_AUTH, signCertificate, subjectNamed } from "./x509/certificate.js";
+import type { Issuer } from "./x509/certificate.js";
 import { chainOf } from "./chain.js";
-import { bits, oid, sequence, taggedBytes } from "./der.js";
-import type { Der } from "./der.js";
-import { ipToBytes } from "./ip-bytes.js";
+import { bits, oid, sequence, taggedBytes } from "./x509/der.js";
+import type { Der } from "./x509/der.js";
+import { ipToBytes } from "../net/ip-bytes.js";
 import { generateKey, keyToPem } from "./keys.js";
-import { allowsHost, DNS_NAME, IP_ADDRESS } from "./name-constraints.js";
-import type { NameConstraints } from "./name-constraints.js";
+import { allowsHost, DNS_NAME, IP_ADDRESS } from "./x509/name-constraints.js";
+import type { NameConstraints } from "./x509/name-constraints.js";
 
 const log = logger("ca");
 

@@ -3,12 +3,12 @@ import { createPublicKey } from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { readUserFile } from "../files/read.js";
 import { UserError } from "../user-error.js";
-import { keyIdOf, publicKeyInfo, subjectNamed } from "./certificate.js";
-import { decode, encode, integer, membersOf, oidOf, sequence, tagged } from "./der.js";
-import type { Der } from "./der.js";
+import { keyIdOf, publicKeyInfo, subjectNamed } from "./x509/certificate.js";
+import { decode, encode, integer, membersOf, oidOf, sequence, tagged } from "./x509/der.js";
+import type { Der } from "./x509/der.js";
 import { keyFault } from "./keys.js";
-import { isRequest, pemBlocks, toPem } from "./pem.js";
-import { isSignedBy, sign } from "./signature.js";
+import { isRequest, pemBlocks, toPem } from "./x509/pem.js";
+import { isSignedBy, sign } from "./x509/signature.js";
 
 /** All that is taken from a request. The extensions that it asks for are ignored: the issuer sets the terms. */
 export interface SigningRequest {

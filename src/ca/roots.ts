@@ -5,7 +5,7 @@ import tls from "node:tls";
 import { readUserFile } from "../files/read.js";
 import { logger } from "../log/logger.js";
 import { messageOf } from "../user-error.js";
-import { isCertificate, parseCertificate, pemBlocks, readCertificateFile, toPem } from "./pem.js";
+import { isCertificate, parseCertificate, pemBlocks, readCertificateFile, toPem } from "./x509/pem.js";
 
 const log = logger("ca");
 

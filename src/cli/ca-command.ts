@@ -1,26 +1,34 @@
 // `cloudproxy ca`: create, request, issue, export and info.
 import fs from "node:fs";
 import path from "node:path";
-import { MAX_NAME_LENGTH } from "../ca/certificate.js";
+import { MAX_NAME_LENGTH } from "../ca/x509/certificate.js";
 import { chainFault, chainOf, expiryWarnings, readCaCertificates, readChain } from "../ca/chain.js";
 import { createAuthority, issueIntermediate, ROOT_LIFETIME_DAYS } from "../ca/create.js";
 import { describeChain } from "../ca/describe.js";
 import { generateKey, keyToPem, readKeyFile, unlockKey } from "../ca/keys.js";
 import { checkedAuthority, matchingChain } from "../ca/load.js";
-import { parseSubtrees } from "../ca/name-constraints.js";
-import type { Subtrees } from "../ca/name-constraints.js";
-import { trustStore } from "../ca/pkcs12.js";
+import { parseSubtrees } from "../ca/x509/name-constraints.js";
+import type { Subtrees } from "../ca/x509/name-constraints.js";
+import { trustStore } from "../ca/x509/pkcs12.js";
 import { createRequest, readRequest } from "../ca/request.js";
 import { systemRoots } from "../ca/roots.js";
 import { createFiles, replaceFile } from "../files/write.js";
 import { UserError } from "../user-error.js";
-import { existingFiles, holdsPrivateKey, locateCa, requireFile, sealedName, settledCa, storeCa } from "./ca-files.js";
-import { Keyring } from "./ca-keyring.js";
-import { choice, duration, optional, text, toggle, valued } from "./flag.js";
-import type { Flag } from "./flag.js";
-import { CA_FLAGS } from "./flags.js";
-import { HelpRequest, parseCommandLine, UsageError } from "./parse.js";
-import { newPassphrase } from "./passphrase.js";
+import {
+  existingFiles,
+  holdsPrivateKey,
+  locateCa,
+  requireFile,
+  sealedName,
+  settledCa,
+  storeCa,
+} from "../ca/store/files.js";
+import { Keyring } from "../ca/store/keyring.js";
+import { choice, duration, optional, text, toggle, valued } from "../settings/flag.js";
+import type { Flag } from "../settings/flag.js";
+import { CA_FLAGS } from "../settings/flags.js";
+import { HelpRequest, parseCommandLine, UsageError } from "../settings/parse.js";
+import { newPassphrase } from "../ca/store/passphrase.js";
 
 const USAGE = `Usage: cloudproxy ca COMMAND [flags]
 

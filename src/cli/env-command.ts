@@ -1,15 +1,15 @@
 // `cloudproxy env`: prints the variables that `run` sets, for a proxy that is running on its own.
-import net from "node:net";
 import path from "node:path";
 import { readChain } from "../ca/chain.js";
-import { dataFolder, locateCa, requireFile } from "./ca-files.js";
-import { choice, optional, text, valued } from "./flag.js";
-import { CA_FLAGS, LISTEN_FLAGS } from "./flags.js";
-import { parseCommandLine, UsageError } from "./parse.js";
-import { writeTo } from "./run/output-file.js";
-import { assignments } from "./run/shell.js";
-import { readRoots, writeTrustFiles } from "./run/trust.js";
-import { clientVariables } from "./run/variables.js";
+import { dataFolder, locateCa, requireFile } from "../ca/store/files.js";
+import { hostPort } from "../net/host-port.js";
+import { choice, optional, text, valued } from "../settings/flag.js";
+import { CA_FLAGS, LISTEN_FLAGS } from "../settings/flags.js";
+import { parseCommandLine, UsageError } from "../settings/parse.js";
+import { writeTo } from "../run/output-file.js";
+import { assignments } from "../run/environment/shell.js";
+import { readRoots, writeTrustFiles } from "../run/environment/trust.js";
+import { clientVariables } from "../run/environment/variables.js";
 
 const USAGE = `Usage: eval "$(cloudproxy env [flags])"
 
@@ -51,7 +51,7 @@ function proxyUrl(address: string, port: number, trackingId: string | undefined)
   const host = ["", "0.0.0.0", "::"].includes(address) ? "127.0.0.1" : address;
   // botocore sends a user name only if it has a password, which the proxy ignores.
   const user = trackingId === undefined ? "" : `${encodeURIComponent(trackingId)}:x@`;
-  const url = `http://${user}${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
+  const url = `http://${user}${hostPort({ host, port })}`;
   if (!URL.canParse(url))
     throw new UsageError(`bad value "${address}" for -address: expected an IP address or a host name`);
   return url;

@@ -1,10 +1,10 @@
 // The program's entry: picks the command, and turns its end into an exit code.
-import "./small-nursery.js";
+import "../service/gc-tuning.js";
 import { flushLogs } from "../log/logger.js";
-import { printable } from "../log/printable.js";
+import { printable } from "../text/printable.js";
 import { UserError } from "../user-error.js";
-import { HelpRequest, UsageError } from "./parse.js";
-import { VERSION } from "./version.js";
+import { HelpRequest, UsageError } from "../settings/parse.js";
+import { VERSION } from "../version.js";
 
 interface Command {
   main(argv: string[]): Promise<number>;

@@ -3,7 +3,7 @@ import { generateKeyPairSync } from "node:crypto";
 import dns from "node:dns/promises";
 import fs from "node:fs";
 import net from "node:net";
-import { canonicalHost } from "../access/address.js";
+import { canonicalHost } from "../net/address.js";
 import { Guard } from "../access/guard.js";
 import type { Visit } from "../access/guard.js";
 import { parsePolicy } from "../access/policy-file.js";
@@ -12,11 +12,12 @@ import type { AccessRules } from "../access/rules.js";
 import { readSigningKey, signPolicy } from "../access/signature.js";
 import { readUserText } from "../files/read.js";
 import { createFiles, replaceFile } from "../files/write.js";
+import { hostPort } from "../net/host-port.js";
 import { UserError } from "../user-error.js";
-import { optional, text, toggle, valued } from "./flag.js";
-import type { Values } from "./flag.js";
-import { ACCESS_FLAGS } from "./flags.js";
-import { HelpRequest, parseCommandLine, UsageError } from "./parse.js";
+import { optional, text, toggle, valued } from "../settings/flag.js";
+import type { Values } from "../settings/flag.js";
+import { ACCESS_FLAGS } from "../settings/flags.js";
+import { HelpRequest, parseCommandLine, UsageError } from "../settings/parse.js";
 
 /** Apart from 1 and 2, so that a script can tell a refusal from a broken file or command line. */
 const DENIED = 3;
@@ -67,7 +68,7 @@ async function check(argv: string[]): Promise<number> {
   const visit: Visit = { ...parseTarget(target), user: values.user, clientAddress: values.client, sni: values.sni };
   if (rules.users !== undefined && !rules.users.some(([name]) => name === values.user)) {
     print(
-      `deny ${withPort(visit.host, visit.port)}: only users in ${values.authFile} may connect; name one with -user`,
+      `deny ${hostPort({ host: visit.host, port: visit.port })}: only users in ${values.authFile} may connect; name one with -user`,
     );
     return DENIED;
   }
@@ -118,7 +119,8 @@ function printVerdict(guard: Guard, visit: Visit, address: string | undefined): 
   const refusal = early?.enforced ? early : guard.judge(visit, address);
   let verdict = "allow";
   if (refusal !== undefined) verdict = refusal.enforced ? "deny" : "report";
-  const destination = withPort(visit.host, visit.port) + (address === undefined ? "" : ` at ${address}`);
+  const destination =
+    hostPort({ host: visit.host, port: visit.port }) + (address === undefined ? "" : ` at ${address}`);
   print(`${verdict} ${destination} by ${refusal?.rule ?? guard.allowingRule(visit, address)}`);
   return verdict !== "deny";
 }
@@ -170,10 +172,6 @@ function hostName(value: string): string {
   const name = canonicalHost(value);
   if (name === undefined) throw new Error("expected a host name");
   return name;
-}
-
-function withPort(host: string, port: number): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 function print(line: string): void {

@@ -3,8 +3,8 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, text, valued } from "./flag.js";
-import type { Values } from "./flag.js";
+import { optional, text, valued } from "../settings/flag.js";
+import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
   ADMIN_FLAGS,
@@ -14,20 +14,21 @@ import {
   LOG_FORMATS,
   METRIC_FLAGS,
   ORIGIN_FLAGS,
-} from "./flags.js";
-import { applyLogFlags } from "./log-flags.js";
-import { openAuthority } from "./open-ca.js";
-import { flagName, parseCommandLine, UsageError } from "./parse.js";
-import { dieOf, releaseSignals, runChild } from "./run/child.js";
-import type { Ending } from "./run/child.js";
-import { divideExclusions, ownExclusions } from "./run/no-proxy.js";
-import { OutputFile, writeTo } from "./run/output-file.js";
-import { parentsFor } from "./run/parent.js";
-import { Results } from "./run/results.js";
-import { withTempFolder } from "./run/temp-folder.js";
-import { readRoots, writeOriginRoots, writeTrustFiles } from "./run/trust.js";
-import { clientVariables } from "./run/variables.js";
-import { settingsFrom, startService } from "./service.js";
+} from "../settings/flags.js";
+import { applyLogFlags } from "../settings/log-flags.js";
+import { openAuthority } from "../ca/store/open.js";
+import { flagName, parseCommandLine, UsageError } from "../settings/parse.js";
+import { dieOf, releaseSignals, runChild } from "../run/child.js";
+import type { Ending } from "../run/child.js";
+import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
+import { OutputFile, writeTo } from "../run/output-file.js";
+import { parentsFor } from "../run/environment/parent.js";
+import { Results } from "../run/results.js";
+import { withTempFolder } from "../run/temp-folder.js";
+import { readRoots, writeOriginRoots, writeTrustFiles } from "../run/environment/trust.js";
+import { clientVariables } from "../run/environment/variables.js";
+import { startService } from "../service/service.js";
+import { settingsFrom } from "../settings/settings.js";
 
 const USAGE = `Usage: cloudproxy run [flags] -- COMMAND [ARGUMENT...]
 

@@ -4,14 +4,15 @@ import path from "node:path";
 import type { Authority } from "../ca/authority.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs, logger, tellOperator } from "../log/logger.js";
-import { hostPort } from "../proxy/target.js";
-import { PROXY_FLAGS } from "./flags.js";
-import { applyLogFlags } from "./log-flags.js";
-import { openAuthority } from "./open-ca.js";
-import { parseCommandLine } from "./parse.js";
-import { startService } from "./service.js";
-import type { Service } from "./service.js";
-import { VERSION } from "./version.js";
+import { hostPort } from "../net/host-port.js";
+import { PROXY_FLAGS } from "../settings/flags.js";
+import { applyLogFlags } from "../settings/log-flags.js";
+import { openAuthority } from "../ca/store/open.js";
+import { parseCommandLine } from "../settings/parse.js";
+import { startService } from "../service/service.js";
+import type { Service } from "../service/service.js";
+import { shellWord } from "../text/shell.js";
+import { VERSION } from "../version.js";
 
 const log = logger("service");
 
@@ -64,11 +65,11 @@ function quickstart({ url, adminUrl }: Service, authority: Authority, trackingHe
   const certFile = path.resolve(authority.certFile);
   // The file may be DER or UTF-16, which curl cannot read, or hold the key, which is not for clients.
   const asItIs = holdsOnly(certFile, authority.trustPem);
-  const trusted = asItIs ? quoted(certFile) : "cloudproxy-ca.pem";
+  const trusted = asItIs ? shellWord(certFile) : "cloudproxy-ca.pem";
   const commands = [
-    ...(asItIs ? [] : [`${quoted(process.argv[1]!)} ca export -pemfile=${quoted(certFile)} -out=${trusted}`]),
-    `export http_proxy=${quoted(url)} https_proxy=${quoted(url)}`,
-    `curl --cacert ${trusted} -H ${quoted(`${trackingHeader}: demo`)} https://example.com/`,
+    ...(asItIs ? [] : [`${shellWord(process.argv[1]!)} ca export -pemfile=${shellWord(certFile)} -out=${trusted}`]),
+    `export http_proxy=${shellWord(url)} https_proxy=${shellWord(url)}`,
+    `curl --cacert ${trusted} -H ${shellWord(`${trackingHeader}: demo`)} https://example.com/`,
   ];
   const dashboard = adminUrl === undefined ? "" : `Then open ${adminUrl}\n\n`;
   return `\nPaste into another terminal:\n\n  ${commands.join("\n  ")}\n\n${dashboard}`;
@@ -77,9 +78,4 @@ function quickstart({ url, adminUrl }: Service, authority: Authority, trackingHe
 /** A named pipe is not read a second time: that would wait for a writer. */
 function holdsOnly(file: string, text: string): boolean {
   return fs.statSync(file, { throwIfNoEntry: false })?.isFile() === true && fs.readFileSync(file, "latin1") === text;
-}
-
-/** For a POSIX shell. */
-function quoted(word: string): string {
-  return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

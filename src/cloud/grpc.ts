@@ -1,4 +1,4 @@
-import { detach } from "../exchange.js";
+import { detach } from "../text/detach.js";
 import { type Name, type Request, UNKNOWN } from "./request.js";
 
 /** A gateway may put a prefix before `/package.Service/Method`. */

@@ -1,5 +1,6 @@
 // Tells which API call an exchange was. docs/cloud-calls.md gives the names.
 import type { Call, Exchange } from "../exchange.js";
+import { hostOf } from "../net/host-port.js";
 import { type AwsEndpoint, awsEndpoint } from "./aws/endpoint.js";
 import { nameAwsCall } from "./aws/name.js";
 import { type AzureEndpoint, azureEndpoint, nameAzureCall } from "./azure/name.js";
@@ -21,7 +22,7 @@ interface Endpoint {
 const MAX_HOST_LENGTH = 260;
 
 function endpointOf(host: string): Endpoint {
-  const hostname = host.length > MAX_HOST_LENGTH ? "" : host.replace(/\.?(?::\d*)?$/, "");
+  const hostname = host.length > MAX_HOST_LENGTH ? "" : hostOf(host);
   return { aws: awsEndpoint(hostname), azure: azureEndpoint(hostname), google: googleEndpoint(hostname) };
 }
 

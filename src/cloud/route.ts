@@ -1,5 +1,5 @@
 // The route of a call to an API that is not recognised: `GET /users/:id`.
-import { detach } from "../exchange.js";
+import { detach } from "../text/detach.js";
 import { isWord } from "./words.js";
 
 const MAX_DEPTH = 8;

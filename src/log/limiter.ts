@@ -1,4 +1,5 @@
 // Decides which of a repeated message's occurrences are written, and counts the rest.
+import { detach } from "../text/detach.js";
 
 const MAX_KEYS = 1000;
 const MAX_KEY_LENGTH = 300;
@@ -75,9 +76,4 @@ export class Limiter {
     this.#entries.set(detach(key), entry);
     return entry;
   }
-}
-
-/** A key may be cut from a request's head, and must not keep it alive. As in exchange.ts, which log/ may not import. */
-function detach(text: string): string {
-  return text.length < 13 ? text : ` ${text}`.slice(1);
 }

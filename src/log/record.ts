@@ -1,5 +1,5 @@
 // One diagnostic, and its two written forms.
-import { printable } from "./printable.js";
+import { printable } from "../text/printable.js";
 
 /** In glog's order: the index is the severity's number. */
 export const SEVERITIES = ["INFO", "WARNING", "ERROR", "FATAL"] as const;

@@ -1,7 +1,7 @@
 // From text that clients chose to Prometheus labels and Graphite names.
 import { createHash } from "node:crypto";
 import os from "node:os";
-import { detach } from "../exchange.js";
+import { detach } from "../text/detach.js";
 
 export const MISSING_ID = "missing_request_id";
 /** Stands for the ids, hosts or operations that came after a limit was reached. */

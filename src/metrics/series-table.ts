@@ -1,5 +1,5 @@
 // Which series and operations exist, within their limits.
-import { detach } from "../exchange.js";
+import { detach } from "../text/detach.js";
 import { OTHER, seriesPath } from "./names.js";
 import type { NameOptions } from "./names.js";
 import { Tally } from "./tally.js";

@@ -18,7 +18,7 @@ export interface ObserverContext {
   /** Called exactly once for each request that was started. */
   onExchange(exchange: Exchange): void;
   /** Called when a limit or a fault stops observation of the whole connection, or of one HTTP/2 stream. */
-  onLetGo(what: "connection" | "stream", reason: string): void;
+  onGiveUp(what: "connection" | "stream", reason: string): void;
 }
 
 /**
@@ -39,7 +39,7 @@ export interface Observer {
    * and no byte of a final response seen, so that the proxy could still answer in the origin's place.
    */
   readonly waitingFor: "nothing" | "client" | "answer" | "origin";
-  /** False once the connection is upgraded, is not HTTP or was let go: `pending` then says nothing of its activity. */
+  /** False once the connection is upgraded, is not HTTP or was given up on: `pending` then says nothing of its activity. */
   readonly following: boolean;
   /** What has been carried outside of HTTP so far, if the connection was upgraded or never was HTTP. */
   carried(): Pick<Tunnel, "kind" | "host" | "trackingId" | "sentBytes" | "receivedBytes" | "setup"> | undefined;

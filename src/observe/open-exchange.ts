@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { type Exchange, type Failure, type HeaderBlock, NO_HEADERS, type Setup } from "../exchange.js";
 import { BodyTally } from "./body-tally.js";
-import type { Link } from "./link.js";
+import type { ObservedConnection } from "./observed-connection.js";
 import type { ObserverContext } from "./observer.js";
 
 /** An answered upload is reported once it has been still for one check, or after the last check. */
@@ -36,7 +36,7 @@ export class OpenExchange {
   /** The first byte of what is, or may turn out to be, the final response. */
   responseStartMs: number | undefined;
   responseEndMs: number | undefined;
-  readonly #link: Link;
+  readonly #connection: ObservedConnection;
   readonly #context: ObserverContext;
   readonly #setup: Setup | undefined;
   readonly #startMs: number;
@@ -45,14 +45,14 @@ export class OpenExchange {
   #retainedBytes = 0;
   #reported = false;
 
-  constructor(link: Link, protocol: Exchange["protocol"], nowMs: number) {
-    const { context } = link;
+  constructor(connection: ObservedConnection, protocol: Exchange["protocol"], nowMs: number) {
+    const { context } = connection;
     this.protocol = protocol;
     this.host = context.authority;
     this.trackingId = context.defaultTrackingId;
     this.#context = context;
-    this.#link = link;
-    this.#setup = link.takeSetup();
+    this.#connection = connection;
+    this.#setup = connection.takeSetup();
     this.#startMs = nowMs;
     this.#sentMs = nowMs;
   }
@@ -76,7 +76,7 @@ export class OpenExchange {
   retain(bytes: number): boolean {
     if (this.#reported) return true;
     this.#retainedBytes += bytes;
-    return (this.#link.retainedBytes += bytes) <= MAX_RETAINED_BYTES;
+    return (this.#connection.retainedBytes += bytes) <= MAX_RETAINED_BYTES;
   }
 
   /** To be called when the head says that a body follows. */
@@ -123,7 +123,7 @@ export class OpenExchange {
   report(failure: Failure | undefined, nowMs: number): void {
     if (this.#reported) return;
     this.#reported = true;
-    this.#link.retainedBytes -= this.#retainedBytes;
+    this.#connection.retainedBytes -= this.#retainedBytes;
     if (this.#uploadTimer !== undefined) clearInterval(this.#uploadTimer);
     const setup = this.#setup;
     const setupMs = setup === undefined ? 0 : setup.dnsMs + setup.connectMs + setup.tlsMs;

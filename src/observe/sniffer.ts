@@ -1,6 +1,6 @@
 // Tells a connection's protocol from its first bytes. ALPN is no guide: it is absent in clear text, and may be untrue.
-import { skipBlankLines } from "./http1-head.js";
-import { isTokenByte, OPENING_BYTES, opensRequest, parseRequestLine } from "./http1-start-line.js";
+import { skipBlankLines } from "./http1/head.js";
+import { isTokenByte, OPENING_BYTES, opensRequest, parseRequestLine } from "./http1/start-line.js";
 import type { Observer } from "./observer.js";
 
 export type Verdict = "http1" | "http2" | "opaque" | undefined;

@@ -1,6 +1,6 @@
 import type net from "node:net";
 import type { Duplex } from "node:stream";
-import { canonicalHost } from "../access/address.js";
+import { canonicalHost } from "../net/address.js";
 import type { Failure } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { now } from "./clock.js";

@@ -3,8 +3,8 @@ import type { Guard } from "../access/guard.js";
 import type { Leaves } from "../ca/leaves.js";
 import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import type { Hold } from "./hold.js";
-import type { OriginTls } from "./origin-tls.js";
-import type { Routes } from "./routes.js";
+import type { OriginTls } from "./origin/tls.js";
+import type { Routes } from "./origin/routes.js";
 
 export interface Limits {
   maxConnections: number;

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import type net from "node:net";
-import { canonicalHost } from "../access/address.js";
+import { canonicalHost } from "../net/address.js";
+import { hostPort } from "../net/host-port.js";
 import { messageOf, UserError } from "../user-error.js";
 import type { Listener } from "./context.js";
-import { hostPort } from "./target.js";
 
 const BACKLOG = 4096;
 

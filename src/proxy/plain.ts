@@ -1,18 +1,18 @@
 // Forwards requests in absolute form to one origin.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Failure } from "../exchange.js";
-import type { Head } from "../observe/http1-head.js";
-import type { RequestStep } from "../observe/http1-parser.js";
+import type { Head } from "../observe/http1/head.js";
+import type { RequestStep } from "../observe/http1/parser.js";
 import { now } from "./clock.js";
 import type { Connection } from "./connection.js";
-import { Dial } from "./dial.js";
-import { observe } from "./observation.js";
-import type { Leg } from "./observation.js";
-import { parentRefusal } from "./parent.js";
-import { Relay } from "./relay.js";
-import { rewriteHead } from "./rewrite.js";
-import type { AbsoluteUrl } from "./rewrite.js";
-import type { Parent } from "./routes.js";
+import { Dial } from "./origin/dial.js";
+import { observe } from "./relay/observation.js";
+import type { Leg } from "./relay/observation.js";
+import { parentRefusal } from "./origin/parent.js";
+import { Relay } from "./relay/relay.js";
+import { rewriteHead } from "./client/rewrite.js";
+import type { AbsoluteUrl } from "./client/rewrite.js";
+import type { Parent } from "./origin/routes.js";
 import type { Caller } from "./tunnel.js";
 
 export type Request = Extract<RequestStep, { kind: "head" }>;

@@ -1,14 +1,14 @@
 // Listens, keeps count of connections, and drains them at shutdown.
 import net from "node:net";
 import { logger } from "../log/logger.js";
-import { failureAnswer, toHttp1 } from "./answers.js";
+import { failureAnswer, toHttp1 } from "./client/answers.js";
 import { checkAnchor, now } from "./clock.js";
-import { KEEP_ALIVE_DELAY_MS } from "./connect.js";
+import { KEEP_ALIVE_DELAY_MS } from "./origin/connect.js";
 import { Connection } from "./connection.js";
 import type { Listener, ProxyContext } from "./context.js";
 import { SHUTDOWN } from "./failure.js";
 import { listenOn } from "./listen.js";
-import { Session } from "./session.js";
+import { Session } from "./client/session.js";
 
 const log = logger("proxy");
 

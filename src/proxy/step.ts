@@ -1,6 +1,11 @@
 import type { Duplex } from "node:stream";
 import type { FailureError } from "./failure.js";
 
+/** Closes the sockets that it is given when it closes itself. */
+export interface SocketOwner {
+  own<Socket extends Duplex>(socket: Socket): Socket;
+}
+
 export interface Step<T> {
   timeoutMs: number;
   /** The error for a step that timed out, met a socket error, or (with neither) saw the socket end. */

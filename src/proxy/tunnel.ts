@@ -1,17 +1,17 @@
 // What follows a CONNECT: reach the origin, see what the tunnel holds, and intercept it or carry it as it is.
 import tls from "node:tls";
-import { canonicalHost } from "../access/address.js";
+import { canonicalHost } from "../net/address.js";
 import { logger } from "../log/logger.js";
-import { failureAnswer, toHttp1 } from "./answers.js";
-import { acceptTls } from "./client-tls.js";
+import { failureAnswer, toHttp1 } from "./client/answers.js";
+import { acceptTls } from "./client/tls.js";
 import type { Connection } from "./connection.js";
-import { Dial } from "./dial.js";
+import { Dial } from "./origin/dial.js";
 import { CLIENT_CLOSED } from "./failure.js";
-import type { Leg } from "./observation.js";
-import { Relay } from "./relay.js";
-import { sniff } from "./sniff.js";
-import type { Hello } from "./sniff.js";
-import type { Target } from "./target.js";
+import type { Leg } from "./relay/observation.js";
+import { Relay } from "./relay/relay.js";
+import { sniff } from "./client/sniff.js";
+import type { Hello } from "./client/sniff.js";
+import type { Target } from "../net/target.js";
 
 const log = logger("tunnel");
 

@@ -1,6 +1,6 @@
 // Requests as an HTTP Archive, version 1.2. Fields that the format lacks start with `_`, as it requires.
 import { STATUS_CODES } from "node:http";
-import type { RequestRecord } from "./record.js";
+import type { RequestRecord } from "../records/record.js";
 
 /** HAR's value for a size that is unknown, or a phase that does not apply. */
 const ABSENT = -1;

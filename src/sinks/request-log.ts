@@ -4,9 +4,9 @@
 // as much. A property test holds the two equal.
 import { isError } from "../exchange.js";
 import type { Call, Exchange, Failure, Setup, Tunnel } from "../exchange.js";
-import { printable } from "../log/printable.js";
-import { MAX_METHOD_LENGTH, MAX_TEXT_LENGTH } from "./record.js";
-import { redactHost, redactUrl } from "./redact.js";
+import { printable } from "../text/printable.js";
+import { MAX_METHOD_LENGTH, MAX_TEXT_LENGTH } from "../records/record.js";
+import { redactHost, redactUrl } from "../records/redact.js";
 
 /** Each line ends in its newline. */
 export interface RequestFormatter {

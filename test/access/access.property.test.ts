@@ -1,9 +1,9 @@
 import net from "node:net";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { canonicalHost } from "../../src/access/address.js";
+import { canonicalHost } from "../../src/net/address.js";
 import { Guard } from "../../src/access/guard.js";
-import { parseHostPatterns } from "../../src/access/host-pattern.js";
+import { parseHostPatterns } from "../../src/net/host-pattern.js";
 import { parsePolicy } from "../../src/access/policy-file.js";
 import { UserError } from "../../src/user-error.js";
 import { propertyOptions } from "../support/property.js";

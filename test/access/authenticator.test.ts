@@ -4,7 +4,7 @@ import { Authenticator } from "../../src/access/authenticator.js";
 import { basicUser } from "../../src/access/basic.js";
 import { BcryptThread } from "../../src/access/bcrypt-thread.js";
 import { loadAccess } from "../../src/access/rules.js";
-import { authFile, basic, htpasswd } from "../support/access.js";
+import { authFile, basic, htpasswd } from "../support/fixtures/access.js";
 import { describeWith } from "../support/programs.js";
 import { tempFile } from "../support/temp.js";
 

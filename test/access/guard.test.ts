@@ -1,6 +1,6 @@
 // The guard does no I/O: nothing here dials any of these addresses.
 import { describe, expect, test } from "vitest";
-import { canonicalHost } from "../../src/access/address.js";
+import { canonicalHost } from "../../src/net/address.js";
 import { Guard } from "../../src/access/guard.js";
 
 const PUBLIC = "203.0.113.7";

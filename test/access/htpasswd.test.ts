@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { readHtpasswd } from "../../src/access/htpasswd.js";
-import { htpasswd, SAVED_FORMS } from "../support/access.js";
+import { htpasswd, SAVED_FORMS } from "../support/fixtures/access.js";
 import { tempFile } from "../support/temp.js";
 
 const text = `# the team\n${htpasswd({ alice: "a", "zoë m": "b" })}`;

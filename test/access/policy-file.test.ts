@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parsePolicy } from "../../src/access/policy-file.js";
 import { loadAccess, loadPolicy } from "../../src/access/rules.js";
-import { authFile, policyFile, SAVED_FORMS } from "../support/access.js";
+import { authFile, policyFile, SAVED_FORMS } from "../support/fixtures/access.js";
 import { tempFile } from "../support/temp.js";
 
 const meaning = (rules) => rules.map(({ line: _line, text: _text, ...rule }) => rule);

@@ -2,7 +2,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { expect, test } from "vitest";
 import { loadAccess } from "../../src/access/rules.js";
 import { readSigningKey, signPolicy } from "../../src/access/signature.js";
-import { SAVED_FORMS } from "../support/access.js";
+import { SAVED_FORMS } from "../support/fixtures/access.js";
 import { tempFile } from "../support/temp.js";
 
 const [owner, stranger] = [generateKeyPairSync("ed25519"), generateKeyPairSync("ed25519")];

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { History } from "../../src/admin/history.js";
-import { toRecord } from "../../src/sinks/record.js";
-import { planted } from "../support/admin.js";
-import { finishedRequest } from "../support/finished-request.js";
+import { toRecord } from "../../src/records/record.js";
+import { planted } from "../support/fixtures/admin.js";
+import { finishedRequest } from "../support/fixtures/finished-request.js";
 
 function filled(size, count, fields = () => ({})) {
   const history = new History(size);

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import http from "node:http";
 import { expect, test } from "vitest";
 import { Pacer } from "../../src/admin/pacer.js";
-import { listen } from "../support/servers.js";
+import { listen } from "../support/servers/origins.js";
 import { until } from "../support/wait.js";
 
 async function serve(pieces) {

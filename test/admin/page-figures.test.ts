@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { figuresOf, matching } from "../../src/admin/page/figures.js";
 import { bytes, duration, percent } from "../../src/admin/page/format.js";
-import { planted } from "../support/admin.js";
+import { planted } from "../support/fixtures/admin.js";
 
 test("durations keep three digits, and change unit where rounding would overflow one", () => {
   const times = [0, 0.042, 12.34, 999.4, 999.6, 99_949, 99_950, 119_600, 3_599_600, 7_199_000, null];

@@ -1,9 +1,9 @@
 import net from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { UserError } from "../../src/user-error.js";
-import { plantedAdmin } from "../support/admin.js";
+import { plantedAdmin } from "../support/fixtures/admin.js";
 import { proxyCa } from "../support/certificates.js";
-import { record } from "../support/servers.js";
+import { record } from "../support/servers/origins.js";
 import { tempFile } from "../support/temp.js";
 import { until } from "../support/wait.js";
 

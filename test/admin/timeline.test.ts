@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Timeline } from "../../src/admin/timeline.js";
-import { planted } from "../support/admin.js";
+import { planted } from "../support/fixtures/admin.js";
 
 const NOW = 1_800_000_000;
 let timeline;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { createAuthority, issueIntermediate } from "../../src/ca/create.js";
 import { generateKey, keyToPem } from "../../src/ca/keys.js";
 import { Leaves } from "../../src/ca/leaves.js";
-import { parseSubtrees } from "../../src/ca/name-constraints.js";
+import { parseSubtrees } from "../../src/ca/x509/name-constraints.js";
 import { createRequest, readRequest } from "../../src/ca/request.js";
 import { describeWith, runProgram } from "../support/programs.js";
 import { tempFile } from "../support/temp.js";

@@ -9,7 +9,7 @@ import { onTestFinished, vi } from "vitest";
 import { readCaCertificates } from "../../src/ca/chain.js";
 import { readKeyFile, unlockKey } from "../../src/ca/keys.js";
 import { checkedAuthority } from "../../src/ca/load.js";
-import { listen, ok } from "../support/servers.js";
+import { listen, ok } from "../support/servers/origins.js";
 import { tempDir, tempFile } from "../support/temp.js";
 
 export const DAY = 86_400_000;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createSeriesNamer } from "../../src/metrics/names.js";
-import { metricsRig, pick, sum } from "../support/metrics.js";
+import { metricsRig, pick, sum } from "../support/fixtures/metrics.js";
 import { propertyOptions } from "../support/property.js";
 
 const piece = fc.constantFrom("a", "b", ".", "_", " ", "\n", "é", "op", "_other", "_proxy", "proxy", "x".repeat(90));

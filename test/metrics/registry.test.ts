@@ -1,7 +1,7 @@
 import v8 from "node:v8";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Collector } from "../../src/metrics/collector.js";
-import { metricsRig, pick, request, sum, tunnel } from "../support/metrics.js";
+import { metricsRig, pick, request, sum, tunnel } from "../support/fixtures/metrics.js";
 
 const S = "p.job.api_test";
 const setup = { dnsMs: 2, connectMs: 4, tlsMs: 8 };

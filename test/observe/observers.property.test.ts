@@ -4,9 +4,9 @@ import http from "node:http";
 import http2 from "node:http2";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { play } from "../support/observer.js";
+import { play } from "../support/fixtures/observer.js";
 import { propertyOptions } from "../support/property.js";
-import { recordWire } from "../support/wire-tap.js";
+import { recordWire } from "../support/servers/wire-tap.js";
 
 // A longer search takes as long as it was asked to.
 const timeout = process.env.PROPERTY_RUNS ? 0 : undefined;
@@ -167,7 +167,7 @@ describe.each([
     const property = fc.asyncProperty(plan, sizes, async (planned, cuts) => {
       const { steps, views } = await record(planned);
       const whole = play(steps);
-      expect(whole).toMatchObject({ letGo: [], before: views.length, carried: undefined });
+      expect(whole).toMatchObject({ giveUp: [], before: views.length, carried: undefined });
       const observed = whole.exchanges.toSorted((a, b) => a.target.localeCompare(b.target));
       expect(observed).toMatchObject(views.map(() => ({ protocol, failure: undefined })));
       expect(
@@ -194,8 +194,8 @@ describe.each([
       for (const faults of faultLists) {
         const script = damaged(steps, faults);
         const result = play(script, { maxHeaderBytes: 8192 });
-        expect(result.letGo.join()).not.toContain("internal");
-        expect(result.letGo.filter((line) => line.startsWith("connection")).length).toBeLessThanOrEqual(1);
+        expect(result.giveUp.join()).not.toContain("internal");
+        expect(result.giveUp.filter((line) => line.startsWith("connection")).length).toBeLessThanOrEqual(1);
         expect(result.exchanges.length).toBeGreaterThanOrEqual(result.before + result.pending);
         expectSoundTimes(result.exchanges);
         for (const { requestHeaders, responseHeaders } of result.exchanges) {

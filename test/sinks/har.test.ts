@@ -3,8 +3,8 @@ import draft6 from "ajv/dist/refs/json-schema-draft-06.json" with { type: "json"
 import schemas from "har-schema";
 import { expect, test } from "vitest";
 import { toHar } from "../../src/sinks/har.js";
-import { toRecord } from "../../src/sinks/record.js";
-import { finishedRequest, headerBlock, namedCall } from "../support/finished-request.js";
+import { toRecord } from "../../src/records/record.js";
+import { finishedRequest, headerBlock, namedCall } from "../support/fixtures/finished-request.js";
 
 /** The characters of RFC 3986, with brackets only around a host. */
 const URI = /^https?:\/\/(\[[\da-f:]+\])?([\w!#$&'()*+,./:;=?@~-]|%[\da-f]{2})*$/i;

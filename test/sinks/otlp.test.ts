@@ -1,10 +1,10 @@
 import { gunzipSync } from "node:zlib";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { otlpWanted } from "../../src/sinks/otlp-wanted.js";
-import { SpanExporter } from "../../src/sinks/otlp.js";
+import { otlpWanted } from "../../src/sinks/otlp/wanted.js";
+import { SpanExporter } from "../../src/sinks/otlp/exporter.js";
 import { captureLog } from "../support/captured-log.js";
-import { attributes, startCollector } from "../support/collector.js";
-import { finishedRequest, headerBlock, namedCall } from "../support/finished-request.js";
+import { attributes, startCollector } from "../support/servers/collector.js";
+import { finishedRequest, headerBlock, namedCall } from "../support/fixtures/finished-request.js";
 import { until } from "../support/wait.js";
 
 const TRACE = "0af7651916cd43dd8448eb211c80319c";

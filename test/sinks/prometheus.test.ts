@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { renderPrometheus } from "../../src/sinks/prometheus.js";
-import { metricsRig, pick, sum, tunnel } from "../support/metrics.js";
+import { metricsRig, pick, sum, tunnel } from "../support/fixtures/metrics.js";
 import { describeWith, runProgram } from "../support/programs.js";
 
 const JOB = 'tracking_id="job",host="api.test"';

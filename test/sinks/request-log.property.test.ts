@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toRecord } from "../../src/sinks/record.js";
+import { toRecord } from "../../src/records/record.js";
 import { createRequestFormatter } from "../../src/sinks/request-log.js";
-import { finishedRequest, headerBlock } from "../support/finished-request.js";
+import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
 import { propertyOptions } from "../support/property.js";
 
 const awkward = fc.constantFrom(...'\n\r\0\x1b\x7f\x85\x9b\u2028\u202e\u2066\ud800"\\ /?#&=;:@%é😀ab', "://");

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { toRecord } from "../../src/sinks/record.js";
+import { toRecord } from "../../src/records/record.js";
 import { createRequestFormatter } from "../../src/sinks/request-log.js";
-import { finishedRequest, headerBlock, namedCall } from "../support/finished-request.js";
+import { finishedRequest, headerBlock, namedCall } from "../support/fixtures/finished-request.js";
 
 const seriesOf = (id, host) => `p.${id}.${host.replace(/\W/g, "_")}`;
 const text = createRequestFormatter("text", seriesOf);

@@ -3,7 +3,7 @@ import { execFile } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
-import { DOCKER } from "./carbon.js";
+import { DOCKER } from "./servers/carbon.js";
 import { tempDir } from "./temp.js";
 
 const REPOSITORY = path.join(DOCKER, "..");

@@ -7,7 +7,7 @@ import tls from "node:tls";
 import { onTestFinished } from "vitest";
 import { originCa, proxyCa } from "./certificates.js";
 import { runProgram, startProgram } from "./programs.js";
-import { head, record } from "./servers.js";
+import { head, record } from "./servers/origins.js";
 import { until } from "./wait.js";
 
 export const BIN = path.join(import.meta.dirname, "../../bin/cloudproxy");

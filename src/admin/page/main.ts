@@ -1,18 +1,18 @@
 // Draws the page from two things: the mirror of the server's history, and the view in the URL.
 import type { Row } from "../wire.js";
-import { showDetails } from "./details.js";
+import { showDetails } from "./panels/details.js";
 import { byId } from "./dom.js";
 import { matching } from "./figures.js";
-import { onSearch, showFilters } from "./filters.js";
-import { showGroups } from "./groups.js";
-import { showHealth } from "./health.js";
+import { onSearch, showFilters } from "./panels/filters.js";
+import { showGroups } from "./panels/groups.js";
+import { showHealth } from "./panels/health.js";
 import { Mirror } from "./mirror.js";
-import { showFigures, showTimeline } from "./overview.js";
-import { focusRequest, showRequests } from "./requests.js";
+import { showFigures, showTimeline } from "./panels/overview.js";
+import { focusRequest, showRequests } from "./panels/requests.js";
 import { followTheme } from "./theme.js";
 import { currentView, linkTo } from "./view.js";
 import type { View } from "./view.js";
-import { showWelcome } from "./welcome.js";
+import { showWelcome } from "./panels/welcome.js";
 
 const mirror = new Mirror(draw);
 /** What the tables show, so that they are left alone while nothing changes. */

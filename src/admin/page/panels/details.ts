@@ -1,0 +1,118 @@
+// The panel that shows one request in full.
+import type { Details } from "../../wire.js";
+import { byId, element, update } from "../dom.js";
+import type { Child } from "../dom.js";
+import { isTimed } from "../figures.js";
+import { counted, day, duration, preciseClock } from "../format.js";
+import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
+import { linkTo } from "../view.js";
+import type { View } from "../view.js";
+
+const GONE = "This request is no longer in the history.";
+const UNREACHABLE = "The proxy did not answer, so this request's details are not at hand.";
+
+const panel = byId("details");
+let shownId: string | undefined;
+/** Kept once fetched, so that the panel outlasts the request's place in the history. A string says why there are none. */
+let details: Details | string = "";
+let view: View = {};
+
+export function showDetails(next: View): void {
+  view = next;
+  const id = view.request || undefined;
+  panel.hidden = id === undefined;
+  byId<HTMLAnchorElement>("close-details").href = linkTo({ ...view, request: undefined });
+  if (id !== shownId) {
+    shownId = id;
+    details = "Loading…";
+    panel.scrollTop = 0;
+    if (id !== undefined) {
+      panel.focus({ preventScroll: true });
+      void load(id);
+    }
+  } else if (id !== undefined && details === UNREACHABLE) {
+    void load(id);
+  }
+  draw();
+}
+
+async function load(id: string): Promise<void> {
+  let loaded: Details | string = UNREACHABLE;
+  try {
+    const response = await fetch(`api/request?id=${encodeURIComponent(id)}`);
+    if (response.ok) loaded = (await response.json()) as Details;
+    else if (response.status === 404) loaded = GONE;
+  } catch {
+    // Tried again with the next update.
+  }
+  if (id !== shownId) return;
+  details = loaded;
+  draw();
+}
+
+function draw(): void {
+  if (typeof details === "string") {
+    update(byId("details-title"), "Request");
+    update(byId("details-body"), element("p", { class: "absent" }, details));
+    return;
+  }
+  const { service, operation, route, method, url, errorMessage } = details;
+  update(byId("details-title"), operation ? `${service} ${operation}` : (route ?? method));
+  update(
+    byId("details-body"),
+    element("p", { class: "verdict" }, statusBadge(details), ...marks(details)),
+    element("p", { class: "url" }, `${method} ${url}`),
+    errorMessage && element("p", { class: "cause" }, errorMessage),
+    isTimed(details) && timing(details),
+    section("Facts", "facts", facts(details)),
+    section("Request headers", "headers", details.requestHeaders ?? []),
+    section("Response headers", "headers", details.responseHeaders ?? []),
+    element("p", { class: "absent" }, "Credentials and query values are redacted. Bodies are not kept."),
+  );
+}
+
+function timing(request: Details): HTMLElement {
+  let offsetMs = 0;
+  const line = (title: string, ms: number, bar?: HTMLElement): HTMLElement =>
+    element(
+      "div",
+      {},
+      element("dt", {}, title),
+      element("dd", { class: "track" }, bar),
+      element("dd", { class: "number" }, duration(ms)),
+    );
+  const lines = PHASES.filter(({ field }) => request[field] > 0).map(({ field, name, title }) => {
+    const style = barStyle(offsetMs, request[field], request.durationMs);
+    offsetMs += request[field];
+    return line(title, request[field], element("div", { class: "bar", style }, element("i", { class: name })));
+  });
+  const list = element("dl", { class: "timing" }, ...lines, line("Total", request.durationMs));
+  return element("section", {}, element("h3", {}, "Timing"), list);
+}
+
+function facts(request: Details): [string, Child][] {
+  const { trackingId, startedAt, connectionId, newConnection, grpcStatus } = request;
+  const waterfall = linkTo({ id: trackingId, request: view.request });
+  return [
+    ["Tracking id", trackingId && element("a", { href: waterfall, title: "Show its waterfall" }, trackingId)],
+    ["Started", `${day(startedAt)} ${preciseClock(startedAt)}`],
+    ["Region", request.region],
+    ["Provider's error", request.providerError],
+    ["Request id", request.requestId],
+    ["gRPC status", grpcStatus?.toString()],
+    ["Connection", `${request.protocol}, ${newConnection ? "new" : "reused"}, id ${connectionId}`],
+    ["Body sent", counted(request.requestBytes, "byte")],
+    ["Body received", counted(request.responseBytes, "byte")],
+    ["Series", request.series],
+  ];
+}
+
+function section(title: string, classes: string, pairs: [string, Child][]): Child {
+  const lines = pairs
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
+  if (lines.length === 0) return undefined;
+  const list = element("dl", { class: classes });
+  for (const line of lines) list.append(line);
+  return element("section", {}, element("h3", {}, title), list);
+}

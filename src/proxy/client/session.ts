@@ -1,0 +1,262 @@
+// Reads the requests that a client addresses to the proxy itself, lets them in or not, and sends each on its way.
+import { basicUser } from "../../access/basic.js";
+import type { Failure } from "../../exchange.js";
+import { logger } from "../../log/logger.js";
+import type { Head } from "../../observe/http1/head.js";
+import { RequestParser } from "../../observe/http1/parser.js";
+import type { RequestStep } from "../../observe/http1/parser.js";
+import { AUTHENTICATE, failureAnswer, toHttp1 } from "./answers.js";
+import { now } from "../clock.js";
+import type { Connection } from "../connection.js";
+import { CLIENT_CLOSED } from "../failure.js";
+import { asksForUpgrade, keyOf, PlainOrigin, reportUnsent } from "../plain.js";
+import type { Request } from "../plain.js";
+import { parseAbsoluteUrl } from "./rewrite.js";
+import { parseTarget } from "../../net/target.js";
+import { openTunnel } from "../tunnel.js";
+import type { Caller } from "../tunnel.js";
+
+const log = logger("session");
+
+/** Challenges on one connection before it is closed. */
+const MAX_CHALLENGES = 4;
+const EMPTY: Buffer = Buffer.alloc(0);
+const NOT_A_PROXY_REQUEST = "this is a proxy: send CONNECT host:port or a whole http:// URL, as curl -x does";
+const TOO_SLOW: Failure = {
+  code: "client_timeout",
+  message: "the request's head did not come within -handshake_timeout",
+};
+const BUSY: Failure = { code: "proxy_overloaded", message: "too many passwords are waiting to be checked; try again" };
+
+export class Session {
+  readonly #connection: Connection;
+  readonly #parser: RequestParser;
+  #origin: PlainOrigin | undefined;
+  /** While something is awaited, the client is paused and this holds what was read and not yet parsed. */
+  #unparsed: Buffer | undefined;
+  #challenges: number = 0;
+  #inBody: boolean = false;
+  #over: boolean = false;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+    this.#parser = new RequestParser(connection.context.limits.maxHeaderBytes);
+  }
+
+  start(): void {
+    this.#connection.tcp.on("data", this.#onData).on("end", this.#onEnd);
+    this.#connection.onEnding = (failure) => {
+      this.#reportRefused(this.#parser.partialHead(), failure);
+      this.#leave();
+    };
+    this.#connection.setDeadline(this.#onDeadline);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    this.#connection.lastActiveMs = now();
+    if (this.#unparsed === undefined) return this.#parse(chunk);
+    this.#unparsed = Buffer.concat([this.#unparsed, chunk]);
+    this.#connection.tcp.pause();
+  };
+
+  readonly #onEnd = (): void => {
+    if (this.#unparsed !== undefined) return;
+    this.#reportRefused(this.#parser.partialHead(), CLIENT_CLOSED);
+    this.#leave();
+    if (this.#origin === undefined) this.#connection.finish();
+    else this.#origin.relay.clientEnded();
+  };
+
+  readonly #onDeadline = (): void => {
+    if (this.#parser.idle) this.#connection.finish();
+    else this.#refuse(this.#parser.partialHead(), TOO_SLOW);
+  };
+
+  #parse(chunk: Buffer): void {
+    const connection = this.#connection;
+    for (let offset = 0; offset < chunk.length || this.#parser.ending;) {
+      const step = this.#parser.next(chunk, offset);
+      offset = step.offset;
+      const work = this.#take(step);
+      if (work !== undefined) return connection.run(this.#await(work, chunk.subarray(offset)));
+    }
+    if (!this.#parser.idle && !this.#inBody && !this.#answering) connection.setDeadline(this.#onDeadline);
+  }
+
+  /** Acts on one step, or returns the work that has to be done before the next. */
+  #take(step: RequestStep): (() => Promise<void>) | undefined {
+    const origin = this.#origin;
+    switch (step.kind) {
+      case "head": {
+        this.#inBody = true;
+        this.#connection.clearDeadline();
+        const url = step.method === "CONNECT" ? undefined : parseAbsoluteUrl(step.target);
+        const sameOrigin = url !== undefined && origin?.key === keyOf(step, url);
+        if (!sameOrigin || asksForUpgrade(step) || this.#connection.context.hold.active) return () => this.#route(step);
+        return void origin.forward(step, url);
+      }
+      case "body":
+        return void origin?.relay.send(step.bytes, step.bytes);
+      case "end":
+        this.#inBody = false;
+        return origin !== undefined && origin.upgraded !== false ? () => this.#followUpgrade(origin) : undefined;
+      case "error":
+        return () => this.#reject(step);
+      case "more":
+        return undefined;
+    }
+  }
+
+  async #await(work: () => Promise<void>, rest: Buffer): Promise<void> {
+    const connection = this.#connection;
+    this.#unparsed = rest;
+    connection.tcp.pause();
+    await work();
+    if (this.#over || connection.closed || connection.finishing) return;
+    connection.settingUp = false;
+    const unparsed = this.#unparsed;
+    this.#unparsed = undefined;
+    connection.tcp.resume();
+    this.#parse(unparsed);
+    if (connection.tcp.readableEnded) this.#onEnd();
+  }
+
+  async #route(request: Request): Promise<void> {
+    const connection = this.#connection;
+    const { hold } = connection.context;
+    if (hold.active) await new Promise<void>((resume) => hold.wait(connection.id, resume));
+    if (!(await this.#until(() => !this.#answering))) return;
+    connection.settingUp = true;
+
+    const url = parseAbsoluteUrl(request.target);
+    const target = request.method === "CONNECT" ? parseTarget(request.target) : url?.target;
+    if (target === undefined)
+      return this.#refuse(request.head, { code: "client_malformed", message: NOT_A_PROXY_REQUEST });
+    if (url === undefined || this.#origin?.key !== keyOf(request, url)) {
+      if (this.#origin?.relay.observer.following === false) return this.#endWith(this.#origin);
+      this.#origin?.relay.stop(CLIENT_CLOSED);
+      this.#origin = connection.activity = undefined;
+      const caller = await this.#admit(request);
+      if (caller === undefined || connection.closed) return;
+      if (url === undefined) return openTunnel(connection, target, caller, this.#leave());
+      log.v(2)?.info(`conn=${connection.id} plain requests to ${target.authority}`);
+      this.#origin = await PlainOrigin.open(connection, request, url, caller);
+    }
+    this.#origin?.forward(request, url);
+  }
+
+  /** Where an unobserved origin's answers end is unknown, so no other's may follow. The client will ask again. */
+  #endWith(origin: PlainOrigin): void {
+    this.#leave();
+    this.#connection.settingUp = false;
+    this.#connection.tcp.resume();
+    origin.relay.clientEnded();
+  }
+
+  /** Resolves to nothing if the request has been answered with a challenge or a refusal. */
+  async #admit({ head, method, version, framing }: Request): Promise<Caller | undefined> {
+    const connection = this.#connection;
+    const { authenticator, reports } = connection.context;
+    const credentials = head.get("proxy-authorization");
+    const result = await authenticator.check(credentials, connection.clientAddress);
+    if (result.outcome === "accepted") return { user: result.user, trackingId: this.#trackingId(head) };
+    if (result.outcome === "busy") {
+      reports.event("rejected_connections");
+      return void connection.finish(toHttp1(failureAnswer(BUSY), method));
+    }
+
+    // Many clients ask without credentials first. That is no failure.
+    if (credentials !== undefined) {
+      reports.event("auth_failures");
+      log
+        .every(60_000, connection.clientAddress)
+        ?.warning(`wrong user name or password from ${connection.clientAddress}`);
+    }
+    log.v(2)?.info(`conn=${connection.id} asked for credentials`);
+    const closes = version === "HTTP/1.0" || /close/i.test(`${head.get("connection")} ${head.get("proxy-connection")}`);
+    if (closes || framing !== 0 || ++this.#challenges === MAX_CHALLENGES) {
+      connection.finish(toHttp1(AUTHENTICATE, method));
+    } else {
+      connection.tcp.write(toHttp1(AUTHENTICATE, method, true));
+      connection.setDeadline(this.#onDeadline);
+    }
+    return undefined;
+  }
+
+  #trackingId(head: Head): string | undefined {
+    const { trackingHeader, defaultTrackingId } = this.#connection.context;
+    const onConnect = head.startLine.startsWith("CONNECT ") && head.get(trackingHeader);
+    const fromHeader = onConnect && Buffer.from(onConnect, "latin1").toString();
+    return fromHeader || basicUser(head.get("proxy-authorization")) || defaultTrackingId;
+  }
+
+  /** What follows an upgrade request is HTTP only if the origin declines. */
+  async #followUpgrade(origin: PlainOrigin): Promise<void> {
+    const answered = await this.#until(() => origin.upgraded !== undefined);
+    if (answered && origin.upgraded) origin.relay.carry(this.#leave());
+  }
+
+  async #reject({ problem, reason, head }: Extract<RequestStep, { kind: "error" }>): Promise<void> {
+    const tooLarge = problem === "head_too_large";
+    const failure: Failure = {
+      code: "client_malformed",
+      message: tooLarge ? `${reason} of -max_header_bytes` : reason,
+    };
+    if (problem === "malformed_body") this.#connection.abort(failure);
+    else if (await this.#until(() => !this.#answering)) this.#refuse(head, failure, tooLarge ? 431 : undefined);
+  }
+
+  #refuse(head: Head | undefined, failure: Failure, status?: number): void {
+    const answer = failureAnswer(failure);
+    const bytes = toHttp1({ ...answer, status: status ?? answer.status });
+    log.v(2)?.info(`conn=${this.#connection.id} ${failure.code}: ${failure.message}`);
+    this.#reportRefused(head, failure, bytes);
+    this.#leave();
+    this.#connection.finish(bytes);
+  }
+
+  /** Counts a request that got no further than its head, if it names an origin and its client is known to be allowed. */
+  #reportRefused(head: Head | undefined, failure: Failure, answer?: Buffer): void {
+    const connection = this.#connection;
+    const url = parseAbsoluteUrl(head?.startLine.split(" ")[1] ?? "");
+    if (head === undefined || url === undefined) return;
+    const result = connection.context.authenticator.check(head.get("proxy-authorization"), connection.clientAddress);
+    if (result instanceof Promise || result.outcome !== "accepted") return;
+    const leg = {
+      scheme: url.scheme,
+      authority: url.target.authority,
+      trackingId: this.#trackingId(head),
+      setup: undefined,
+      observed: true,
+    };
+    reportUnsent(connection, leg, head, failure, answer);
+  }
+
+  get #answering(): boolean {
+    return this.#origin !== undefined && this.#origin.relay.observer.pending > 0;
+  }
+
+  /** Waits for the origin's answers to make a condition true. False, with the connection closing, if they never can. */
+  async #until(condition: () => boolean): Promise<boolean> {
+    const connection = this.#connection;
+    const relay = this.#origin?.relay;
+    const hopeless = (): boolean => connection.closed || connection.finishing || !connection.tcp.writable;
+    if (relay !== undefined && !condition() && !hopeless()) {
+      await new Promise<void>((resolve) => {
+        relay.onProgress = () => (condition() || hopeless()) && resolve();
+      });
+      relay.onProgress = undefined;
+    }
+    if (hopeless()) connection.finish();
+    return !hopeless();
+  }
+
+  /** Stops reading requests, and returns the bytes that were read and not parsed. */
+  #leave(): Buffer {
+    this.#over = true;
+    this.#connection.clearDeadline();
+    this.#connection.tcp.off("data", this.#onData).off("end", this.#onEnd);
+    this.#connection.onEnding = undefined;
+    return this.#unparsed ?? EMPTY;
+  }
+}

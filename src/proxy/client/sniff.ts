@@ -1,0 +1,71 @@
+// Finds out what a new tunnel holds, from whichever side speaks first.
+import type net from "node:net";
+import { ClientHelloReader } from "../../observe/tls/client-hello.js";
+import type { Connection } from "../connection.js";
+
+const TLS_HANDSHAKE_RECORD = 0x16;
+
+export interface Hello {
+  sni: string | undefined;
+  alpn: string[];
+}
+
+export interface Opening {
+  /** Absent if the tunnel does not hold TLS. */
+  hello: Hello | undefined;
+  /** All that was read from the client. What was read from the origin has been put back. */
+  bytes: Buffer;
+}
+
+export interface SniffOptions {
+  /** What came with the CONNECT. */
+  early: Buffer;
+  /** Resolves to nothing if the origin cannot be reached. */
+  origin: Promise<net.Socket | undefined>;
+  /** With the origin gone, how long the client still gets to speak, and so to be told the cause. */
+  lastCallMs: number;
+}
+
+/** Leaves both sockets paused. */
+export function sniff(connection: Connection, { early, origin, lastCallMs }: SniffOptions): Promise<Opening> {
+  const { client } = connection;
+  return new Promise((resolve) => {
+    const reader = new ClientHelloReader();
+    const chunks: Buffer[] = [];
+    let originSocket: net.Socket | undefined;
+    let lastCall: NodeJS.Timeout | undefined;
+    let settled = false;
+
+    const settle = (hello?: Hello): void => {
+      settled = true;
+      clearTimeout(lastCall);
+      connection.clearDeadline();
+      client.off("data", fromClient).off("end", notTls).off("close", notTls).pause();
+      originSocket?.off("data", fromOrigin).off("end", originGone).off("close", originGone).pause();
+      resolve({ hello, bytes: Buffer.concat(chunks) });
+    };
+    const notTls = (): void => settle();
+    const originGone = (): void => void (lastCall ??= setTimeout(notTls, lastCallMs));
+    const fromClient = (chunk: Buffer): void => {
+      chunks.push(chunk);
+      const result = chunks[0]![0] === TLS_HANDSHAKE_RECORD ? reader.push(chunk) : "invalid";
+      if (result !== "more") return settle(result === "invalid" ? undefined : result);
+      // Another protocol may begin with the same byte and then wait, so at the deadline it is carried as it is.
+      connection.setDeadline(notTls);
+    };
+    const fromOrigin = (chunk: Buffer): void => {
+      settle();
+      originSocket?.unshift(chunk);
+    };
+
+    if (early.length > 0) fromClient(early);
+    if (settled) return;
+    if (client.readableEnded || client.destroyed) return settle();
+    client.on("data", fromClient).on("end", notTls).on("close", notTls).resume();
+    origin.then((socket) => {
+      if (settled) return;
+      originSocket = socket?.on("data", fromOrigin).on("end", originGone).on("close", originGone).resume();
+      if (socket === undefined) originGone();
+    }, notTls);
+  });
+}

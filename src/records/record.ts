@@ -1,0 +1,76 @@
+// An exchange as it may be shown and kept: redacted, printable, bounded, and plain JSON data.
+import { isError } from "../exchange.js";
+import type { Call, ErrorCode, Exchange } from "../exchange.js";
+import { detach } from "../text/detach.js";
+import { printable } from "../text/printable.js";
+import type { Outcome } from "./outcome.js";
+import { redactHeaders, redactHost, redactUrl } from "./redact.js";
+
+/** In characters. With the URL's bound, these keep a line within what a pipe takes in one piece. */
+export const MAX_METHOD_LENGTH = 32;
+export const MAX_TEXT_LENGTH = 256;
+
+export interface RequestRecord extends Outcome {
+  type: "request";
+  /** `startedAt` in ISO 8601. */
+  time: string;
+  series: string;
+  connectionId: number;
+  protocol: Exchange["protocol"];
+  /** Absolute and redacted. */
+  url: string;
+  error?: ErrorCode;
+  errorMessage?: string;
+  provider?: Call["provider"];
+  service?: string;
+  operation?: string;
+  region?: string;
+  route?: string;
+  requestHeaders?: [string, string][];
+  responseHeaders?: [string, string][];
+}
+
+const toMicrosecond = (ms = 0): number => Math.round(ms * 1000) / 1000;
+const keep = (text: string | undefined): string | undefined => text && detach(printable(text, MAX_TEXT_LENGTH));
+
+export function toRecord(exchange: Exchange, options: { series: string; headers: boolean }): RequestRecord {
+  const { setup, failure, call } = exchange;
+  return {
+    type: "request",
+    time: new Date(exchange.startedAt).toISOString(),
+    startedAt: toMicrosecond(exchange.startedAt),
+    series: options.series,
+    trackingId: keep(exchange.trackingId),
+    connectionId: exchange.connectionId,
+    protocol: exchange.protocol,
+    method: detach(printable(exchange.method, MAX_METHOD_LENGTH)),
+    host: detach(redactHost(exchange.host)),
+    url: detach(redactUrl(exchange)),
+    status: exchange.status,
+    grpcStatus: exchange.grpcStatus,
+    requestBytes: exchange.requestBytes,
+    responseBytes: exchange.responseBytes,
+    newConnection: setup !== undefined,
+    dnsMs: toMicrosecond(setup?.dnsMs),
+    connectMs: toMicrosecond(setup?.connectMs),
+    tlsMs: toMicrosecond(setup?.tlsMs),
+    sendMs: toMicrosecond(exchange.sendMs),
+    waitMs: toMicrosecond(exchange.waitMs),
+    receiveMs: toMicrosecond(exchange.receiveMs),
+    durationMs: toMicrosecond(exchange.durationMs),
+    error: failure?.code,
+    errorMessage: keep(failure?.message),
+    failed: isError(exchange),
+    provider: call?.provider,
+    service: keep(call?.service),
+    operation: keep(call?.operation),
+    region: keep(call?.region),
+    route: keep(call?.route),
+    retry: call?.retry ?? false,
+    throttled: call?.throttled ?? false,
+    providerError: keep(call?.errorCode),
+    requestId: keep(call?.requestId),
+    requestHeaders: options.headers ? redactHeaders(exchange.requestHeaders, exchange.trackingId) : undefined,
+    responseHeaders: options.headers ? redactHeaders(exchange.responseHeaders) : undefined,
+  };
+}

@@ -1,0 +1,181 @@
+// The one place that decides what of a URL or a header may be shown. What it does not know to be harmless, it hides.
+import type { Exchange, HeaderBlock } from "../exchange.js";
+import { detach } from "../text/detach.js";
+import { clip, printable } from "../text/printable.js";
+
+const REDACTED = "REDACTED";
+const MAX_HOST_LENGTH = 262;
+const MAX_TARGET_LENGTH = 1800;
+const MAX_HEADERS = 64;
+const MAX_NAME_LENGTH = 100;
+const MAX_VALUE_LENGTH = 512;
+/** Of the names and values of one head together. */
+const MAX_HEAD_LENGTH = 4096;
+
+/** A path with nothing to hide or to encode, as most are. */
+const PLAIN_PATH = /^\/[\w!$'()*+,./=~-]*$/;
+/** After its `:` comes neither a port nor a well-formed password: one with a raw `/`, `?` or `#`, or one cut short. */
+const DOUBTFUL_AUTHORITY = /:\/\/[^/?#:@[]*:(?!\d+(?:[/?#]|$)|[^/?#]*@)/;
+const PLAIN_HOST = /^[\w.:[\]-]*$/;
+const NOT_URL_CHARACTER = /[^!#-[\]-~]/g;
+const PARAMETER_NAME = /^(?!\d)(?:[\w$.:[\]-]|%(?:24|5[BD])){1,64}$/i;
+/** With no value after it, only a word is taken for a name: base64 also ends in `=`. */
+const WORD = /^[a-z_-]{1,20}$/;
+
+const DISCORD_WEBHOOK = /^\/api(?:\/v\d+)?\/webhooks\//;
+
+/**
+ * Services that take their credential in the path. What follows the match is hidden. By host, because elsewhere what
+ * follows `hooks` or `key` is mostly the name of an object, which is what the reader of a log looks for.
+ */
+const SECRET_PATHS = new Map([
+  ["hooks.slack.com", /^\/\w+\//],
+  ["hooks.zapier.com", /^\/hooks\/\w+\//],
+  ["maker.ifttt.com", /^\/trigger\//],
+  ["discord.com", DISCORD_WEBHOOK],
+  ["discordapp.com", DISCORD_WEBHOOK],
+  ["api.telegram.org", /^(?:\/file)?\/bot/],
+]);
+
+const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\s+/).join("|")})$`);
+
+const URL_HEADERS = oneOf(`
+  location content-location referer origin destination operation-location azure-asyncoperation
+  x-ms-copy-source x-amz-copy-source x-goog-copy-source x-amz-website-redirect-location
+`);
+
+const HARMLESS_HEADERS = oneOf(`
+  accept accept-(?:charset|encoding|language|patch|ranges) age allow alt-svc cache-control connection date dnt etag
+  content-(?:encoding|language|length|md5|range|type) expect expires host if-(?:match|none-match|range)
+  if-(?:un)?modified-since keep-alive last-modified pragma priority proxy-connection proxy-status range retry-after
+  server server-timing strict-transport-security te trailer traceparent transfer-encoding upgrade
+  upgrade-insecure-requests user-agent vary via referrer-policy x-content-type-options x-frame-options x-cache
+  access-control-(?:allow-(?:credentials|headers|methods|origin)|expose-headers|max-age|request-(?:headers|method))
+  sec-fetch-(?:dest|mode|site|user) sec-ch-ua(?:-mobile|-platform)? sec-websocket-(?:extensions|version)
+  grpc-(?:accept-encoding|encoding|previous-rpc-attempts|status|timeout) (?:x-)?(?:request|correlation)-id
+  (?:x-)?rate-?limit(?:-(?:limit|policy|remaining|reset|resource|used))? x-http-method-override
+  amz-sdk-(?:invocation-id|request) smithy-protocol x-amzn-(?:errortype|query-error|query-mode|requestid|trace-id)
+  x-amz-(?:acl|api-version|bucket-region|cf-id|cf-pop|checksum-(?:algorithm|crc32c?|crc64nvme|mode|sha1|sha256|type))
+  x-amz-(?:content-sha256|crc32|date|decoded-content-length|id-2|request-id|sdk-checksum-algorithm)
+  x-amz-(?:server-side-encryption|storage-class|target|trailer|user-agent|version-id)
+  x-ms-(?:access-tier|blob-type|client-request-id|correlation-request-id|date|error-code|range|request-id|version)
+  x-ms-ratelimit-remaining-(?:subscription|tenant)-(?:deletes|reads|writes)
+  x-goog-(?:api-client|generation|hash|metageneration|storage-class|stored-content-length|user-project)
+`);
+
+/** Each character from the wire is one byte. */
+function percentEncode(character: string): string {
+  const code = character.charCodeAt(0);
+  return code > 0xff ? "%3F" : `%${code.toString(16).toUpperCase().padStart(2, "0")}`;
+}
+
+function redactParameter(parameter: string): string {
+  const equals = parameter.indexOf("=");
+  if (equals < 0) return parameter === "" ? "" : REDACTED;
+  const name = parameter.slice(0, equals);
+  if (equals === parameter.length - 1) return WORD.test(name) ? parameter : REDACTED;
+  return PARAMETER_NAME.test(name) && parameter[equals + 1] !== "=" ? `${name}=${REDACTED}` : REDACTED;
+}
+
+function redactQuery(query: string): string {
+  let shown = "";
+  let start = 0;
+  for (let end = query.indexOf("&"); end >= 0; start = end + 1, end = query.indexOf("&", start)) {
+    shown += `${redactParameter(query.slice(start, end))}&`;
+  }
+  return shown + redactParameter(query.slice(start));
+}
+
+/** What comes before the query. A path may have another URL inside it, raw or encoded, or a query that lost its `?`. */
+function redactPath(path: string): string {
+  return path
+    .replace(/(;|%3F|&[\w.-]+=)([^/]*)/gi, (_, start: string, rest: string) => {
+      // If that was inside a password, the mark of its end lets the next steps hide its beginning.
+      return `${start}${REDACTED}${/@|%40/.exec(rest)?.[0] ?? ""}`;
+    })
+    .replace(/(^\/\/|:\/\/|^(?=[^/:]*:))[^/]*@/g, `$1${REDACTED}@`)
+    .replace(/(%3A%2F%2F)(?:(?!%2F)[^/])*%40/gi, `$1${REDACTED}%40`)
+    .replace(NOT_URL_CHARACTER, percentEncode);
+}
+
+/** A URL or a part of one, in printable ASCII without `"` or `\`. */
+function redactReference(whole: string, maxLength: number): string {
+  // Cut first, so that the work is bounded.
+  const cut = whole.length > maxLength;
+  const text = cut ? whole.slice(0, maxLength) : whole;
+  const hash = text.indexOf("#");
+  const located = hash < 0 ? text : text.slice(0, hash);
+  const mark = located.indexOf("?");
+  let shown = mark < 0 ? located : located.slice(0, mark);
+  if (!PLAIN_PATH.test(shown)) {
+    const doubtful = DOUBTFUL_AUTHORITY.exec(text)?.index ?? Infinity;
+    if (doubtful < shown.length) return clip(`${redactPath(shown.slice(0, doubtful))}://${REDACTED}`, maxLength);
+    shown = redactPath(shown);
+  }
+  if (mark >= 0) shown += `?${redactQuery(located.slice(mark + 1))}`;
+  if (hash >= 0) shown += `#${REDACTED}`;
+  return clip(cut ? `${shown}...` : shown, maxLength);
+}
+
+function hideSecretPath(host: string, target: string): string {
+  const open = SECRET_PATHS.get(host.endsWith(":443") ? host.slice(0, -4) : host)?.exec(target);
+  return open ? open[0] + REDACTED : target;
+}
+
+/** In printable ASCII without `"` or `\`. */
+export function redactHost(host: string): string {
+  if (PLAIN_HOST.test(host)) return clip(host, MAX_HOST_LENGTH);
+  const name = host.slice(host.lastIndexOf("@") + 1).slice(0, MAX_HOST_LENGTH);
+  const known = name.replace(/([/?#;]).*/s, `$1${REDACTED}`);
+  return clip(known.replace(/[^\w.:[\]-]/g, percentEncode), MAX_HOST_LENGTH);
+}
+
+/** The absolute URL of a request, in printable ASCII without `"` or `\`. */
+export function redactUrl({ scheme, host, target }: Pick<Exchange, "scheme" | "host" | "target">): string {
+  let path = target;
+  if (!path.startsWith("/")) {
+    // The absolute form may be sent inside a tunnel too. `*` and the authority form have no path (RFC 9112, 3.3).
+    path = /^https?:\/\/(?:[^/?#]*@)?(?:\[[\w:.]*\]|[^/?#:@]*)(?::\d+)?([/?].*)/is.exec(target)?.[1] ?? "";
+  }
+  return `${scheme}://${redactHost(host)}${redactReference(hideSecretPath(host, path), MAX_TARGET_LENGTH)}`;
+}
+
+function redactHeaderUrl(url: string): string {
+  const [, start, host, rest] = /^(https:\/\/([\w.:-]+))(\/.*)/s.exec(url) ?? [];
+  return redactReference(start ? start + hideSecretPath(host!.toLowerCase(), rest!) : url, MAX_VALUE_LENGTH);
+}
+
+/** Keeps each link's target and relation. Its other parameters can hold URLs and tokens of their own. */
+function redactLinks(value: string): string {
+  const links = value.slice(0, MAX_HEAD_LENGTH).matchAll(/(?:^|,)\s{0,8}<([^<>]*)>(\s?;\s?rel="?[a-z -]{1,40}"?)?/g);
+  return [...links].map(([, url, relation = ""]) => `<${redactHeaderUrl(url!)}>${relation}`).join(", ") || REDACTED;
+}
+
+function redactValue(name: string, value: string): string {
+  if (name === "host") return redactHost(value);
+  if (name === "link") return redactLinks(value);
+  if (URL_HEADERS.test(name)) return redactHeaderUrl(value);
+  if (!HARMLESS_HEADERS.test(name)) return REDACTED;
+  // Even these can quote a URL, as a crawler's User-Agent does.
+  return value.slice(0, MAX_VALUE_LENGTH + 1).replace(/https?:\/\/\S+/gi, redactHeaderUrl);
+}
+
+/** Bounded copies of a head's fields. The tracking header is known by its value, which is shown anyway. */
+export function redactHeaders(headers: HeaderBlock, trackingId?: string): [string, string][] {
+  const shown: [string, string][] = [];
+  const fields = headers.list();
+  let room = MAX_HEAD_LENGTH;
+  for (const [rawName, rawValue] of fields) {
+    // A name with other characters is a piece of a damaged line, and may be part of a value.
+    const name = /^[\w!#$%&'*+.^`|~-]+$/.test(rawName) ? clip(rawName, MAX_NAME_LENGTH) : REDACTED;
+    const kept = rawValue === trackingId ? rawValue : redactValue(name.toLowerCase(), rawValue);
+    const value = printable(kept, MAX_VALUE_LENGTH);
+    room -= name.length + value.length;
+    if (room < 0 || shown.length === MAX_HEADERS) {
+      shown.push(["...", `${fields.length - shown.length} more left out`]);
+      break;
+    }
+    shown.push([detach(name), detach(value)]);
+  }
+  return shown;
+}

@@ -1,0 +1,90 @@
+// Runs the command as if cloudproxy were not in between: same descriptors, same terminal, same signals, same ending.
+import { spawn } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
+import { once } from "node:events";
+import fs from "node:fs";
+import os from "node:os";
+import { messageOf } from "../user-error.js";
+import { SignalProbe } from "./signal-probe.js";
+
+export type Ending =
+  | { kind: "exited"; exitCode: number }
+  | { kind: "killed"; exitCode: number; signal: NodeJS.Signals }
+  | { kind: "unstarted"; exitCode: 126 | 127; cause: string };
+
+const FORWARDED: readonly NodeJS.Signals[] = (
+  ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGALRM"] as const
+).filter((signal) => signal in os.constants.signals);
+
+/** Dying of one of these would write a core file of this process, with the CA's key in it. */
+const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
+
+/** Signals are caught until `releaseSignals`, so that a second Ctrl-C during the drain does not cost the summary. */
+export async function runChild([program, ...args]: string[], env: NodeJS.ProcessEnv): Promise<Ending> {
+  const probe = new SignalProbe(FORWARDED);
+  await probe.catchUp();
+
+  // Node makes a pipe non-blocking when it first opens a stream on it, for every process that shares the pipe. `spawn`
+  // makes the three descriptors blocking again, so open ours now and never later.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+  let child: ChildProcess | undefined;
+  for (const signal of FORWARDED) {
+    process.on(signal, async () => {
+      const delivered = (await probe.alsoGot(signal)) && groupOf(child?.pid) === groupOf(process.pid);
+      if (!delivered) child?.kill(signal);
+    });
+  }
+
+  // Only a fault of ours ends this process first. The command would be left with no proxy, and nobody waiting for it.
+  process.once("exit", () => child?.kill());
+
+  try {
+    child = spawn(program!, args, { env, stdio: "inherit" });
+    await once(child, "spawn");
+    // From here on an error means that a signal could not be sent, as to a command that changed its user.
+    const started = child.on("error", () => {});
+    return await new Promise((resolve) => started.on("exit", (code, signal) => resolve(endingOf(code, signal))));
+  } catch (error) {
+    return unstarted(error);
+  } finally {
+    probe.close();
+  }
+}
+
+export function releaseSignals(): void {
+  for (const signal of FORWARDED) process.removeAllListeners(signal);
+}
+
+/** Programs such as `timeout` leave our process group, and then miss its signals. Undefined without /proc. */
+function groupOf(pid: number | undefined): string | undefined {
+  try {
+    const stat = fs.readFileSync(`/proc/${pid}/stat`, "latin1");
+    return stat.slice(stat.lastIndexOf(")")).split(" ")[3];
+  } catch {
+    return undefined;
+  }
+}
+
+function endingOf(code: number | null, signal: NodeJS.Signals | null): Ending {
+  if (signal === null) return { kind: "exited", exitCode: code ?? 1 };
+  return { kind: "killed", exitCode: 128 + os.constants.signals[signal], signal };
+}
+
+/** The codes are those of a POSIX shell. */
+function unstarted(error: unknown): Ending {
+  const { code } = error as NodeJS.ErrnoException;
+  if (code === "ENOENT" || code === "ENOTDIR") {
+    return { kind: "unstarted", exitCode: 127, cause: "not found; check its name and PATH" };
+  }
+  const cause = code === "EACCES" ? "permission denied; check that it is an executable file" : messageOf(error);
+  return { kind: "unstarted", exitCode: 126, cause };
+}
+
+/** Dies as the command did: a shell stops a loop for a child that died of SIGINT, but not for one that exited 130. */
+export function dieOf(signal: NodeJS.Signals): void {
+  if (DUMPS_CORE.test(signal)) return;
+  // Taking away the last listener restores the default action, also of signals that Node ignores or uses itself.
+  if (signal !== "SIGKILL") process.on(signal, () => {}).removeAllListeners(signal);
+  process.kill(process.pid, signal);
+}

@@ -1,0 +1,85 @@
+// What `run` gathers while the command runs, and hands over when it has ended.
+import type { Exchange } from "../exchange.js";
+import { logger } from "../log/logger.js";
+import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
+import { findingsOf } from "../summary/findings.js";
+import { toHar } from "../sinks/har.js";
+import { toRecord } from "../records/record.js";
+import type { RequestRecord } from "../records/record.js";
+import { renderSummary } from "../summary/text.js";
+import { Summary } from "../summary/summary.js";
+import { UserError } from "../user-error.js";
+import { VERSION } from "../version.js";
+import type { Ending } from "./child.js";
+import { writeTo } from "./output-file.js";
+import type { OutputFile } from "./output-file.js";
+
+const log = logger("run");
+
+interface ResultOptions {
+  json: OutputFile | undefined;
+  har: OutputFile | undefined;
+  /** The most requests in the HAR. */
+  historySize: number;
+  /** The user's own `no_proxy` entries. */
+  exclusions: string[];
+  metricPrefix: string;
+  keepIdDots: boolean;
+}
+
+export class Results {
+  readonly summary = new Summary();
+  readonly #options: ResultOptions;
+  readonly #seriesOf: ReturnType<typeof createSeriesNamer>;
+  /** A ring of the latest requests. */
+  readonly #records: RequestRecord[] = [];
+  #recorded = 0;
+
+  constructor(options: ResultOptions) {
+    this.#options = options;
+    this.#seriesOf = createSeriesNamer({ prefix: expandPrefix(options.metricPrefix), keepIdDots: options.keepIdDots });
+  }
+
+  add(exchange: Exchange): void {
+    this.summary.addExchange(exchange);
+    if (this.#options.har === undefined) return;
+    const record = toRecord(exchange, { series: this.#seriesOf(exchange.trackingId, exchange.host), headers: true });
+    this.#records[this.#recorded++ % this.#options.historySize] = record;
+  }
+
+  /** Prints the summary and writes the files. False if a file could not be written. */
+  async deliver(ending: Ending, wallMs: number): Promise<boolean> {
+    const report = this.summary.report();
+    const findings = findingsOf(report, wallMs, this.#options.exclusions);
+    await writeTo(process.stderr, renderSummary(report, findings, wallMs, process.stderr.columns || Infinity));
+
+    // The command line is left out, since it may hold a password.
+    const signal = ending.kind === "killed" ? ending.signal : undefined;
+    const document = { version: VERSION, exitCode: ending.exitCode, signal, wallMs, ...report, findings };
+    const { json, har } = this.#options;
+    const wroteJson = await attempt(json, [`${JSON.stringify(document, toMicroseconds, 2)}\n`]);
+
+    const records = this.#records.sort((a, b) => a.startedAt - b.startedAt);
+    if (this.#recorded > records.length) {
+      log.warning(
+        `the HAR holds the last ${records.length} of ${this.#recorded} requests; raise -history_size for more`,
+      );
+    }
+    return (await attempt(har, toHar(records, VERSION))) && wroteJson;
+  }
+}
+
+async function attempt(file: OutputFile | undefined, pieces: Iterable<string>): Promise<boolean> {
+  try {
+    await file?.write(pieces);
+    return true;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    await writeTo(process.stderr, `cloudproxy: ${error.message}\n`);
+    return false;
+  }
+}
+
+function toMicroseconds(key: string, value: unknown): unknown {
+  return key.endsWith("Ms") ? Math.round((value as number) * 1000) / 1000 : value;
+}

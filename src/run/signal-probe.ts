@@ -1,0 +1,57 @@
+// Ctrl-C goes to a whole process group, `kill PID` to one process, and Node does not say who sent a signal. So a shell
+// sits in our group and reports what it gets: a signal that it got as well has reached the command without our help.
+import { spawn } from "node:child_process";
+import type { ChildProcessByStdio } from "node:child_process";
+import readline from "node:readline";
+import type { Readable, Writable } from "node:stream";
+import { isatty } from "node:tty";
+
+/** Prints the name of each signal, and a blank line for each line read. A signal may also interrupt `read`. */
+const SCRIPT = `for name; do trap "echo SIG$name; caught=1" "$name"; done
+while caught=; do if read -r line; then echo; elif [ -z "$caught" ]; then exit; fi; done`;
+
+export class SignalProbe {
+  readonly #shell: ChildProcessByStdio<Writable, Readable, null>;
+  readonly #seen = new Map<string, number>();
+  readonly #waiting: (() => void)[] = [];
+  #gone = false;
+
+  constructor(signals: readonly NodeJS.Signals[]) {
+    const names = signals.map((signal) => signal.slice("SIG".length));
+    this.#shell = spawn("/bin/sh", ["-c", SCRIPT, "cloudproxy-signal-probe", ...names], {
+      env: {},
+      stdio: ["pipe", "pipe", "ignore"],
+    });
+    this.#shell.stdin.on("error", () => {});
+    this.#shell.on("error", () => {}); // "close" follows.
+    this.#shell.on("close", () => {
+      this.#gone = true;
+      for (const resume of this.#waiting.splice(0)) resume();
+    });
+    readline.createInterface({ input: this.#shell.stdout }).on("line", (line) => {
+      if (line === "") this.#waiting.shift()?.();
+      else this.#seen.set(line, (this.#seen.get(line) ?? 0) + 1);
+    });
+  }
+
+  /** Resolves once the shell has set its traps and reported every signal sent to it so far. */
+  catchUp(): Promise<void> {
+    if (this.#gone) return Promise.resolve();
+    this.#shell.stdin.write("\n");
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  /** Whether a signal that this process just got went to its whole group. */
+  async alsoGot(signal: NodeJS.Signals): Promise<boolean> {
+    await this.catchUp();
+    // With no shell (Windows, a bare container), assume that a terminal's keys are what send these two.
+    if (this.#gone) return (signal === "SIGINT" || signal === "SIGQUIT") && isatty(0);
+    const count = this.#seen.get(signal) ?? 0;
+    this.#seen.set(signal, Math.max(0, count - 1));
+    return count > 0;
+  }
+
+  close(): void {
+    this.#shell.kill("SIGKILL");
+  }
+}

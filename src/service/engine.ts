@@ -1,0 +1,108 @@
+// The part of the program that carries traffic and turns it into numbers and lines: all of it, or one worker's share.
+import { monitorEventLoopDelay } from "node:perf_hooks";
+import { isDeepStrictEqual } from "node:util";
+import { Authenticator } from "../access/authenticator.js";
+import { Guard } from "../access/guard.js";
+import type { AccessRules } from "../access/rules.js";
+import type { Authority } from "../ca/authority.js";
+import { Leaves } from "../ca/leaves.js";
+import type { Listener, ProxyContext } from "../proxy/context.js";
+import { Hold } from "../proxy/hold.js";
+import { OriginTls } from "../proxy/origin/tls.js";
+import type { OriginTrust } from "../proxy/origin/tls.js";
+import { Routes } from "../proxy/origin/routes.js";
+import { ProxyServer } from "../proxy/server.js";
+import type { Gauges } from "../sinks/graphite/reporter.js";
+import type { Settings } from "../settings/settings.js";
+import { startPipeline } from "./pipeline.js";
+import type { Hooks, Outlet } from "./pipeline.js";
+
+/** What SIGHUP reads again. */
+export interface Reloadable {
+  authority: Authority;
+  access: AccessRules;
+}
+
+/** Plain data: the primary reads every file, and sends this to its workers. */
+export interface EngineConfig extends Reloadable {
+  settings: Settings;
+  trust: OriginTrust;
+  /** The program's other listeners, which are not to be reached through the proxy. */
+  listeners: Listener[];
+  firstConnectionId: number;
+}
+
+export interface Engine {
+  readonly listener: Listener;
+  /** Sends what has been gathered to the outlet, and reads the gauges. */
+  collect(): Promise<Gauges>;
+  hold(active: boolean): void;
+  reload(next: Reloadable): void;
+  /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */
+  stop(drainTimeoutMs: number): Promise<void>;
+}
+
+const LOOP_SAMPLE_MS = 50;
+
+export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: Hooks = {}): Promise<Engine> {
+  const { settings } = config;
+  let { access, firstConnectionId: nextId } = config;
+  const pipeline = await startPipeline(settings, outlet, hooks);
+  const context: ProxyContext = {
+    limits: {
+      maxConnections: settings.maxConnections,
+      maxHeaderBytes: settings.maxHeaderBytes,
+      connectTimeoutMs: settings.connectTimeout,
+      handshakeTimeoutMs: settings.handshakeTimeout,
+      idleTimeoutMs: settings.idleTimeout,
+    },
+    routes: new Routes(settings),
+    originTls: new OriginTls(config.trust, settings.handshakeTimeout),
+    trackingHeader: settings.trackingHeader,
+    defaultTrackingId: settings.trackingId,
+    reports: pipeline,
+    hold: new Hold(),
+    listeners: [...config.listeners],
+    leaves: new Leaves(config.authority),
+    authenticator: new Authenticator(access),
+    guard: new Guard(access),
+  };
+  const server = new ProxyServer(context, () => nextId++);
+  const loopDelay = monitorEventLoopDelay({ resolution: LOOP_SAMPLE_MS });
+  const release = async (): Promise<void> => {
+    loopDelay.disable();
+    context.authenticator.close();
+    await pipeline.stop();
+  };
+  const listener = await server.listen(settings.address, settings.port).catch(async (error: unknown) => {
+    await release();
+    throw error;
+  });
+  loopDelay.enable();
+
+  return {
+    listener,
+    collect: async () => {
+      pipeline.flush();
+      // The monitor measures the time between its own samples, so the sampling interval is in every reading.
+      const eventLoopDelayMs = Math.max(0, loopDelay.max / 1e6 - LOOP_SAMPLE_MS);
+      loopDelay.reset();
+      return { openConnections: server.openConnections, eventLoopDelayMs, droppedLogLines: 0 };
+    },
+    hold: (active) => context.hold.set(active),
+    reload: (next) => {
+      context.leaves = new Leaves(next.authority);
+      context.guard = new Guard(next.access);
+      if (!isDeepStrictEqual(next.access.users, access.users)) {
+        context.authenticator.close();
+        context.authenticator = new Authenticator(next.access);
+      }
+      access = next.access;
+    },
+    stop: async (drainTimeoutMs) => {
+      context.hold.set(false);
+      await server.stop(drainTimeoutMs);
+      await release();
+    },
+  };
+}

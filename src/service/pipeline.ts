@@ -1,0 +1,85 @@
+// What becomes of each exchange: it is named, counted, and handed to every sink that is on.
+import { createCallNamer } from "../cloud/name-call.js";
+import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import { Collector } from "../metrics/collector.js";
+import type { Delta } from "../metrics/delta.js";
+import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
+import type { Reports } from "../proxy/context.js";
+import { otlpWanted } from "../sinks/otlp/wanted.js";
+import { toRecord } from "../records/record.js";
+import type { RequestRecord } from "../records/record.js";
+import { createRequestFormatter } from "../sinks/request-log.js";
+import type { Settings } from "../settings/settings.js";
+import { VERSION } from "../version.js";
+
+/** Where the results go: straight to the sinks, or from a worker to the primary. */
+export interface Outlet {
+  delta(delta: Delta): void;
+  line(text: string): void;
+  record(record: RequestRecord): void;
+}
+
+/** For a program that runs the proxy in its own process. */
+export interface Hooks {
+  onExchange?: ((exchange: Exchange) => void) | undefined;
+  onTunnel?: ((tunnel: Tunnel) => void) | undefined;
+  onEvent?: ((event: ProxyEvent) => void) | undefined;
+}
+
+export interface Pipeline extends Reports {
+  flush(): void;
+  stop(): Promise<void>;
+}
+
+/** How far the totals lag behind the traffic, and so how much of it a worker that is killed takes along. */
+const DELTA_DELAY_MS = 50;
+const SPAN_FLUSH_MS = 3000;
+
+export async function startPipeline(settings: Settings, outlet: Outlet, hooks: Hooks): Promise<Pipeline> {
+  const { logFormat, otlpEndpoint } = settings;
+  const nameCall = createCallNamer();
+  const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
+  const format = logFormat === "text" || logFormat === "json" ? createRequestFormatter(logFormat, seriesOf) : undefined;
+  const keepsHistory = settings.adminPort !== undefined;
+  const spans = otlpWanted(otlpEndpoint, process.env)
+    ? new (await import("../sinks/otlp/exporter.js")).SpanExporter({ endpoint: otlpEndpoint, version: VERSION })
+    : undefined;
+
+  let timer: NodeJS.Timeout | undefined;
+  const flush = (): void => {
+    clearTimeout(timer);
+    timer = undefined;
+    outlet.delta(collector.take());
+  };
+  const flushSoon = (): void => void (timer ??= setTimeout(flush, DELTA_DELAY_MS).unref());
+  const collector = new Collector({ routeMetrics: settings.routeMetrics, onFull: flush });
+
+  return {
+    exchange: (exchange) => {
+      exchange.call = nameCall(exchange);
+      collector.addExchange(exchange);
+      flushSoon();
+      if (format !== undefined) outlet.line(format.exchange(exchange));
+      if (keepsHistory)
+        outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
+      spans?.add(exchange);
+      hooks.onExchange?.(exchange);
+    },
+    tunnel: (tunnel) => {
+      collector.addTunnel(tunnel);
+      flushSoon();
+      if (format !== undefined) outlet.line(format.tunnel(tunnel));
+      hooks.onTunnel?.(tunnel);
+    },
+    event: (event) => {
+      collector.count(event);
+      flushSoon();
+      hooks.onEvent?.(event);
+    },
+    flush,
+    stop: async () => {
+      flush();
+      await spans?.stop(SPAN_FLUSH_MS);
+    },
+  };
+}

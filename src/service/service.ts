@@ -1,0 +1,175 @@
+// Wires the proxy to its sinks. The commands and the library all start it through here.
+import { loadAccess } from "../access/rules.js";
+import type { Authority } from "../ca/authority.js";
+import { readIdentity } from "../ca/identity.js";
+import { readCertificates, systemRoots } from "../ca/roots.js";
+import { canonicalHost, isLoopback } from "../net/address.js";
+import { logger } from "../log/logger.js";
+import { Output } from "../log/output.js";
+import { expandPrefix } from "../metrics/names.js";
+import { Registry } from "../metrics/registry.js";
+import { hostPort } from "../net/host-port.js";
+import type { Listener } from "../proxy/context.js";
+import type { OriginTrust } from "../proxy/origin/tls.js";
+import { Reporter } from "../sinks/graphite/reporter.js";
+import { UserError } from "../user-error.js";
+import type { Settings } from "../settings/settings.js";
+import { startEngine } from "./engine.js";
+import type { Engine, EngineConfig, Reloadable } from "./engine.js";
+import type { Hooks, Outlet } from "./pipeline.js";
+import { VERSION } from "../version.js";
+
+const log = logger("service");
+
+/** At shutdown, after the drain: the time that Carbon gets, and then stdout. */
+const METRICS_FLUSH_MS = 3000;
+const OUTPUT_FLUSH_MS = 1000;
+
+/** The hooks work with one worker only. */
+export interface ServiceOptions extends Hooks {
+  authority: Authority;
+  /** Stdout unless given. */
+  requestLogFd?: number | undefined;
+}
+
+export interface Service {
+  listener: Listener;
+  port: number;
+  /** For clients on this machine. */
+  url: string;
+  adminUrl: string | undefined;
+  /** Reads the CA and the access files again. Whichever of them is bad is reported and stays as it was. */
+  reload(readAuthority: () => Authority): void;
+  stop(drainTimeoutMs?: number): Promise<void>;
+}
+
+export async function startService(settings: Settings, options: ServiceOptions): Promise<Service> {
+  let current: Reloadable = { authority: options.authority, access: loadAccess(settings) };
+  const trust = loadTrust(settings);
+  const output = settings.logFormat === "none" ? undefined : new Output(options.requestLogFd ?? 1);
+  const registry = new Registry({
+    prefix: expandPrefix(settings.metricPrefix),
+    maxSeries: settings.maxSeries,
+    keepIdDots: settings.keepIdDots,
+    onOverflow: (cause) => log.every(3_600_000, cause)?.warning(cause),
+  });
+
+  // The admin port comes first, so that the proxy knows to refuse it from its first connection on.
+  const started: { url?: string; reporter?: Reporter } = {};
+  let stopping: Promise<void> | undefined;
+  const admin =
+    settings.adminPort === undefined
+      ? undefined
+      : await (
+          await import("../admin/server.js")
+        ).startAdmin({
+          address: settings.adminAddress,
+          port: settings.adminPort,
+          tokenFile: settings.adminTokenFile,
+          historySize: settings.historySize,
+          version: VERSION,
+          registry,
+          get proxyUrl(): string {
+            return started.url ?? "";
+          },
+          caPem: () => current.authority.trustPem,
+          trackingHeader: settings.trackingHeader,
+          delivery: () => started.reporter?.delivery,
+          healthy: () => started.url !== undefined && stopping === undefined,
+        });
+
+  // A name may stand for any of this machine's addresses.
+  const adminHost = canonicalHost(settings.adminAddress);
+  const listeners = admin
+    ? [{ address: adminHost && /^[\d.]+$|:/.test(adminHost) ? adminHost : "::", port: admin.port }]
+    : [];
+  const config: EngineConfig = { ...current, settings, trust, listeners, firstConnectionId: 1 };
+  const outlet: Outlet = {
+    delta: (delta) => registry.merge(delta),
+    line: (text) => output?.write(text),
+    record: (record) => admin?.add(record),
+  };
+  const engine = await startEngines(config, outlet, options).catch(async (error: unknown) => {
+    await admin?.close();
+    throw error;
+  });
+
+  const reporter = new Reporter({
+    registry,
+    flushIntervalMs: settings.flushInterval,
+    graphite: settings.graphiteServer,
+    batchSize: settings.batchSize,
+    maxBatches: settings.maxBatches,
+    onFull: settings.onFull,
+    collect: async () => {
+      const gauges = await engine.collect();
+      return { ...gauges, droppedLogLines: gauges.droppedLogLines + (output?.droppedLines ?? 0) };
+    },
+    onLines: settings.logFormat === "graphite" ? outlet.line : undefined,
+    onBlocked: (blocked) => engine.hold(blocked && stopping === undefined),
+  });
+  const { listener } = engine;
+  const everywhere = listener.address === "::" || listener.address === "0.0.0.0";
+  const url = `http://${hostPort({ host: everywhere ? "127.0.0.1" : listener.address, port: listener.port })}`;
+  Object.assign(started, { url, reporter });
+  warnOfRisks(settings, listener);
+
+  const stop = async (drainTimeoutMs: number): Promise<void> => {
+    await engine.stop(drainTimeoutMs);
+    await Promise.all([reporter.stop(METRICS_FLUSH_MS), admin?.close()]);
+    await output?.flush(OUTPUT_FLUSH_MS);
+  };
+  return {
+    listener,
+    port: listener.port,
+    url,
+    adminUrl: admin?.url,
+    reload: (readAuthority) => {
+      current = {
+        authority: reread("CA", readAuthority) ?? current.authority,
+        access: reread("users and policy", () => loadAccess(settings)) ?? current.access,
+      };
+      engine.reload(current);
+    },
+    stop: (drainTimeoutMs = settings.drainTimeout) => (stopping ??= stop(drainTimeoutMs)),
+  };
+}
+
+async function startEngines(config: EngineConfig, outlet: Outlet, hooks: Hooks): Promise<Engine> {
+  if (config.settings.workers === 1) return startEngine(config, outlet, hooks);
+  return (await import("./workers/pool.js")).startWorkers(config, outlet);
+}
+
+function loadTrust({ upstreamCa, upstreamInsecure, clientCert }: Settings): OriginTrust {
+  return {
+    rootsPem: [...upstreamCa.flatMap((file) => readCertificates(file, "-upstream_ca file")), ...systemRoots()],
+    verify: !upstreamInsecure,
+    identities: clientCert.map(({ hosts, certFile, keyFile }) => ({ hosts, ...readIdentity(certFile, keyFile) })),
+  };
+}
+
+function reread<T>(what: string, read: () => T): T | undefined {
+  try {
+    const next = read();
+    log.info(`reloaded the ${what}`);
+    return next;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    log.error(`keeping the old ${what}: ${error.message}`);
+    return undefined;
+  }
+}
+
+function warnOfRisks(settings: Settings, { address, port }: Listener): void {
+  const hasPolicy = (settings.policyFile !== undefined || settings.policy === "deny") && !settings.policyReportOnly;
+  if (!isLoopback(address) && settings.authFile === undefined && !hasPolicy) {
+    log.warning(
+      `anyone who can reach ${hostPort({ host: address, port })} may use this open proxy; add -auth_file or -policy_file`,
+    );
+  }
+  if (settings.upstreamInsecure) {
+    log.warning(
+      "origins' certificates are not verified (-upstream_insecure), and clients cannot tell; prefer -upstream_ca",
+    );
+  }
+}

@@ -1,0 +1,31 @@
+// What the primary and its workers say to each other.
+import type { LogRecord } from "../../log/logger.js";
+import type { Delta } from "../../metrics/delta.js";
+import type { RequestRecord } from "../../records/record.js";
+import type { Gauges } from "../../sinks/graphite/reporter.js";
+import type { EngineConfig, Reloadable } from "../engine.js";
+
+export type ToWorker =
+  | { type: "start"; config: EngineConfig; held: boolean }
+  | { type: "collect" }
+  | { type: "hold"; active: boolean }
+  | { type: "reload"; next: Reloadable }
+  | { type: "stop"; drainTimeoutMs: number };
+
+export interface Results {
+  type: "results";
+  deltas: Delta[];
+  lines: string;
+  records: RequestRecord[];
+  diagnostics: LogRecord[];
+  /** What was lost since the last results. */
+  droppedLines: number;
+  droppedDeltas: number;
+}
+
+export type ToPrimary =
+  | { type: "ready" }
+  | { type: "listening" }
+  | { type: "failed"; message: string }
+  | { type: "gauges"; gauges: Gauges }
+  | Results;

@@ -1,0 +1,165 @@
+// The clock-aligned flush, from the Registry to Carbon and to stdout.
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { logger } from "../../log/logger.js";
+import type { Registry } from "../../metrics/registry.js";
+import { Slots } from "./slots.js";
+import type { Batch, CarbonAddress } from "./carbon-connection.js";
+import { GraphiteSender } from "./sender.js";
+import type { DeliveryState } from "./sender.js";
+import { Handover } from "./handover.js";
+
+export type { DeliveryState };
+
+const log = logger("reporter");
+
+/** Traffic gets a turn after this many points, so that a large flush does not show in the times that we measure. */
+const POINTS_IN_TURN = 250;
+/** Timers run on the monotonic clock, so the wall clock is read again this often in case it was set. */
+const MAX_SLEEP_MS = 10_000;
+const COLLECT_TIMEOUT_MS = 5000;
+
+export interface Gauges {
+  openConnections: number;
+  eventLoopDelayMs: number;
+  /** A running total. */
+  droppedLogLines: number;
+}
+
+export interface ReporterOptions {
+  registry: Registry;
+  flushIntervalMs: number;
+  graphite: CarbonAddress | undefined;
+  batchSize: number;
+  maxBatches: number;
+  onFull: "drop" | "block";
+  /** Called before each flush, to merge the deltas that are outstanding. */
+  collect(): Promise<Gauges>;
+  /** Gets every flush as whole Graphite lines. */
+  onLines?: ((text: string) => void) | undefined;
+  onBlocked(blocked: boolean): void;
+}
+
+export class Reporter {
+  readonly #options: ReporterOptions;
+  readonly #slots: Slots;
+  readonly #sender: GraphiteSender | undefined;
+  readonly #handover: Handover | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #flushing: Promise<void> | undefined;
+  #stopped: Promise<void> | undefined;
+  /** The sender's mishaps when every total was last sent. */
+  #repaired = 0;
+
+  constructor(options: ReporterOptions) {
+    const { graphite, batchSize, maxBatches, onFull, onBlocked } = options;
+    this.#options = options;
+    this.#handover = graphite && new Handover(graphite, options.registry.prefix);
+    this.#slots = new Slots(options.flushIntervalMs, Date.now(), this.#handover?.read());
+    this.#sender =
+      graphite && new GraphiteSender({ address: graphite, capacityLines: batchSize * maxBatches, onFull, onBlocked });
+    this.#tick();
+  }
+
+  get delivery(): DeliveryState | undefined {
+    return this.#sender?.delivery;
+  }
+
+  /** Flushes the open interval, and gives Carbon what is left of `timeoutMs` to take it. */
+  stop(timeoutMs: number): Promise<void> {
+    return (this.#stopped ??= this.#stop(timeoutMs));
+  }
+
+  async #stop(timeoutMs: number): Promise<void> {
+    const deadline = performance.now() + timeoutMs;
+    clearTimeout(this.#timer);
+    await this.#flushing;
+    await this.#collect(timeoutMs / 2);
+    const timestampMs = this.#slots.take(Date.now());
+    this.#handover?.write(timestampMs + this.#options.flushIntervalMs);
+    await this.#send(timestampMs, true);
+    await this.#sender?.stop(Math.max(deadline - performance.now(), 0));
+  }
+
+  #tick(): void {
+    if (this.#stopped) return;
+    const remainingMs = this.#slots.remainingMs(Date.now());
+    if (remainingMs > 0) {
+      this.#timer = setTimeout(() => this.#tick(), Math.min(remainingMs, MAX_SLEEP_MS));
+      return;
+    }
+    this.#flushing = this.#flush();
+    // A failed check is not part of `#flushing`, so that the stop which follows it can still flush.
+    void this.#flushing.then(() => {
+      this.#options.registry.checkInvariants();
+      this.#tick();
+    });
+  }
+
+  async #flush(): Promise<void> {
+    const timestampMs = this.#slots.take(Date.now());
+    await this.#collect(COLLECT_TIMEOUT_MS);
+    // While requests are held, the numbers wait in the Registry, where they take no more room.
+    if (!this.delivery?.blocked) await this.#send(timestampMs, false);
+  }
+
+  /** A worker that does not answer must not hold up the others' numbers. Its own go into a later flush. */
+  async #collect(timeoutMs: number): Promise<void> {
+    const { registry } = this.#options;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => (timer = setTimeout(reject, timeoutMs, new Error("no answer"))));
+    try {
+      const gauges = await Promise.race([this.#options.collect(), late]);
+      registry.setOwn({
+        open_connections: gauges.openConnections,
+        event_loop_delay_ms: gauges.eventLoopDelayMs,
+        // A worker that dies takes its share with it.
+        dropped_log_lines: Math.max(gauges.droppedLogLines, registry.own().dropped_log_lines),
+      });
+    } catch (error) {
+      log.every(60_000, "collect")?.warning(`flushing without the latest numbers: ${(error as Error).message}`);
+    } finally {
+      clearTimeout(timer);
+    }
+    this.#sender?.enforceLimit();
+    const { bufferedLines = 0, droppedLines = 0 } = this.delivery ?? {};
+    registry.setOwn({ buffered_lines: bufferedLines, dropped_lines: droppedLines });
+  }
+
+  async #send(timestampMs: number, last: boolean): Promise<void> {
+    const { registry, batchSize } = this.#options;
+    const newBatch = (): Batch => ({ timestampMs, points: {}, lines: 0 });
+    let batch = newBatch();
+    let count = 0;
+    for (const [name, value] of registry.flush(this.#mustRepair(last))) {
+      batch.points[name] = value;
+      if (++batch.lines === batchSize) {
+        this.#deliver(batch, last);
+        batch = newBatch();
+      }
+      if (++count % POINTS_IN_TURN === 0) await nextTurn();
+    }
+    if (batch.lines > 0) this.#deliver(batch, last);
+    log.v(1)?.info(`flushed ${count} lines for ${timestampMs / 1000}`);
+  }
+
+  /** A lost batch may have held a series' last total, so all totals go out again once Carbon is back. */
+  #mustRepair(last: boolean): boolean {
+    const sender = this.#sender;
+    if (!sender || sender.mishaps === this.#repaired) return false;
+    if (sender.delivery.state !== "connected" && !last) return false;
+    this.#repaired = sender.mishaps;
+    return true;
+  }
+
+  #deliver(batch: Batch, last: boolean): void {
+    this.#sender?.add(batch, last);
+    this.#options.onLines?.(toLines(batch));
+  }
+}
+
+function toLines({ points, timestampMs }: Batch): string {
+  const end = ` ${timestampMs / 1000}\n`;
+  let text = "";
+  for (const name in points) text += `${name} ${points[name]}${end}`;
+  return text;
+}

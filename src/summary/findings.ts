@@ -1,0 +1,109 @@
+// What a summary's numbers prove, in sentences. Nothing here guesses: each states its figures.
+import type { Count, Report } from "./summary.js";
+import { plural, showText, showTime } from "./units.js";
+
+/** Below this, a habit of the program cannot be told from chance. */
+const MIN_CALLS = 5;
+const MAX_NAMED = 5;
+
+/** `wallMs` is how long the command ran, and `exclusions` are the user's own `no_proxy` entries. */
+export function findingsOf(report: Report, wallMs: number, exclusions: string[] = []): string[] {
+  return [
+    ...silence(report, exclusions),
+    ...connections(report),
+    ...byRow(report, "throttles", ["call was throttled", "calls were throttled"]),
+    ...byRow(report, "retries", ["call was a retry", "calls were retries"]),
+    ...errors(report),
+    ...serialCalls(report, wallMs),
+    ...unseen(report),
+  ];
+}
+
+function silence({ total, tunnels, events }: Report, exclusions: string[]): string[] {
+  if (total.calls > 0) return [];
+  if (tunnels.some((row) => row.errors < row.connections)) {
+    return ["No request was seen: what was carried was left undecrypted, or was not HTTP."];
+  }
+  if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
+  if (Object.keys(events).length > 0) return ["No request was seen."];
+  const excluded = exclusions.length === 0 ? "" : ` Your no_proxy excludes ${showText(exclusions.join(", "))}.`;
+  return [
+    `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
+      "Go programs, and a JVM with http.nonProxyHosts, use no proxy for localhost or 127.0.0.1; nor does Node for a " +
+      "connection with TLS certificates of its own. See docs/clients.md.",
+  ];
+}
+
+function connections({ total, hosts }: Report): string[] {
+  const share = total.totalMs > 0 ? total.setupMs / total.totalMs : 0;
+  // Each host needs a connection of its own, so only those beyond the first count against the program.
+  const wasteful = (total.connections - hosts.length) * 2 >= total.calls;
+  if (total.calls < MIN_CALLS || !(wasteful || share >= 0.5)) return [];
+  const opened = `${total.calls} calls opened ${plural(total.connections, "connection")}`;
+  return [`${opened}; set-up was ${percent(share)} of the time.`];
+}
+
+function byRow({ total, rows }: Report, column: "throttles" | "retries", phrases: [string, string]): string[] {
+  const count = total[column];
+  if (count === 0) return [];
+  const counts = rows.filter((row) => row[column] > 0).map((row) => ({ name: row.name, calls: row[column] }));
+  return [`${count} ${phrases[count === 1 ? 0 : 1]}: ${list(counts.sort((a, b) => b.calls - a.calls))}.`];
+}
+
+function errors({ errorCodes, clientErrorCodes }: Report): string[] {
+  const found: string[] = [];
+  if (errorCodes.length > 0) found.push(`${plural(sum(errorCodes), "call")} failed: ${list(errorCodes)}.`);
+  if (errorCodes.some(({ name }) => name === "origin_untrusted")) {
+    found.push("An origin's certificate was not trusted. If it comes from a private CA, name that with -upstream_ca.");
+  }
+  if (clientErrorCodes.length > 0) {
+    found.push(`${plural(sum(clientErrorCodes), "call")} got a 4xx answer: ${list(clientErrorCodes)}.`);
+  }
+  return found;
+}
+
+/** At most four rows can each take a quarter of the run. */
+function serialCalls({ rows }: Report, wallMs: number): string[] {
+  return rows
+    .filter((row) => row.calls >= MIN_CALLS && row.overlapping + row.unmeasured === 0 && row.totalMs >= wallMs / 4)
+    .map(
+      ({ calls, name, totalMs }) =>
+        `${calls} calls of ${showText(name)} ran one after another and took ${showTime(totalMs)}, ` +
+        `${percent(totalMs / wallMs)} of the run.`,
+    );
+}
+
+function unseen({ total, events }: Report): string[] {
+  const found: string[] = [];
+  if (events.failed_client_handshakes) {
+    found.push(
+      `${plural(events.failed_client_handshakes, "TLS handshake")} with the command failed, as happens when a client ` +
+        "does not trust the proxy's CA. Have it read SSL_CERT_FILE, or leave its hosts undecrypted with -passthrough.",
+    );
+  }
+  if (events.denied_connections) found.push(`The policy refused ${plural(events.denied_connections, "connection")}.`);
+  if (events.rejected_connections) {
+    found.push(`The proxy turned away ${plural(events.rejected_connections, "connection")}; see -max_connections.`);
+  }
+  const lost = (events.unobserved_connections ?? 0) + (events.unobserved_streams ?? 0);
+  if (lost + total.unmeasured > 0) {
+    found.push("Some traffic was carried but could not be followed, so these figures are lower bounds.");
+  }
+  return found;
+}
+
+function sum(counts: Count[]): number {
+  return counts.reduce((calls, each) => calls + each.calls, 0);
+}
+
+function list(counts: Count[]): string {
+  if (counts.length === 1) return showText(counts[0]!.name);
+  const named = counts.slice(0, MAX_NAMED).map(({ name, calls }) => `${showText(name)} (${calls})`);
+  const rest = sum(counts.slice(MAX_NAMED));
+  return [...named, ...(rest > 0 ? [`others (${rest})`] : [])].join(", ");
+}
+
+/** Never rounds a part to nothing or to the whole. */
+function percent(share: number): string {
+  return share < 0.01 ? "under 1%" : `${share >= 1 ? 100 : Math.min(99, Math.round(share * 100))}%`;
+}

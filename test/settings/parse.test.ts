@@ -1,0 +1,102 @@
+import fs from "node:fs";
+import { expect, test } from "vitest";
+import { PROXY_FLAGS } from "../../src/settings/flags.js";
+import { flagName, parseCommandLine, UsageError } from "../../src/settings/parse.js";
+
+const parse = (argv, env = {}, words = "none") => parseCommandLine({ usage: "", flags: PROXY_FLAGS, words }, argv, env);
+
+test("the Go program's nine flags keep their defaults", () => {
+  expect(parse([]).values).toMatchObject({
+    address: "127.0.0.1",
+    port: 3128,
+    pemfile: "pki/CA/certs/ca.cert.pem",
+    keyfile: "pki/CA/private/ca.key.pem.clear",
+    graphiteServer: undefined,
+    metricPrefix: "cloudproxy",
+    trackingHeader: "x-dasein-id",
+    batchSize: 1000,
+    debug: false,
+  });
+});
+
+test.each([
+  ["-batch_size=5"],
+  ["-batch_size", "5"],
+  ["--batch_size=5"],
+  ["--batch-size", "5"],
+  ["-batch_size=9", "-batch-size=5"],
+])("%s %s sets the flag", (...argv) => expect(parse(argv, { CLOUDPROXY_BATCH_SIZE: "7" }).values.batchSize).toBe(5));
+
+test("the environment sets what the command line does not, our own variable first", () => {
+  const { values, given } = parse([], {
+    CLOUDPROXY_BATCH_SIZE: "7",
+    CLOUDPROXY_V: "1",
+    GLOG_v: "3",
+    GLOG_logtostderr: "1",
+    CLOUDPROXY_PORT: "",
+  });
+  expect(values).toMatchObject({ batchSize: 7, v: 1, logtostderr: true, port: 3128 });
+  expect([...given].sort()).toEqual(["batchSize", "logtostderr", "v"]);
+});
+
+test.each([
+  [["-debug"], { debug: true }],
+  [["--debug=false"], { debug: false }],
+  [["-debug", "false", "-port", "1"], { debug: false, port: 1 }],
+  [["-graphite_server="], { graphiteServer: undefined }],
+  [["-graphite_server=[::1]:2003"], { graphiteServer: { host: "::1", port: 2003 } }],
+  [["-graphite_server=:2003"], { graphiteServer: { host: "localhost", port: 2003 } }],
+  [["-tracking_header=X-Job"], { trackingHeader: "x-job" }],
+  [["-idle_timeout=1m30s", "-drain_timeout=0"], { idleTimeout: 90_000, drainTimeout: 0 }],
+  [["-upstream_ca=a", "-upstream_ca", "b"], { upstreamCa: ["a", "b"] }],
+  [["-tracking_id=007"], { trackingId: "007" }],
+])("%j is read as %j", (argv, values) => expect(parse(argv).values).toMatchObject(values));
+
+test.each([
+  ["-prot=1", /unknown flag -prot/],
+  ["-port", /-port needs a value/],
+  ["-port=65536", /"65536" for -port/],
+  ["-port=1.5", /-port/],
+  ["-debug=maybe", /-debug/],
+  ["-flush_interval=10", /-flush_interval.*unit/],
+  ["-flush_interval=1500ms", /whole seconds/],
+  ["-graphite_server=carbon", /-graphite_server.*host:port/],
+  ["-metric_prefix=a b", /-metric_prefix/],
+  ["-tracking_header=Authorization", /credential/],
+  ["-resolve=example.test:443:nowhere", /-resolve.*HOST:PORT:IP/],
+  ["-passthrough=a/b", /-passthrough/],
+  ["-client_cert=me.pem", /-client_cert/],
+  ["serve", /unexpected argument "serve"/],
+])("%s is refused by name", (word, message) => {
+  expect(() => parse([word])).toThrow(UsageError);
+  expect(() => parse([word])).toThrow(message);
+});
+
+test("a bad value names its variable, and a password is never repeated", () => {
+  expect(() => parse([], { CLOUDPROXY_PORT: "x" })).toThrow(/-port \(from CLOUDPROXY_PORT\)/);
+  for (const word of [
+    "-parent_proxy=socks5://u:hunter2@h:1",
+    "-parent_prox=http://u:hunter2@h:1",
+    "http://u:hunter2@h:1",
+  ]) {
+    expect(() => parse([word])).toThrow(/^(?!.*hunter2)/);
+  }
+});
+
+test("a command's own flags are left to it", () => {
+  expect(parse(["-debug", "curl", "-v", "--", "1e3", "-h"], {}, "command").words).toEqual([
+    "curl",
+    "-v",
+    "--",
+    "1e3",
+    "-h",
+  ]);
+});
+
+test("docs/flags.md has a row for each flag, with its default", () => {
+  const page = fs.readFileSync(new URL("../../docs/flags.md", import.meta.url), "utf8");
+  const rows = [...page.matchAll(/^\| `-(\w+)[^`]*` +\| (?:`([^`]*)`)?/gm)].map(([, name, value]) => [name, value]);
+  expect(Object.fromEntries(rows)).toStrictEqual(
+    Object.fromEntries(Object.entries(PROXY_FLAGS).map(([key, { defaultText }]) => [flagName(key), defaultText])),
+  );
+});

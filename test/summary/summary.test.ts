@@ -1,0 +1,183 @@
+import { describe, expect, test } from "vitest";
+import { NO_HEADERS } from "../../src/exchange.js";
+import { findingsOf } from "../../src/summary/findings.js";
+import { renderSummary } from "../../src/summary/text.js";
+import { showBytes, showTime } from "../../src/summary/units.js";
+import { MAX_ROWS, OVERFLOW, Summary } from "../../src/summary/summary.js";
+
+const SETUP = { dnsMs: 1, connectMs: 2, tlsMs: 12 };
+const PUT = { service: "s3", operation: "PutObject" };
+
+function exchange({ call = PUT, setup, waitMs = 10, ...more } = {}) {
+  return {
+    method: "PUT",
+    host: "s3.example.test",
+    target: "/",
+    status: 200,
+    requestHeaders: NO_HEADERS,
+    requestBytes: 100,
+    responseBytes: 20,
+    startedAt: 1000,
+    setup,
+    sendMs: 0,
+    waitMs,
+    receiveMs: 0,
+    durationMs: waitMs + (setup ? 15 : 0),
+    call,
+    ...more,
+  };
+}
+
+const many = (count, make = () => ({})) => Array.from({ length: count }, (_, index) => exchange(make(index)));
+
+function reportOf(exchanges, { tunnels = [], events = [] } = {}) {
+  const summary = new Summary();
+  for (const each of exchanges) summary.addExchange(each);
+  for (const each of tunnels) summary.addTunnel(each);
+  for (const each of events) summary.count(each);
+  return summary.report();
+}
+
+const findings = (exchanges, more) => findingsOf(reportOf(exchanges, more), 1000);
+const render = (report, width = Infinity) => renderSummary(report, findingsOf(report, 1000), 1000, width);
+const tunnel = { kind: "passthrough", host: "pinned.test:443", sentBytes: 1500, receivedBytes: 7, durationMs: 40 };
+
+describe("the report", () => {
+  test("has a row for each operation or route, costliest first", () => {
+    const { rows, total } = reportOf([
+      ...many(3, (index) => ({ setup: index === 0 ? SETUP : undefined, status: index === 1 ? 503 : 200 })),
+      exchange({ call: { route: "GET /users/:id", retry: true, throttled: true }, waitMs: 500, status: 429 }),
+    ]);
+    expect(rows).toMatchObject([
+      { host: "s3.example.test", route: "GET /users/:id", calls: 1, errors: 0, retries: 1, throttles: 1, totalMs: 500 },
+      { ...PUT, calls: 3, errors: 1, connections: 1, totalMs: 45, setupMs: 15, requestBytes: 300, responseBytes: 60 },
+    ]);
+    expect(total).toMatchObject({ calls: 4, totalMs: 545, maxMs: 500 });
+  });
+
+  test("has percentiles within 1%", () => {
+    const { total } = reportOf(many(1000, (index) => ({ waitMs: index + 1 })));
+    expect(Math.abs(total.p50Ms - 500)).toBeLessThan(5);
+    expect(Math.abs(total.p95Ms - 950)).toBeLessThan(9.5);
+  });
+
+  test("is bounded, still adds up, and keeps room for operations after a flood of routes", () => {
+    const flood = many(MAX_ROWS + 50, (n) => ({ host: `h${n}`, trackingId: `id${n}`, call: { route: "GET /" } }));
+    const report = reportOf([...flood, exchange()]);
+    expect(report.rows).toHaveLength(MAX_ROWS + 2);
+    expect(report.rows[0]).toMatchObject({ name: OVERFLOW, calls: 50 });
+    expect(report.rows).toContainEqual(expect.objectContaining(PUT));
+    for (const list of [report.rows, report.hosts]) {
+      expect(list.reduce((sum, row) => sum + row.calls, 0)).toBe(MAX_ROWS + 51);
+    }
+    expect(report.trackingIds).toHaveLength(MAX_ROWS + 1);
+
+    const shown = render(report).match(/^.* \d+ +\d+ +\d+ +\d+ .*$/gm);
+    const calls = shown.map((line) => Number(line.split(/ {2,}/)[1]));
+    expect(calls).toHaveLength(42);
+    expect(calls.pop()).toBe(calls.reduce((sum, each) => sum + each));
+  });
+
+  test("counts a call that could not be followed, but not its time", () => {
+    const lost = exchange({ failure: { code: "proxy_unobserved" }, status: 0, waitMs: 9999 });
+    expect(reportOf([exchange(), lost]).total).toMatchObject({ calls: 2, errors: 0, unmeasured: 1, totalMs: 10 });
+    expect(findings([lost])).toEqual([expect.stringContaining("lower bounds")]);
+  });
+});
+
+describe("the table", () => {
+  test("shows every column, and the tunnels", () => {
+    expect(render(reportOf([exchange({ setup: SETUP })], { tunnels: [tunnel, tunnel] }))).toBe(`
+cloudproxy: 1 call to s3.example.test in 1.00s
+
+call          calls  errors  retries  throttles     p50     p95   total  bytes  conns
+s3 PutObject      1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
+total             1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
+
+carried without decoding       conns  errors    open    sent  received
+pinned.test:443 (passthrough)      2       0  80.0ms  3.00kB       14B
+`);
+  });
+
+  test.each([72, 80, 120])("fits %i columns", (width) => {
+    const long = { host: `${"h".repeat(200)}.test`, call: { route: "GET /a", throttled: true }, waitMs: 123_456 };
+    const report = reportOf([...many(1200), exchange(long)], {
+      tunnels: [tunnel],
+      events: ["failed_client_handshakes"],
+    });
+    const lines = render(report, width).split("\n");
+    expect(Math.max(...lines.map((line) => line.length))).toBeLessThanOrEqual(width);
+    expect(lines.join("\n")).toContain("s3 PutObject");
+  });
+
+  test("shows text from traffic as text", () => {
+    const hostile = "a\u001b[2J\n\u202e\u009b";
+    const call = { route: hostile, throttled: true, errorCode: hostile };
+    const calls = many(6, (n) => ({ host: hostile, call, status: 400, startedAt: n * 100, waitMs: 90 }));
+    const text = render(reportOf(calls, { tunnels: [{ ...tunnel, host: hostile }] }));
+    expect(text).toMatch(/^[ -~\n]+$/);
+    expect(text).toContain(String.raw`a\u{1b}[2J\u{a}\u{202e}\u{9b}`);
+  });
+
+  test("changes unit where rounding reaches the next", () => {
+    expect([0, 0.042, 9.996, 999.4, 999.6, 75_000, 7_200_000].map(showTime).join(" ")).toBe(
+      "0.00ms 0.04ms 10.0ms 999ms 1.00s 75.0s 2.00h",
+    );
+    expect([0, 999, 1000, 999_999, 5.5e9].map(showBytes).join(" ")).toBe("0B 999B 1.00kB 1.00MB 5.50GB");
+  });
+});
+
+describe("findings", () => {
+  test("there are none for concurrent calls that reuse their connection", () => {
+    expect(findings(many(100, (index) => ({ setup: index === 0 ? SETUP : undefined })))).toEqual([]);
+  });
+
+  test("connections that are not reused come with the share of set-up", () => {
+    expect(findings(many(412, (index) => ({ setup: index < 409 ? SETUP : undefined })))).toEqual([
+      "412 calls opened 409 connections; set-up was 60% of the time.",
+    ]);
+  });
+
+  test("one connection to each host is no waste", () => {
+    expect(findings(many(20, (index) => ({ host: `h${index}`, setup: SETUP, waitMs: 100 })))).toEqual([]);
+  });
+
+  test("throttles, retries and errors are counted by name", () => {
+    expect(
+      findings([
+        ...many(2, () => ({ status: 503, call: { ...PUT, throttled: true, errorCode: "SlowDown" } })),
+        exchange({ call: { ...PUT, retry: true } }),
+        exchange({ status: 502, failure: { code: "origin_refused" } }),
+        exchange({ grpcStatus: 14 }),
+        exchange({ status: 404 }),
+      ]),
+    ).toEqual([
+      "2 calls were throttled: s3 PutObject.",
+      "1 call was a retry: s3 PutObject.",
+      "4 calls failed: 503 SlowDown (2), origin_refused (1), grpc-status 14 (1).",
+      "1 call got a 4xx answer: HTTP 404.",
+    ]);
+  });
+
+  test("calls are said to run one after another only if no two overlap and they matter", () => {
+    const every = (stepMs, waitMs) => many(10, (index) => ({ startedAt: index * stepMs, waitMs }));
+    expect(findings(every(60, 50))).toEqual([
+      "10 calls of s3 PutObject ran one after another and took 500ms, 50% of the run.",
+    ]);
+    expect(findings(every(49, 50))).toEqual([]);
+    expect(findings(every(60, 1))).toEqual([]);
+  });
+
+  test("no request comes with the likely reason", () => {
+    expect(findings([]).join()).toMatch(/^No request.*https_proxy/);
+    expect(findings([], { events: ["failed_client_handshakes"] }).join()).toMatch(
+      /^No request.*not trust the proxy's CA/,
+    );
+    expect(findings([], { tunnels: [tunnel] }).join()).toMatch(/^No request.*undecrypted/);
+    const refused = { ...tunnel, failure: { code: "proxy_denied" } };
+    expect(findings([], { tunnels: [refused], events: ["denied_connections"] })).toEqual([
+      "No request was seen: every connection failed or was refused.",
+      "The policy refused 1 connection.",
+    ]);
+  });
+});
