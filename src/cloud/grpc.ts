@@ -1,4 +1,5 @@
 import { detach } from "../text/detach.js";
+import type { Api } from "./api.js";
 import { type Name, type Request, UNKNOWN } from "./request.js";
 
 /** A gateway may put a prefix before `/package.Service/Method`. */
@@ -11,11 +12,19 @@ const STATUS_NAMES = `OK CANCELLED UNKNOWN INVALID_ARGUMENT DEADLINE_EXCEEDED NO
   RESOURCE_EXHAUSTED FAILED_PRECONDITION ABORTED OUT_OF_RANGE UNIMPLEMENTED INTERNAL UNAVAILABLE DATA_LOSS
   UNAUTHENTICATED`.split(/\s+/);
 
-export function nameGrpcCall({ method, path, headers }: Request): Name | undefined {
+function nameGrpcCall({ method, path, headers }: Request): Name | undefined {
   if (method !== "POST" || !headers.get("content-type")?.startsWith("application/grpc")) return undefined;
   const [, service = UNKNOWN, operation = UNKNOWN] = (path.length <= MAX_PATH_LENGTH && METHOD_PATH.exec(path)) || [];
-  return { provider: "grpc", service: detach(service), operation: detach(operation), region: undefined };
+  return {
+    provider: "grpc",
+    service: detach(service),
+    operation: detach(operation),
+    region: undefined,
+    withoutRoute: true,
+  };
 }
+
+export const grpc: Api = () => nameGrpcCall;
 
 export function grpcErrorCode(status: number): string | undefined {
   return status === 0 ? undefined : (STATUS_NAMES[status] ?? "UNKNOWN");

@@ -15,6 +15,11 @@ export interface Name {
   service: string;
   operation: string;
   region: string | undefined;
+  /**
+   * For the calls that version 1.0 named. All others have a route beside their name, since users' queries and
+   * `-route_metrics` series rely on it.
+   */
+  withoutRoute?: boolean;
 }
 
 /** Stands for a service or an operation that the wire does not tell. */

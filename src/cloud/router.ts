@@ -93,26 +93,44 @@ function walk(node: Node, path: string, at: number, request: Request): Route | u
   return (suffix && choose(suffix.routes, request)) ?? choose(node.many.routes, request);
 }
 
+interface Tree {
+  routes: Route[];
+  methods: Map<string, Node>;
+}
+
+function plant(lines: readonly string[]): Tree {
+  const tree: Tree = { routes: [], methods: new Map() };
+  for (const line of lines) {
+    const [name, method, path, ...words] = line.split(" ") as [string, string, string, ...string[]];
+    if (!tree.methods.has(method)) tree.methods.set(method, { routes: [] });
+    const segments = path.split("/").filter((segment) => segment !== "");
+    const { routes } = segments.reduce(childOf, tree.methods.get(method)!);
+    const route = parseRoute(name, path, words);
+    routes.push(route);
+    routes.sort((a, b) => b.weight - a.weight);
+    tree.routes.push(route);
+  }
+  return tree;
+}
+
+/** The lines are parsed at the first look-up, so an API that is never called costs nothing at start. */
 export class Router {
-  readonly routes: Route[] = [];
-  readonly #methods = new Map<string, Node>();
+  readonly #lines: readonly string[];
+  #tree: Tree | undefined;
 
   constructor(lines: readonly string[]) {
-    for (const line of lines) {
-      const [name, method, path, ...words] = line.split(" ") as [string, string, string, ...string[]];
-      if (!this.#methods.has(method)) this.#methods.set(method, { routes: [] });
-      const segments = path.split("/").filter((segment) => segment !== "");
-      const { routes } = segments.reduce(childOf, this.#methods.get(method)!);
-      const route = parseRoute(name, path, words);
-      routes.push(route);
-      routes.sort((a, b) => b.weight - a.weight);
-      this.routes.push(route);
-    }
+    this.#lines = lines;
+  }
+
+  get routes(): Route[] {
+    return (this.#tree ??= plant(this.#lines)).routes;
   }
 
   /** `path` stands in for the request's own. */
   find(request: Request, path = request.path): Route | undefined {
-    const root = this.#methods.get(request.method);
+    const root = (this.#tree ??= plant(this.#lines)).methods.get(request.method);
     return root && path.startsWith("/") ? walk(root, path, 0, request) : undefined;
   }
+
+  readonly nameOf = (request: Request, path?: string): string | undefined => this.find(request, path)?.name;
 }

@@ -1,5 +1,5 @@
 import { isError, isMeasured } from "../exchange.js";
-import type { Call, Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import { COLUMN, FLAG, NO_OPERATION, ROW_LENGTH } from "./delta.js";
 import type { Delta } from "./delta.js";
 import { MISSING_ID, toLabel } from "./names.js";
@@ -33,7 +33,10 @@ export class Collector {
       (call?.throttled ? FLAG.throttled : 0);
     const at = this.#startRow(exchange, flags);
     const rows = this.#rows;
-    rows[at + COLUMN.operation] = call === undefined ? NO_OPERATION : this.#operationIndex(call);
+    rows[at + COLUMN.operation] =
+      call?.operation === undefined ? NO_OPERATION : this.#index(`${call.service}_${call.operation}`);
+    rows[at + COLUMN.route] =
+      this.#options.routeMetrics && call?.route !== undefined ? this.#index(call.route) : NO_OPERATION;
     rows[at + COLUMN.status] = exchange.status;
     rows[at + COLUMN.sentBytes] = exchange.requestBytes;
     rows[at + COLUMN.receivedBytes] = exchange.responseBytes;
@@ -91,11 +94,6 @@ export class Collector {
     const larger = new Float64Array(this.#rows.length * 2);
     larger.set(this.#rows);
     this.#rows = larger;
-  }
-
-  #operationIndex(call: Call): number {
-    if (call.operation !== undefined) return this.#index(`${call.service}_${call.operation}`);
-    return this.#options.routeMetrics && call.route !== undefined ? this.#index(call.route) : NO_OPERATION;
   }
 
   #index(text: string): number {

@@ -26,9 +26,11 @@ export const COLUMN = {
   waitMs: 12,
   receiveMs: 13,
   durationMs: 14,
+  /** With `-route_metrics`; else `NO_OPERATION`. A call may have both a route and an operation. */
+  route: 15,
 } as const;
 
-export const ROW_LENGTH = 15;
+export const ROW_LENGTH = 16;
 export const NO_OPERATION = -1;
 
 export const FLAG = { tunnel: 1, measured: 2, error: 4, newConnection: 8, retry: 16, throttled: 32 } as const;

@@ -31,6 +31,8 @@ export class Registry {
       if (series.overflow) this.#own.overflow_requests++;
       const operation = row.get(COLUMN.operation);
       if (operation !== NO_OPERATION) this.#table.operation(series, text(operation), now).add(row);
+      const route = row.get(COLUMN.route);
+      if (route !== NO_OPERATION) this.#table.operation(series, text(route), now).add(row);
     }
     for (const [event, count] of events) this.#own[event] += count;
   }

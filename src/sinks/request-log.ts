@@ -62,7 +62,7 @@ function callText(call: Call | undefined): string {
   if (call === undefined) return "";
   let text = "";
   if (call.operation !== undefined) text = ` op=${word(`${call.service}_${call.operation}`)}`;
-  else if (call.route !== undefined) text = ` route=${quoted(call.route)}`;
+  if (call.route !== undefined) text += ` route=${quoted(call.route)}`;
   if (call.retry) text += " retry";
   if (call.throttled) text += " throttled";
   if (call.errorCode !== undefined) text += ` provider_error=${word(call.errorCode)}`;

@@ -1,8 +1,9 @@
 // Names a call to AWS, in any of its protocols.
+import type { Api } from "../api.js";
 import { type Name, parameter, type Request, UNKNOWN } from "../request.js";
 import { sampleText } from "../sample.js";
 import { accept } from "../text.js";
-import type { AwsEndpoint } from "./endpoint.js";
+import { type AwsEndpoint, awsEndpoint } from "./endpoint.js";
 import { s3Operation } from "./s3.js";
 import { scopeOf } from "./signature.js";
 import { tableFor } from "./tables.js";
@@ -56,7 +57,7 @@ function apiOperation(request: Request, service: string | undefined, target: str
   return accept(parameter(query, "Action") ?? formAction(request), OPERATION) ?? table?.find(request)?.name;
 }
 
-export function nameAwsCall(request: Request, endpoint: AwsEndpoint): Name | undefined {
+function nameAwsCall(request: Request, endpoint: AwsEndpoint): Name | undefined {
   const scope = scopeOf(request);
   let service = scope?.service ?? endpoint.service;
   let operation: string | undefined;
@@ -74,5 +75,11 @@ export function nameAwsCall(request: Request, endpoint: AwsEndpoint): Name | und
     service: service ?? UNKNOWN,
     operation: operation ?? UNKNOWN,
     region: scope?.region ?? endpoint.region,
+    withoutRoute: true,
   };
 }
+
+export const aws: Api = (hostname) => {
+  const endpoint = awsEndpoint(hostname);
+  return (request) => nameAwsCall(request, endpoint);
+};

@@ -1,10 +1,11 @@
 // Decides whether a request is for Blob Storage or Resource Manager.
+import type { Api } from "../api.js";
 import { type Name, parameter, type Request, UNKNOWN } from "../request.js";
 import { blobOperation } from "./blob.js";
 import { nameResourceManagerCall } from "./resource-manager.js";
 
 /** `other` is any other host of Azure's; undefined is a host elsewhere, which may be an emulator or a gateway. */
-export type AzureEndpoint = "blob" | "management" | "other" | undefined;
+type AzureEndpoint = "blob" | "management" | "other" | undefined;
 
 const BLOB_HOST = /\.blob\.(?:core\.(?:windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|storage\.azure\.net)$/;
 const MANAGEMENT_HOST = /(?:^|\.)management\.(?:azure\.com|usgovcloudapi\.net|chinacloudapi\.cn)$/;
@@ -15,7 +16,7 @@ const MANAGEMENT_PATH =
 const OTHER_LIBRARY = /queue|file|share|table|cosmos|documentdb|servicebus/i;
 const OTHER_PORT = /:1000[12]$/;
 
-export function azureEndpoint(hostname: string): AzureEndpoint {
+function azureEndpoint(hostname: string): AzureEndpoint {
   if (BLOB_HOST.test(hostname)) return "blob";
   if (MANAGEMENT_HOST.test(hostname)) return "management";
   return OTHER_HOST.test(hostname) ? "other" : undefined;
@@ -37,12 +38,23 @@ function looksLikeManagement({ path, query }: Request): boolean {
   return query !== "" && parameter(query, "api-version") !== undefined && MANAGEMENT_PATH.test(path);
 }
 
-export function nameAzureCall(request: Request, endpoint: AzureEndpoint): Name | undefined {
+function nameAzureCall(request: Request, endpoint: AzureEndpoint): Name | undefined {
   if (endpoint === "management" || (endpoint === undefined && looksLikeManagement(request))) {
     return nameResourceManagerCall(request);
   }
   if (endpoint === "blob" || (endpoint === undefined && looksLikeBlob(request))) {
-    return { provider: "azure", service: "blob", operation: blobOperation(request) ?? UNKNOWN, region: undefined };
+    return {
+      provider: "azure",
+      service: "blob",
+      operation: blobOperation(request) ?? UNKNOWN,
+      region: undefined,
+      withoutRoute: true,
+    };
   }
   return undefined;
 }
+
+export const azure: Api = (hostname) => {
+  const endpoint = azureEndpoint(hostname);
+  return (request) => nameAzureCall(request, endpoint);
+};

@@ -48,5 +48,11 @@ export function nameResourceManagerCall({ method, path }: Request): Name {
   }
   const verb = types.length === 0 ? undefined : verbOf(method, types.at(-1)!, segments.length % 2 === 0);
   const operation = verb === undefined ? undefined : accept([...types, verb].filter(Boolean).join("."), OPERATION);
-  return { provider: "azure", service: namespace ?? UNKNOWN, operation: operation ?? UNKNOWN, region };
+  return {
+    provider: "azure",
+    service: namespace ?? UNKNOWN,
+    operation: operation ?? UNKNOWN,
+    region,
+    withoutRoute: true,
+  };
 }

@@ -1,11 +1,12 @@
 // Decides which of Google's APIs a request is for.
+import type { Api } from "../api.js";
 import { type Name, parameter, type Request, segmentsOf, UNKNOWN } from "../request.js";
 import { accept } from "../text.js";
 import { isVersion } from "../words.js";
 import { resourceOperation } from "./resource-path.js";
 import { jsonStorageOperation, xmlStorageOperation } from "./storage.js";
 
-export interface GoogleEndpoint {
+interface GoogleEndpoint {
   /** Undefined where the path names the API, as it does at `www.googleapis.com`. */
   api: string | undefined;
   region: string | undefined;
@@ -20,7 +21,7 @@ const REGION = /^[a-z]{2,12}-[a-z]{4,9}\d{1,2}(?=$|-[a-z]$)/;
 const JSON_STORAGE = /^(?:\/resumable)?(?:\/upload|\/download)?\/storage\/v1(?=\/(?:b|projects|channels)(?:\/|$))/;
 const PATH_PREFIXES = new Set(["resumable", "upload", "download"]);
 
-export function googleEndpoint(hostname: string): GoogleEndpoint | undefined {
+function googleEndpoint(hostname: string): GoogleEndpoint | undefined {
   const domain = DOMAIN.exec(hostname);
   if (domain === null) return undefined;
   const labels = hostname.slice(0, domain.index).split(".");
@@ -35,7 +36,13 @@ export function googleEndpoint(hostname: string): GoogleEndpoint | undefined {
 }
 
 function named(service: string | undefined, operation: string | undefined, region: string | undefined): Name {
-  return { provider: "google", service: service ?? UNKNOWN, operation: operation ?? UNKNOWN, region };
+  return {
+    provider: "google",
+    service: service ?? UNKNOWN,
+    operation: operation ?? UNKNOWN,
+    region,
+    withoutRoute: true,
+  };
 }
 
 function regionIn(segments: string[]): string | undefined {
@@ -65,7 +72,7 @@ function isSignedForStorage({ query }: Request): boolean {
   return query !== "" && (parameter(query, "X-Goog-Credential") ?? parameter(query, "GoogleAccessId")) !== undefined;
 }
 
-export function nameGoogleCall(request: Request, endpoint: GoogleEndpoint | undefined): Name | undefined {
+function nameGoogleCall(request: Request, endpoint: GoogleEndpoint | undefined): Name | undefined {
   const { path } = request;
   const isStorage = endpoint?.api === "storage";
   if (isStorage && endpoint.bucketInHost) return named("storage", xmlStorageOperation(request, true), endpoint.region);
@@ -88,3 +95,8 @@ export function nameGoogleCall(request: Request, endpoint: GoogleEndpoint | unde
   if (path.startsWith("/batch/") || !client.includes("gccl-invocation-id/")) return nameJsonCall(request, undefined);
   return named("storage", jsonStorageOperation(request, path) ?? xmlStorageOperation(request, false), undefined);
 }
+
+export const google: Api = (hostname) => {
+  const endpoint = googleEndpoint(hostname);
+  return (request) => nameGoogleCall(request, endpoint);
+};
