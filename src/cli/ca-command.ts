@@ -27,57 +27,104 @@ import { Keyring } from "../ca/store/keyring.js";
 import { choice, duration, optional, text, toggle, valued } from "../settings/flag.js";
 import type { Flag } from "../settings/flag.js";
 import { CA_FLAGS } from "../settings/flags.js";
-import { HelpRequest, parseCommandLine, UsageError } from "../settings/parse.js";
+import { UsageError } from "../settings/parse.js";
+import type { Parsed } from "../settings/parse.js";
 import { newPassphrase } from "../ca/store/passphrase.js";
-
-const USAGE = `Usage: cloudproxy ca COMMAND [flags]
-
-  create    Make a CA, unless there is one
-  info      Show the CA's fingerprint, expiry and constraints
-  export    Write the certificate that clients must trust, as PEM, DER or a PKCS#12 trust store
-  request   Make a proxy's own key, and a request for an intermediate certificate
-  issue     Sign such a request with the root
-
-Each command lists its flags with -h.
-`;
+import { commandGroup, defineCommand } from "./command.js";
+import { print } from "./print.js";
 
 const NEW_KEY_FLAGS = {
   name: optional("TEXT", commonName, "The certificate's common name"),
-  keyType: valued("ec|rsa", choice("ec", "rsa"), "ec", "The kind of a new key: P-256 or RSA-2048"),
-  encrypt: toggle("Seal a new key with a passphrase that is asked for; -passphrase_file seals it too"),
+  keyType: valued("ec|rsa", choice("ec", "rsa"), "ec", "The type of a new key: P-256 or RSA-2048"),
+  encrypt: toggle("Ask for a passphrase and encrypt the new key; -passphrase_file also encrypts it"),
 };
 const permit: Flag<Subtrees[]> = {
   placeholder: "HOSTS",
-  help: "Limit the CA to these domains, with their subdomains, and networks",
+  help: "Limit the CA to these domains (with subdomains) and networks",
+  repeats: true,
   // Unlike other lists, an empty one is refused: an unset shell variable must not yield a CA with no limit.
   read: (texts) => texts.map(parseSubtrees),
 };
 const out = optional("FILE", text, "Write to this file, not to stdout");
 
-const COMMANDS = new Map([
-  ["create", create],
-  ["info", info],
-  ["export", exportTrust],
-  ["request", request],
-  ["issue", issue],
-]);
+const CREATE_FLAGS = {
+  ...CA_FLAGS,
+  ...NEW_KEY_FLAGS,
+  permit,
+  validFor: valued("TIME", duration("1m", "36500d"), `${ROOT_LIFETIME_DAYS}d`, "How long the CA is valid"),
+};
+const EXPORT_FLAGS = {
+  out,
+  format: optional("pem|der|pkcs12", exportFormat, "The output format; by default from -out's extension, or PEM"),
+  storePassword: {
+    ...valued("TEXT", storePassword, "changeit", "The password of a PKCS#12 store, which holds no secret"),
+    secret: true,
+  },
+  systemRoots: toggle("Add the system's root certificates, for hosts that are not decrypted"),
+  ...CA_FLAGS,
+};
+const REQUEST_FLAGS = {
+  keyfile: optional("FILE", text, "This proxy's own key; it is created if it does not exist"),
+  passphraseFile: CA_FLAGS.passphraseFile,
+  ...NEW_KEY_FLAGS,
+  out,
+};
+const ISSUE_FLAGS = {
+  request: optional("FILE", text, "The certificate signing request"),
+  out,
+  permit,
+  validFor: valued(
+    "TIME",
+    duration("1s", "3650d"),
+    "7d",
+    "How long the intermediate is valid, up to the root's expiry",
+  ),
+  ...CA_FLAGS,
+};
 
-export async function main([name, ...argv]: string[]): Promise<number> {
-  if (/^(--?h(elp)?|help)$/.test(name ?? "")) throw new HelpRequest(USAGE);
-  const command = COMMANDS.get(name ?? "");
-  if (!command) {
-    const cause = name === undefined ? "ca needs a command" : `unknown ca command ${JSON.stringify(name)}`;
-    throw new UsageError(`${cause}; expected one of ${[...COMMANDS.keys()].join(", ")}`);
-  }
-  await command(argv);
-  return 0;
-}
+export const command = commandGroup("Create, show or export the CA, or issue an intermediate", {
+  create: defineCommand({
+    summary: "Create a CA, unless one exists",
+    usage: "[flags]",
+    description: "Creates a CA. An existing one is never overwritten.",
+    examples: ["cloudproxy ca create -encrypt -permit=amazonaws.com"],
+    flags: CREATE_FLAGS,
+    run: create,
+  }),
+  info: defineCommand({
+    summary: "Show the CA's fingerprint, expiry and constraints",
+    usage: "[flags]",
+    description: "Describes each certificate of the CA. The key is not needed.",
+    flags: CA_FLAGS,
+    run: info,
+  }),
+  export: defineCommand({
+    summary: "Write the certificate that clients must trust, as PEM, DER or a PKCS#12 trust store",
+    usage: "[flags]",
+    description: "Writes the certificate that clients must trust. The key is never written.",
+    examples: ["cloudproxy ca export -out=ca.pem", "cloudproxy ca export -system_roots -out=truststore.p12"],
+    flags: EXPORT_FLAGS,
+    run: exportTrust,
+  }),
+  request: defineCommand({
+    summary: "Create a proxy's own key, and a signing request for an intermediate CA",
+    usage: "-keyfile=FILE [flags]",
+    description: "Writes a certificate signing request for `cloudproxy ca issue`.",
+    examples: ["cloudproxy ca request -keyfile=proxy.key -out=proxy.csr"],
+    flags: REQUEST_FLAGS,
+    run: request,
+  }),
+  issue: defineCommand({
+    summary: "Sign such a request with the root CA",
+    usage: "-request=FILE [flags]",
+    description: "Signs an intermediate with the root CA in -pemfile and -keyfile, and writes the chain.",
+    examples: ["cloudproxy ca issue -request=proxy.csr -out=proxy.pem"],
+    flags: ISSUE_FLAGS,
+    run: issue,
+  }),
+});
 
-async function create(argv: string[]): Promise<void> {
-  const validFor = valued("TIME", duration("1m", "36500d"), `${ROOT_LIFETIME_DAYS}d`, "How long the CA lasts");
-  const flags = { ...CA_FLAGS, ...NEW_KEY_FLAGS, permit, validFor };
-  const usage = "Usage: cloudproxy ca create [flags]\n\nMakes a CA. An existing one is never overwritten.";
-  const { values, given } = parseCommandLine({ usage, flags }, argv);
+async function create({ values, given }: Parsed<typeof CREATE_FLAGS>): Promise<void> {
   const files = locateCa(values, given);
 
   if (existingFiles(files).length === 0) {
@@ -88,7 +135,7 @@ async function create(argv: string[]): Promise<void> {
     if (passphrase !== undefined && !given.has("keyfile")) files.keyFile = sealedName(files.keyFile);
     const authority = createAuthority({ ...values, validForMs: values.validFor });
     if (storeCa(files, authority, passphrase)) {
-      const key = `${files.keyFile}${passphrase === undefined ? "" : " (sealed)"}`;
+      const key = `${files.keyFile}${passphrase === undefined ? "" : " (encrypted)"}`;
       const summary = `Created a CA.\nCertificate:  ${files.certFile}\nKey:          ${key}\n`;
       return print(summary + describeChain(chainOf(authority)));
     }
@@ -98,7 +145,7 @@ async function create(argv: string[]): Promise<void> {
   requireFile(existing.certFile, "certificate", existing);
   requireFile(existing.keyFile, "key", existing);
   const fault = chainFault(readChain(existing.certFile), existing.certFile);
-  // A file that is empty or another CA's is no better than a missing one. A sealed key has to be taken on trust.
+  // A file that is empty or another CA's is no better than a missing one. An encrypted key cannot be checked here.
   const stored = readKeyFile(existing.keyFile, "CA key");
   if (!stored.sealed) matchingChain(readCaCertificates(existing.certFile), unlockKey(stored), existing);
   await print(`A CA already exists in ${existing.certFile} and ${existing.keyFile}; it was left as it is.\n`);
@@ -108,9 +155,7 @@ async function create(argv: string[]): Promise<void> {
   }
 }
 
-async function info(argv: string[]): Promise<void> {
-  const usage = "Usage: cloudproxy ca info [flags]\n\nDescribes each certificate of the CA. The key is not needed.";
-  const { values, given } = parseCommandLine({ usage, flags: CA_FLAGS }, argv);
+async function info({ values, given }: Parsed<typeof CA_FLAGS>): Promise<void> {
   const files = locateCa(values, given);
   requireFile(files.certFile, "certificate", files);
   const chain = readChain(files.certFile);
@@ -121,19 +166,7 @@ async function info(argv: string[]): Promise<void> {
 
 const FORMAT_OF_EXTENSION: Record<string, "der" | "pkcs12"> = { ".der": "der", ".p12": "pkcs12", ".pfx": "pkcs12" };
 
-async function exportTrust(argv: string[]): Promise<void> {
-  const flags = {
-    ...CA_FLAGS,
-    out,
-    format: optional("pem|der|pkcs12", exportFormat, "The form to write; otherwise by -out's extension, or PEM"),
-    storePassword: {
-      ...valued("TEXT", storePassword, "changeit", "The password of a PKCS#12 store, which holds nothing secret"),
-      secret: true,
-    },
-    systemRoots: toggle("Add the system's roots, for clients that also reach hosts which are not decrypted"),
-  };
-  const usage = "Usage: cloudproxy ca export [flags]\n\nWrites the certificate that clients must trust; never the key.";
-  const { values, given } = parseCommandLine({ usage, flags }, argv);
+async function exportTrust({ values, given }: Parsed<typeof EXPORT_FLAGS>): Promise<void> {
   const format = values.format ?? FORMAT_OF_EXTENSION[path.extname(values.out ?? "").toLowerCase()] ?? "pem";
   if (format === "der" && values.systemRoots) {
     throw new UsageError("DER holds one certificate; use -format=pem or pkcs12 with -system_roots");
@@ -154,13 +187,9 @@ async function exportTrust(argv: string[]): Promise<void> {
   if (fault) warn(fault);
 }
 
-async function request(argv: string[]): Promise<void> {
-  const keyfile = optional("FILE", text, "This proxy's own key; it is made if it does not exist");
-  const flags = { keyfile, passphraseFile: CA_FLAGS.passphraseFile, ...NEW_KEY_FLAGS, out };
-  const usage = "Usage: cloudproxy ca request -keyfile=FILE [flags]\n\nWrites a request for `cloudproxy ca issue`.";
-  const { values } = parseCommandLine({ usage, flags }, argv);
+async function request({ values }: Parsed<typeof REQUEST_FLAGS>): Promise<void> {
   const keyFile = values.keyfile;
-  if (keyFile === undefined) throw new UsageError("ca request needs -keyfile=FILE, the place of this proxy's own key");
+  if (keyFile === undefined) throw new UsageError("ca request needs -keyfile=FILE, the path of this proxy's own key");
 
   let passphrase: string | undefined;
   if (!fs.existsSync(keyFile)) {
@@ -172,22 +201,7 @@ async function request(argv: string[]): Promise<void> {
   await output(values.out, createRequest(key, values.name), [keyFile, values.passphraseFile]);
 }
 
-async function issue(argv: string[]): Promise<void> {
-  const flags = {
-    ...CA_FLAGS,
-    request: optional("FILE", text, "The request to sign"),
-    out,
-    permit,
-    validFor: valued(
-      "TIME",
-      duration("1s", "3650d"),
-      "7d",
-      "How long the intermediate lasts, at most until the root ends",
-    ),
-  };
-  const usage =
-    "Usage: cloudproxy ca issue -request=FILE [flags]\n\nSigns an intermediate with the root that -pemfile and -keyfile name, and writes the chain.";
-  const { values, given } = parseCommandLine({ usage, flags }, argv);
+async function issue({ values, given }: Parsed<typeof ISSUE_FLAGS>): Promise<void> {
   if (values.request === undefined) throw new UsageError("ca issue needs -request=FILE, from `cloudproxy ca request`");
 
   const signingRequest = readRequest(values.request);
@@ -215,15 +229,6 @@ async function output(
     throw new UserError(`${file} holds a private key or is an input of this command; choose another -out`);
   }
   replaceFile(file, content);
-}
-
-/** Resolves once the bytes have left, so that exiting cannot cut them short. */
-function print(content: string | Buffer): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const settle = (error?: NodeJS.ErrnoException | null): void =>
-      error && error.code !== "EPIPE" ? reject(new UserError(`cannot write to stdout: ${error.message}`)) : resolve();
-    process.stdout.once("error", settle).write(content, settle);
-  });
 }
 
 function warn(line: string): void {

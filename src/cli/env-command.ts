@@ -5,32 +5,39 @@ import { dataFolder, locateCa, requireFile } from "../ca/store/files.js";
 import { hostPort } from "../net/host-port.js";
 import { choice, optional, text, valued } from "../settings/flag.js";
 import { CA_FLAGS, LISTEN_FLAGS } from "../settings/flags.js";
-import { parseCommandLine, UsageError } from "../settings/parse.js";
+import { UsageError } from "../settings/parse.js";
+import type { Parsed } from "../settings/parse.js";
 import { writeTo } from "../run/output-file.js";
 import { assignments } from "../run/environment/shell.js";
 import { readRoots, writeTrustFiles } from "../run/environment/trust.js";
 import { clientVariables } from "../run/environment/variables.js";
-
-const USAGE = `Usage: eval "$(cloudproxy env [flags])"
-
-Prints the variables that send a shell's programs through a running proxy and make them trust its CA.
-Give it the proxy's -address, -port and -pemfile, where they are not the defaults. The CA's key is not read.`;
+import { defineCommand } from "./command.js";
 
 const ENV_FLAGS = {
-  address: { ...LISTEN_FLAGS.address, help: "The proxy's address or host name" },
-  port: { ...LISTEN_FLAGS.port, help: "The proxy's port" },
+  address: { ...LISTEN_FLAGS.address, common: false, help: "The proxy's address or host name" },
+  port: { ...LISTEN_FLAGS.port, common: false, help: "The proxy's port" },
   ...CA_FLAGS,
   trackingId: optional("ID", text, "A tracking id, sent as the user name in the proxy's URL"),
   shell: valued(
     "sh|fish|powershell",
     choice("sh", "fish", "powershell"),
     "sh",
-    "The syntax; sh is also bash's and zsh's",
+    "Shell syntax; sh also fits bash and zsh",
   ),
 };
 
-export async function main(argv: string[]): Promise<number> {
-  const { values, given } = parseCommandLine({ usage: USAGE, flags: ENV_FLAGS }, argv);
+export const command = defineCommand({
+  summary: "Print the variables that send programs through a running proxy",
+  usage: "[flags]",
+  description:
+    "Prints the variables that send a shell's programs through a running proxy and make them trust its CA. " +
+    "Give it the proxy's -address, -port and -pemfile if they are not the defaults. The CA's key is not read.",
+  examples: ['eval "$(cloudproxy env -tracking_id=nightly)"', "cloudproxy env -shell=fish | source"],
+  flags: ENV_FLAGS,
+  run: printVariables,
+});
+
+async function printVariables({ values, given }: Parsed<typeof ENV_FLAGS>): Promise<number> {
   const url = proxyUrl(values.address, values.port, values.trackingId);
   const ca = locateCa(values, given);
   requireFile(ca.certFile, "certificate", ca);

@@ -17,44 +17,57 @@ import { UserError } from "../user-error.js";
 import { optional, text, toggle, valued } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import { ACCESS_FLAGS } from "../settings/flags.js";
-import { HelpRequest, parseCommandLine, UsageError } from "../settings/parse.js";
+import { UsageError } from "../settings/parse.js";
+import type { Parsed } from "../settings/parse.js";
+import { commandGroup, defineCommand } from "./command.js";
 
 /** Apart from 1 and 2, so that a script can tell a refusal from a broken file or command line. */
 const DENIED = 3;
 
-const USAGE = `Usage: cloudproxy policy COMMAND [flags]
-
-  check    Check a policy, and tell what it does with a connection
-  keygen   Make a key pair for signing policies
-  sign     Sign a policy file
-
-Each command takes -h.
-`;
-
-const CHECK_USAGE = `Usage: cloudproxy policy check -policy_file=FILE [flags] [HOST[:PORT] | URL]
-
-Prints the verdict and its rule for each address of the host, without connecting. The port is 443 unless given.
-With no host, only checks the files. Exits 0 if the connection would be let through and ${DENIED} if it would be refused.`;
-
 const CHECK_FLAGS = {
   ...ACCESS_FLAGS,
-  user: optional("NAME", text, "The user who connects"),
-  client: valued("IP", ipAddress, "127.0.0.1", "The address that the client connects from"),
+  user: optional("NAME", text, "Check as this user"),
+  client: valued("IP", ipAddress, "127.0.0.1", "Check as a client at this address"),
   sni: optional("NAME", hostName, "The TLS server name, if it is not the host"),
-  ip: optional("IP", ipAddress, "The host's address, instead of looking it up"),
-  nameOnly: toggle("Judge no address, as behind a parent proxy"),
+  ip: optional("IP", ipAddress, "Use this address for the host, and do not query DNS"),
+  nameOnly: toggle("Check only the host name, as with a parent proxy"),
 };
 
-export async function main([command, ...argv]: string[]): Promise<number> {
-  if (command === "check") return check(argv);
-  if (command === "keygen") return keygen(argv);
-  if (command === "sign") return sign(argv);
-  if (/^(--?h|(--?)?help)$/.test(command ?? "")) throw new HelpRequest(USAGE);
-  throw new UsageError(`expected check, keygen or sign after "policy"; see cloudproxy policy -h`);
-}
+const SIGN_FLAGS = { signingKey: optional("FILE", text, "The private key from `cloudproxy policy keygen`") };
 
-async function check(argv: string[]): Promise<number> {
-  const { values, words } = parseCommandLine({ usage: CHECK_USAGE, flags: CHECK_FLAGS, words: "anywhere" }, argv);
+export const command = commandGroup("Check or sign an access policy", {
+  check: defineCommand({
+    summary: "Validate a policy, and show whether it allows a connection",
+    usage: "-policy_file=FILE [flags] [HOST[:PORT] | URL]",
+    description:
+      "Prints the decision and its rule for each address of the host, without connecting. The default port is 443. " +
+      `With no host, only validates the files. Exits 0 if the connection is allowed and ${DENIED} if it is denied.`,
+    examples: ["cloudproxy policy check -policy_file=policy s3.amazonaws.com"],
+    flags: CHECK_FLAGS,
+    words: "anywhere",
+    run: check,
+  }),
+  keygen: defineCommand({
+    summary: "Create a key pair for signing policies",
+    usage: "FILE",
+    description: "Writes an Ed25519 private key to FILE, and its public key to FILE.pub.",
+    flags: {},
+    words: "anywhere",
+    operands: "files",
+    run: ({ words }) => keygen(words),
+  }),
+  sign: defineCommand({
+    summary: "Sign a policy file",
+    usage: "-signing_key=FILE POLICY",
+    description: "Validates the file POLICY and appends a signature to it.",
+    flags: SIGN_FLAGS,
+    words: "anywhere",
+    operands: "files",
+    run: sign,
+  }),
+});
+
+async function check({ values, words }: Parsed<typeof CHECK_FLAGS>): Promise<number> {
   if (words.length > 1) throw new UsageError("expected one host; name the policy with -policy_file=FILE");
   if (values.nameOnly && values.ip !== undefined) throw new UsageError("-name_only conflicts with -ip; drop one");
   const rules = rulesFor(values);
@@ -108,7 +121,7 @@ async function addressesOf(host: string, values: Values<typeof CHECK_FLAGS>): Pr
   try {
     return [...new Set((await dns.lookup(host, { all: true })).map(({ address }) => address))];
   } catch {
-    process.stderr.write(`${host} cannot be resolved here, so only its name is judged; give its address with -ip\n`);
+    process.stderr.write(`${host} cannot be resolved here, so only its name is checked; give its address with -ip\n`);
     return [undefined];
   }
 }
@@ -125,10 +138,7 @@ function printVerdict(guard: Guard, visit: Visit, address: string | undefined): 
   return verdict !== "deny";
 }
 
-function keygen(argv: string[]): number {
-  const usage =
-    "Usage: cloudproxy policy keygen FILE\n\nWrites an Ed25519 key to FILE, and its public key to FILE.pub.";
-  const { words } = parseCommandLine({ usage, flags: {}, words: "anywhere" }, argv);
+function keygen(words: string[]): number {
   const keyFile = onlyFile(words, "expected the file for the new key, as in: cloudproxy policy keygen policy.key");
   const { privateKey, publicKey } = generateKeyPairSync("ed25519");
   const created = createFiles([
@@ -141,10 +151,7 @@ function keygen(argv: string[]): number {
   return 0;
 }
 
-function sign(argv: string[]): number {
-  const usage = "Usage: cloudproxy policy sign -signing_key=FILE POLICY\n\nChecks POLICY and ends it with a signature.";
-  const flags = { signingKey: optional("FILE", text, "The private key from `cloudproxy policy keygen`") };
-  const { values, words } = parseCommandLine({ usage, flags, words: "anywhere" }, argv);
+function sign({ values, words }: Parsed<typeof SIGN_FLAGS>): number {
   const file = onlyFile(
     words,
     "expected one policy file, as in: cloudproxy policy sign -signing_key=policy.key policy",

@@ -17,7 +17,8 @@ import {
 } from "../settings/flags.js";
 import { applyLogFlags } from "../settings/log-flags.js";
 import { openAuthority } from "../ca/store/open.js";
-import { flagName, parseCommandLine, UsageError } from "../settings/parse.js";
+import { flagName, UsageError } from "../settings/parse.js";
+import type { Parsed } from "../settings/parse.js";
 import { dieOf, releaseSignals, runChild } from "../run/child.js";
 import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
@@ -29,11 +30,7 @@ import { readRoots, writeOriginRoots, writeTrustFiles } from "../run/environment
 import { clientVariables } from "../run/environment/variables.js";
 import { startService } from "../service/service.js";
 import { settingsFrom } from "../settings/settings.js";
-
-const USAGE = `Usage: cloudproxy run [flags] -- COMMAND [ARGUMENT...]
-
-Runs the command through a proxy of its own, then prints its calls on stderr, costliest first.
-Without -pemfile and -keyfile, the CA is made for this run and its key stays in memory.`;
+import { defineCommand } from "./command.js";
 
 const LOG_FLUSH_MS = 2000;
 
@@ -42,28 +39,39 @@ const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 
 const RUN_FLAGS = {
   summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
-  har: optional("FILE", text, "Write the latest requests (see -history_size) to this file as a HAR, redacted"),
+  har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
   requestLog: optional("FILE", text, "Write a line for each request to this file"),
   logFormat: valued(
     "text|json|graphite|none",
     LOG_FORMATS,
     "none",
-    "Write a line for each request in this form, to stderr or to -request_log",
+    "Log each request in this format, to stderr or -request_log",
   ),
   ...METRIC_FLAGS,
   ...ORIGIN_FLAGS,
   ...CA_FLAGS,
-  ...LIMIT_FLAGS,
   ...ADMIN_FLAGS,
   ...POLICY_FLAGS,
+  ...LIMIT_FLAGS,
   ...LOG_FLAGS,
 };
 
 type RunValues = Values<typeof RUN_FLAGS>;
 type Outputs = Partial<Record<"summaryJson" | "har" | "requestLog", OutputFile>>;
 
-export async function main(argv: string[]): Promise<number> {
-  const { values, given, words } = parseCommandLine({ usage: USAGE, flags: RUN_FLAGS, words: "command" }, argv);
+export const command = defineCommand({
+  summary: "Run one command through a temporary proxy, and summarise its calls",
+  usage: "[flags] -- COMMAND [ARGUMENT...]",
+  description:
+    "Runs the command through a temporary proxy, then prints its calls on stderr, largest total time first. " +
+    "Without -pemfile and -keyfile, a CA is created for this run and its key stays in memory.",
+  examples: ["cloudproxy run -- aws s3 ls", "cloudproxy run -summary_json=calls.json -har=calls.har -- python job.py"],
+  flags: RUN_FLAGS,
+  words: "command",
+  run: runCommand,
+});
+
+async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): Promise<number> {
   if (!words[0]) throw new UsageError("run needs a command, as in: cloudproxy run -- curl https://example.com");
   if (values.requestLog !== undefined && !given.has("logFormat")) values.logFormat = "text";
   const talkative = values.debug || values.v > 0 || values.vmodule || values.logDir || given.has("minloglevel");
@@ -110,7 +118,7 @@ function checkOutputs(values: RunValues): Outputs {
 }
 
 async function runBehindProxy(
-  command: string[],
+  words: string[],
   values: RunValues,
   run: { authority: Authority; folder: string; results: Results; requestLog: OutputFile | undefined },
 ): Promise<{ ending: Ending; wallMs: number }> {
@@ -135,7 +143,7 @@ async function runBehindProxy(
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const env = { ...process.env, ...clientVariables(process.env, service.url, trustFiles, forJava) };
     const startedAt = performance.now();
-    const ending = await runChild(command, env);
+    const ending = await runChild(words, env);
     return { ending, wallMs: performance.now() - startedAt };
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.

@@ -8,28 +8,31 @@ import { hostPort } from "../net/host-port.js";
 import { PROXY_FLAGS } from "../settings/flags.js";
 import { applyLogFlags } from "../settings/log-flags.js";
 import { openAuthority } from "../ca/store/open.js";
-import { parseCommandLine } from "../settings/parse.js";
+import type { Parsed } from "../settings/parse.js";
 import { startService } from "../service/service.js";
 import type { Service } from "../service/service.js";
 import { shellWord } from "../text/shell.js";
 import { VERSION } from "../version.js";
+import { defineCommand } from "./command.js";
 
 const log = logger("service");
 
-const USAGE = `cloudproxy times every request that passes through it, HTTPS included.
+export const command = defineCommand({
+  summary: "Run the proxy",
+  usage: "[flags]\n       cloudproxy COMMAND [flags]",
+  description:
+    "cloudproxy is a forward proxy that times every request, including HTTPS.\n" +
+    "With no command, it runs the proxy until you stop it.",
+  examples: [
+    "cloudproxy run -- aws s3 ls",
+    "cloudproxy -quickstart -admin_port=3129",
+    "cloudproxy -graphite_server=localhost:2003 -tracking_header=x-job-id",
+  ],
+  flags: PROXY_FLAGS,
+  run: serve,
+});
 
-Usage:
-  cloudproxy [flags]                 Run the proxy
-  cloudproxy run [flags] -- COMMAND  Run one command through a proxy, and sum up its calls
-  cloudproxy env                     Print the settings that send programs through a running proxy
-  cloudproxy ca …                    Create, show, export or delegate the CA
-  cloudproxy policy …                Check or sign an access policy
-  cloudproxy version
-
-Each command has its own -h.`;
-
-export async function main(argv: string[]): Promise<number> {
-  const { values: settings, given } = parseCommandLine({ usage: USAGE, flags: PROXY_FLAGS }, argv);
+async function serve({ values: settings, given }: Parsed<typeof PROXY_FLAGS>): Promise<number> {
   applyLogFlags(settings, settings.logFormat === "json");
   const ca = await openAuthority(settings, given);
 

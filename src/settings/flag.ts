@@ -3,8 +3,14 @@ import net from "node:net";
 
 export interface Flag<T> {
   help: string;
-  /** Shown after the name in help. A switch has none. */
+  /** The heading that help lists it under. A flag with none is the command's own, and comes first. */
+  group?: string;
+  /** Help lists it near the top, and not under its group. */
+  common?: boolean;
+  /** Shown after the name in help; a switch has none. The shell completes `FILE`, `FOLDER` and `one|other`. */
   placeholder?: string;
+  /** Every value counts, not only the last. */
+  repeats?: boolean;
   /** The default as a user would type it. */
   defaultText?: string;
   /** A variable that is read when neither the flag nor its `CLOUDPROXY_*` variable is set. */
@@ -32,11 +38,25 @@ export function optional<T>(placeholder: string, parse: Parser<T>, help: string)
 
 /** A flag that may be given many times. */
 export function repeated<T>(placeholder: string, parse: Parser<T>, help: string): Flag<T[]> {
-  return { help, placeholder, read: (texts) => texts.filter((text) => text !== "").map((text) => parse(text)) };
+  return {
+    help,
+    placeholder,
+    repeats: true,
+    read: (texts) => texts.filter((text) => text !== "").map((text) => parse(text)),
+  };
 }
 
 export function toggle(help: string): Flag<boolean> {
   return { help, read: (texts) => boolean(texts.at(-1) ?? "false") };
+}
+
+/** Puts the flags under one heading in help. */
+export function group<Table extends FlagTable>(title: string, flags: Table): Table {
+  return Object.fromEntries(Object.entries(flags).map(([key, flag]) => [key, { ...flag, group: title }])) as Table;
+}
+
+export function common<T>(flag: Flag<T>): Flag<T> {
+  return { ...flag, common: true };
 }
 
 function boolean(text: string): boolean {

@@ -1,126 +1,129 @@
-// The proxy's flags, in groups that the other commands reuse. docs/flags.md describes each one.
+// The proxy's flags, in groups that the other commands reuse. Help and shell completion are made from these tables.
 import { parseHostPatterns } from "../net/host-pattern.js";
 import { parseMapping, parseParent } from "../proxy/origin/routes.js";
-import { choice, duration, hostAndPort, integer, optional, repeated, text, toggle, valued } from "./flag.js";
+import {
+  choice,
+  common,
+  duration,
+  group,
+  hostAndPort,
+  integer,
+  optional,
+  repeated,
+  text,
+  toggle,
+  valued,
+} from "./flag.js";
 
-export const CA_FLAGS = {
-  pemfile: valued("FILE", text, "pki/CA/certs/ca.cert.pem", "The CA's certificate, with its chain if it has one"),
+export const CA_FLAGS = group("Certificate authority (CA)", {
+  pemfile: valued("FILE", text, "pki/CA/certs/ca.cert.pem", "The CA's certificate or chain"),
   keyfile: valued("FILE", text, "pki/CA/private/ca.key.pem.clear", "The CA's private key"),
-  passphraseFile: optional("FILE", text, "A file that holds the passphrase of an encrypted CA key"),
-};
+  passphraseFile: optional("FILE", text, "Read the passphrase of an encrypted CA key from this file"),
+});
 
-export const LISTEN_FLAGS = {
-  address: valued("IP", listenAddress, "127.0.0.1", "The address to listen on"),
-  port: valued("N", integer(0, 65535), "3128", "The port to listen on; 0 picks a free one"),
-};
+export const LISTEN_FLAGS = group("Listening", {
+  port: common(valued("N", integer(0, 65535), "3128", "Listen on this port; 0 picks a free one")),
+  address: common(valued("IP", listenAddress, "127.0.0.1", "Listen on this address")),
+});
 
-export const ORIGIN_FLAGS = {
-  upstreamCa: repeated("FILE", text, "Certificates to trust for origins, beside the system's roots"),
-  upstreamInsecure: toggle("Do not verify origins' certificates"),
-  resolve: repeated(
-    "HOST:PORT:IP",
-    checkedBy(parseMapping),
-    "Dial this address for this host, as curl's --resolve does",
-  ),
-  passthrough: repeated("HOSTS", checkedBy(parseHostPatterns), "Host patterns to carry undecrypted"),
-  intercept: repeated("HOSTS", checkedBy(parseHostPatterns), "Decrypt only these host patterns"),
+export const ORIGIN_FLAGS = group("Connecting to origin servers", {
+  upstreamCa: repeated("FILE", text, "Also trust these CA certificates for origins"),
+  upstreamInsecure: toggle("Do not verify the certificates of origins"),
+  resolve: repeated("HOST:PORT:IP", checkedBy(parseMapping), "Connect to this IP for this host, as in curl"),
+  passthrough: repeated("HOSTS", checkedBy(parseHostPatterns), "Forward these hosts without decrypting"),
+  intercept: repeated("HOSTS", checkedBy(parseHostPatterns), "Decrypt only these hosts"),
   parentProxy: {
     ...optional("URL", checkedBy(parseParent), "Send traffic through this HTTP or HTTPS proxy"),
     secret: true,
   },
-  parentNoProxy: optional("HOSTS", text, "Hosts to reach without the parent proxy, in no_proxy syntax"),
-  clientCert: repeated("HOSTS=CERT[,KEY]", clientCert, "A client certificate to show to these origins"),
-};
+  parentNoProxy: optional("HOSTS", text, "Bypass the parent proxy for these hosts, in no_proxy syntax"),
+  clientCert: repeated("HOSTS=CERT[,KEY]", clientCert, "Send this client certificate to these hosts"),
+});
 
-export const LIMIT_FLAGS = {
-  maxConnections: valued("N", integer(1, 10_000_000), "20000", "Client connections open at once, for each worker"),
-  maxHeaderBytes: valued("N", integer(1024, 16_777_216), "262144", "The largest request or response head that is read"),
-  connectTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Time to resolve and connect to an origin"),
-  handshakeTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Time for a TLS handshake or a request to the proxy"),
-  idleTimeout: valued("TIME", duration("0", "20d"), "1h", "Close a connection that is silent this long; 0 never does"),
-  drainTimeout: valued("TIME", duration("0", "1h"), "5s", "Time that open requests get to finish at shutdown"),
-};
+export const LIMIT_FLAGS = group("Limits and timeouts (TIME is like 500ms, 10s or 2h)", {
+  maxConnections: valued("N", integer(1, 10_000_000), "20000", "Limit on open client connections per worker"),
+  maxHeaderBytes: valued("N", integer(1024, 16_777_216), "262144", "Limit on the size of a message's headers"),
+  connectTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Timeout for DNS and connecting to an origin"),
+  handshakeTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Timeout for a TLS handshake or a proxy request"),
+  idleTimeout: valued("TIME", duration("0", "20d"), "1h", "Close connections idle for this long; 0 means never"),
+  drainTimeout: valued("TIME", duration("0", "1h"), "5s", "At shutdown, wait this long for open requests"),
+});
 
-export const METRIC_FLAGS = {
-  trackingHeader: valued("NAME", headerName, "x-dasein-id", "The request header whose value files the numbers"),
-  trackingId: optional("ID", text, "The tracking id of requests that have no other"),
-  graphiteServer: optional("HOST:PORT", hostAndPort, "Carbon's plaintext listener"),
-  metricPrefix: valued(
-    "NAME",
-    metricPrefix,
-    "cloudproxy",
-    "The start of every metric name; {host} is this machine's name",
-  ),
-  flushInterval: valued("TIME", flushInterval, "10s", "How often metrics are sent"),
-  batchSize: valued("N", integer(1, 1_000_000), "1000", "Lines in one write to Carbon"),
-  maxBatches: valued("N", integer(1, 1_000_000), "200", "Batches kept while Carbon is away"),
+export const METRIC_FLAGS = group("Metrics and export", {
+  trackingHeader: common(valued("NAME", headerName, "x-dasein-id", "Group metrics by this request header")),
+  trackingId: optional("ID", text, "Use this tracking id for requests that have none"),
+  graphiteServer: common(optional("HOST:PORT", hostAndPort, "Send metrics to this Graphite (Carbon plaintext) port")),
+  metricPrefix: valued("NAME", metricPrefix, "cloudproxy", "Start metric names with this; {host} is the host name"),
+  flushInterval: valued("TIME", flushInterval, "10s", "Send metrics this often"),
+  batchSize: valued("N", integer(1, 1_000_000), "1000", "Metric lines per write to Graphite"),
+  maxBatches: valued("N", integer(1, 1_000_000), "200", "Batches to buffer while Graphite is unreachable"),
   onFull: valued(
     "drop|block",
     choice("drop", "block"),
     "drop",
-    "With a full buffer, drop the oldest batch or hold new requests",
+    "When that buffer is full, drop the oldest batch or block new requests",
   ),
-  maxSeries: valued("N", integer(1, 1_000_000), "2000", "Series kept apart; further ones count under _other"),
-  keepIdDots: toggle("Keep dots in tracking ids, so that they make levels in Graphite"),
-  routeMetrics: toggle("Send metrics for each route of APIs that are not recognised"),
+  maxSeries: valued("N", integer(1, 1_000_000), "2000", "Limit on series; the rest are counted as _other"),
+  keepIdDots: toggle("Keep dots in tracking ids, so they become levels in Graphite"),
+  routeMetrics: toggle("Also send metrics per URL route for unrecognised APIs"),
   otlpEndpoint: {
-    ...optional("URL", httpUrl, "Export a span for each request to this OTLP/HTTP collector"),
+    ...optional("URL", httpUrl, "Export a span per request to this OTLP/HTTP collector"),
     secret: true,
   },
-};
+});
 
-export const ADMIN_FLAGS = {
-  adminPort: optional("N", integer(0, 65535), "Serve the dashboard, /metrics and /requests.har on this port"),
-  adminAddress: valued("IP", listenAddress, "127.0.0.1", "The address of the admin port"),
-  adminTokenFile: optional("FILE", text, "A file that holds the token which the admin routes then ask for"),
-  historySize: valued("N", integer(1, 100_000), "10000", "Recent requests kept for the dashboard and HAR"),
-};
+export const ADMIN_FLAGS = group("Dashboard", {
+  adminPort: common(optional("N", integer(0, 65535), "Serve the dashboard, /metrics and /requests.har on this port")),
+  adminAddress: valued("IP", listenAddress, "127.0.0.1", "Serve the dashboard on this address"),
+  adminTokenFile: optional("FILE", text, "Require the token in this file on the admin port"),
+  historySize: valued("N", integer(1, 100_000), "10000", "Recent requests to keep for the dashboard and HAR"),
+});
 
-export const ACCESS_FLAGS = {
-  authFile: optional("FILE", text, "An htpasswd file (bcrypt) of the users who may connect"),
+export const ACCESS_FLAGS = group("Access control", {
+  authFile: optional("FILE", text, "Require a login from this htpasswd file (bcrypt)"),
   policy: optional("allow|deny", choice("allow", "deny"), "Allow or deny every destination"),
-  policyFile: optional("FILE", text, "A file of allow and deny rules"),
-  policyKey: optional("FILE", text, "A public key; only a policy file signed by it is accepted"),
-  policyReportOnly: toggle("Log and count what the policy would refuse, but let it through"),
-};
+  policyFile: optional("FILE", text, "Read allow and deny rules from this file"),
+  policyKey: optional("FILE", text, "Accept the policy file only if this public key verifies it"),
+  policyReportOnly: toggle("Log and count what the policy would deny, but allow it"),
+});
 
-export const LOG_FLAGS = {
-  debug: toggle("Detailed diagnostics: the same as -v=2"),
-  v: { ...valued("N", integer(0, 9), "0", "Verbosity of diagnostics"), variable: "GLOG_v" },
+export const LOG_FLAGS = group("Diagnostic logs", {
+  debug: toggle("Log in detail; the same as -v=2"),
+  v: { ...valued("N", integer(0, 9), "0", "Log verbosity, from 0 to 9"), variable: "GLOG_v" },
   vmodule: {
     ...optional("MODULE=N,...", text, "Verbosity by module, such as tunnel=2,graph*=1"),
     variable: "GLOG_vmodule",
   },
   minloglevel: {
-    ...valued("SEVERITY", text, "INFO", "Drop diagnostics below this severity"),
+    ...valued("SEVERITY", text, "INFO", "Log only this severity and above"),
     variable: "GLOG_minloglevel",
   },
   stderrthreshold: {
-    ...valued("SEVERITY", text, "ERROR", "With -log_dir, copy diagnostics from this severity up to stderr"),
+    ...valued("SEVERITY", text, "ERROR", "With -log_dir, copy this severity and above to stderr"),
     variable: "GLOG_stderrthreshold",
   },
-  logtostderr: { ...toggle("Write diagnostics to stderr alone, even with -log_dir"), variable: "GLOG_logtostderr" },
-  logDir: { ...optional("FOLDER", text, "Write diagnostics to files in this folder"), variable: "GLOG_log_dir" },
+  logtostderr: { ...toggle("Log only to stderr, even with -log_dir"), variable: "GLOG_logtostderr" },
+  logDir: { ...optional("FOLDER", text, "Log to files in this folder"), variable: "GLOG_log_dir" },
   maxLogSize: {
     ...valued("MB", integer(1, 4096), "100", "Start a new log file at this size"),
     variable: "GLOG_max_log_size",
   },
-  logRetentionDays: valued("N", integer(0, 36500), "14", "Remove our log files after this many days; 0 keeps them"),
-};
+  logRetentionDays: valued("N", integer(0, 36500), "14", "Delete log files after this many days; 0 means never"),
+});
 
 export const LOG_FORMATS = choice("text", "json", "graphite", "none");
 
 export const PROXY_FLAGS = {
   ...LISTEN_FLAGS,
+  logFormat: common(valued("text|json|graphite|none", LOG_FORMATS, "text", "Format of the request log on stdout")),
+  quickstart: common(toggle("Print the commands that send a first request through the proxy")),
   ...CA_FLAGS,
-  logFormat: valued("text|json|graphite|none", LOG_FORMATS, "text", "What stdout gets"),
-  workers: valued("N", integer(1, 256), "1", "Processes that carry traffic"),
-  quickstart: toggle("Print the export and curl lines that send a first request through the proxy"),
   ...METRIC_FLAGS,
   ...ORIGIN_FLAGS,
-  ...LIMIT_FLAGS,
   ...ADMIN_FLAGS,
   ...ACCESS_FLAGS,
+  ...LIMIT_FLAGS,
+  ...group("Scaling", { workers: valued("N", integer(1, 256), "1", "Number of worker processes") }),
   ...LOG_FLAGS,
 };
 

@@ -6,12 +6,10 @@ import type { Flag, FlagTable, Values } from "./flag.js";
 /** A wrong command line. The program exits 2. */
 export class UsageError extends UserError {}
 
-/** Thrown for `-h`. The program prints the message on stdout and exits 0. */
+/** Thrown for `-h`. The program prints the command's help and exits 0. */
 export class HelpRequest extends Error {}
 
 export interface CommandLine<Table extends FlagTable> {
-  /** The text above the flags in help. */
-  usage: string;
   flags: Table;
   /**
    * Words that are not flags: refused (the default), allowed anywhere, or a command, whose first word ends our flags.
@@ -100,7 +98,7 @@ function toLongForm(line: CommandLine<FlagTable>, byName: Map<string, Flag<unkno
       continue;
     }
     const name = typed.replace(/^--?/, "").replaceAll("-", "_");
-    if (name === "h" || name === "help") throw new HelpRequest(helpText(line));
+    if (name === "h" || name === "help") throw new HelpRequest("-h is only for the command line; run cloudproxy -h");
     const flag = byName.get(name);
     if (flag === undefined)
       throw new UsageError(`unknown flag ${JSON.stringify(typed).slice(1, -1)}; see -h for the flags`);
@@ -112,12 +110,4 @@ function toLongForm(line: CommandLine<FlagTable>, byName: Map<string, Flag<unkno
     flags.push(`--${name}=${value}`);
   }
   return [...flags, "--", ...words, ...rest];
-}
-
-function helpText({ usage, flags }: CommandLine<FlagTable>): string {
-  const entries = Object.entries(flags).map(([key, { placeholder, defaultText, help }]) => {
-    const form = placeholder === undefined ? "" : `=${placeholder}`;
-    return `  -${flagName(key)}${form}\n        ${help}${defaultText ? ` (default ${defaultText})` : ""}`;
-  });
-  return `${usage}\n\nFlags (-name=value, --name value, or CLOUDPROXY_NAME=value in the environment):\n${entries.join("\n")}\n`;
 }

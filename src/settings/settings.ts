@@ -26,6 +26,6 @@ export function settingsFromOptions(
     if (key === undefined) throw new UsageError(`unknown flag -${flagName(name)}; see -h for the flags`);
     preset[key] = String(value);
   }
-  const { values, given } = parseCommandLine({ usage: "", flags: PROXY_FLAGS, preset }, flags, {});
+  const { values, given } = parseCommandLine({ flags: PROXY_FLAGS, preset }, flags, {});
   return { settings: values, given };
 }

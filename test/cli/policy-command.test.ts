@@ -2,11 +2,12 @@ import dns from "node:dns/promises";
 import fs from "node:fs";
 import path from "node:path";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { HelpRequest, UsageError } from "../../src/settings/parse.js";
-import { main } from "../../src/cli/policy-command.js";
+import { UsageError } from "../../src/settings/parse.js";
+import { execute } from "../../src/cli/commands.js";
 import { authFile, policyFile } from "../support/fixtures/access.js";
 import { tempDir } from "../support/temp.js";
 
+const main = (argv) => execute(["policy", ...argv]);
 const POLICY = ["deny 10.0.0.0/8", "allow *.a.test port=443", "allow b.test user=al", "default deny"];
 const flag = `-policy_file=${policyFile(...POLICY)}`;
 
@@ -35,7 +36,7 @@ test.each([
   expect(dns.lookup).not.toHaveBeenCalled();
 });
 
-test("check judges each address of a name, and passes if one does", async () => {
+test("check tests each address of a name, and passes if one does", async () => {
   dns.lookup.mockResolvedValue([{ address: "10.0.0.1" }, { address: "192.0.2.1" }]);
   expect(await policy("check", flag, "x.a.test")).toEqual([
     0,
@@ -43,10 +44,10 @@ test("check judges each address of a name, and passes if one does", async () => 
   ]);
 });
 
-test("check says so when it could judge only the name", async () => {
+test("check says so when it could check only the name", async () => {
   const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   expect(await policy("check", flag, "x.a.test")).toEqual([0, expect.stringMatching(/^allow x\.a\.test:443 by /)]);
-  expect(stderr.mock.calls.join("")).toContain("only its name is judged");
+  expect(stderr.mock.calls.join("")).toContain("only its name is checked");
 });
 
 test("check denies a user who is not in the auth file", async () => {
@@ -55,12 +56,10 @@ test("check denies a user who is not in the auth file", async () => {
   expect((await policy(...args, "-user=al"))[0]).toBe(0);
 });
 
-test("a wrong command line is a usage error, and -h is help", async () => {
+test("a wrong command line is a usage error", async () => {
   const wrong = [[], ["frob"], ["check"], ["check", "a b"], ["check", "a:0"], ["check", "a", "b"], ["keygen"]];
   wrong.push(["sign", "policy"], ["check", "-ip=a.test", "a"], ["check", policyFile(...POLICY)]);
   for (const argv of wrong) await expect(main(argv), argv.join(" ")).rejects.toThrow(UsageError);
-  for (const argv of [["-h"], ["check", "-h"], ["sign", "--help"]])
-    await expect(main(argv)).rejects.toThrow(HelpRequest);
 });
 
 test("keygen writes a private key for its owner alone, and overwrites neither file", async () => {

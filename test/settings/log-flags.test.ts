@@ -5,8 +5,7 @@ import { parseCommandLine, UsageError } from "../../src/settings/parse.js";
 import { logger } from "../../src/log/logger.js";
 import { captureLog } from "../support/captured-log.js";
 
-const apply = (argv, env = {}) =>
-  applyLogFlags(parseCommandLine({ usage: "", flags: LOG_FLAGS }, argv, env).values, false);
+const apply = (argv, env = {}) => applyLogFlags(parseCommandLine({ flags: LOG_FLAGS }, argv, env).values, false);
 const verbosity = (module) => [0, 1, 2, 3, 4].findLast((level) => logger(module).v(level));
 
 test.each([

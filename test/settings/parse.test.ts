@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { PROXY_FLAGS } from "../../src/settings/flags.js";
 import { flagName, parseCommandLine, UsageError } from "../../src/settings/parse.js";
 
-const parse = (argv, env = {}, words = "none") => parseCommandLine({ usage: "", flags: PROXY_FLAGS, words }, argv, env);
+const parse = (argv, env = {}, words = "none") => parseCommandLine({ flags: PROXY_FLAGS, words }, argv, env);
 
 test("the Go program's nine flags keep their defaults", () => {
   expect(parse([]).values).toMatchObject({
