@@ -1,4 +1,4 @@
-// The library: runs a proxy in this process, and hands out a record of each request. See docs/library.md.
+// The library: runs a proxy in this process, and hands out a record of each request. See docs/reference/library.md.
 import { createAuthority } from "./ca/create.js";
 import { openAuthority } from "./ca/store/open.js";
 import { startService } from "./service/service.js";

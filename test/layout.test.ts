@@ -76,12 +76,19 @@ test("no folder holds more than 15 files of code", () => {
   expect([...new Set(folders)].filter((each) => folders.filter((other) => other === each).length > 15)).toEqual([]);
 });
 
-test("the troubleshooting page explains every error code", () => {
-  expect(ERROR_CODES.filter((code) => !read("docs/troubleshooting.md").includes(`\`${code}\``))).toEqual([]);
+test("the reference explains every error code", () => {
+  expect(ERROR_CODES.filter((code) => !read("docs/reference/error-codes.md").includes(`\`${code}\``))).toEqual([]);
 });
 
-test("every link in the docs leads to a file and a heading, and the README lists every page", () => {
-  const pages = filesIn("docs", /\.md$/).map((page) => `docs/${page}`);
+const PAGES = ["README.md", "CONTRIBUTING.md", ...filesIn("docs", /\.md$/).map((page) => `docs/${page}`)];
+const linksIn = (page) =>
+  [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].map(([text, file, anchor]) => ({
+    text: `${page}: ${text}`,
+    target: file ? path.join(path.dirname(page), file) : page,
+    anchor,
+  }));
+
+test("every link in the docs leads to a file and a heading", () => {
   const anchors = (page) =>
     [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
       title
@@ -89,14 +96,13 @@ test("every link in the docs leads to a file and a heading, and the README lists
         .replace(/[^\w -]/g, "")
         .replaceAll(" ", "-"),
     );
-  const broken = ["README.md", ...pages].flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
-      .filter(([, file, anchor]) => {
-        const target = file ? path.join(path.dirname(page), file) : page;
-        return !fs.existsSync(path.join(ROOT, target)) || (anchor && !anchors(target).includes(anchor));
-      })
-      .map(([link]) => `${page}: ${link}`),
+  const broken = PAGES.flatMap(linksIn).filter(
+    ({ target, anchor }) => !fs.existsSync(path.join(ROOT, target)) || (anchor && !anchors(target).includes(anchor)),
   );
-  expect(broken).toEqual([]);
-  expect(pages.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
+  expect(broken.map(({ text }) => text)).toEqual([]);
+});
+
+test("the README or the manual's index links to every page", () => {
+  const listed = ["README.md", "docs/README.md"].flatMap(linksIn).map(({ target }) => target);
+  expect(PAGES.filter((page) => page !== "README.md" && !listed.includes(page))).toEqual([]);
 });

@@ -1,4 +1,4 @@
-# kubectl apply -k docker/kubernetes, after making the two secrets that docs/deployment.md describes.
+# kubectl apply -k docker/kubernetes, after making the two secrets that docs/how-to/kubernetes.md describes.
 ---
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization

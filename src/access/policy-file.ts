@@ -1,4 +1,4 @@
-// The policy file's syntax, which docs/access.md describes. Whatever is not understood is an error: a guess could
+// The policy file's syntax: see docs/reference/access.md. Whatever is not understood is an error: a guess could
 // open what the author meant to close, and a refused form stays free for later use.
 import { UserError } from "../user-error.js";
 import { parseHostPattern, PATTERN_FORMS } from "../net/host-pattern.js";

@@ -1,4 +1,4 @@
-// Diagnostics in glog's conventions. docs/logging.md lists the modules and what each level shows.
+// Diagnostics in glog's conventions. docs/reference/logging.md lists the modules and what each level shows.
 import { configureDestination, deliver, deliverToStderr, flushDestination } from "./destination.js";
 import type { DestinationOptions } from "./destination.js";
 import { Limiter } from "./limiter.js";

@@ -1,4 +1,4 @@
-// Every metric that goes to Graphite, with its meaning. A test keeps docs/metrics.md in step.
+// Every metric that goes to Graphite, with its meaning. A test keeps docs/reference/metrics.md in step.
 import type { ProxyEvent } from "../exchange.js";
 import { STATUS_CLASSES } from "./tally.js";
 import type { Interval, Tally, Totals } from "./tally.js";

@@ -30,7 +30,7 @@ function silence({ total, tunnels, events }: Report, exclusions: string[]): stri
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
       "Go programs, and a JVM with http.nonProxyHosts, use no proxy for localhost or 127.0.0.1; nor does Node for a " +
-      "connection with TLS certificates of its own. See docs/clients.md.",
+      "connection with TLS certificates of its own. See docs/how-to/clients.md.",
   ];
 }
 

@@ -2,19 +2,19 @@ import fs from "node:fs";
 import { expect, test } from "vitest";
 import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "../../src/metrics/catalogue.js";
 
-const page = fs.readFileSync(new URL("../../docs/metrics.md", import.meta.url), "utf8");
+const page = fs.readFileSync(new URL("../../docs/reference/metrics.md", import.meta.url), "utf8");
 const section = (title) => page.split(/^## /m).find((text) => text.startsWith(title));
 
 test.each([
   ["Under a series", SERIES_METRICS],
   ["The proxy itself", PROXY_METRICS],
-])('the table in "%s" of docs/metrics.md is the catalogue', (title, metrics) => {
+])('the table in "%s" of docs/reference/metrics.md is the catalogue', (title, metrics) => {
   const rows = [...section(title).matchAll(/^\| `(.*?)` +\| (\w+) +\| (.*?) +\|$/gm)];
   expect(rows.map(([, name, kind, meaning]) => ({ name, kind, meaning: meaning.replace(/[`\\]/g, "") }))).toEqual(
     metrics.map(({ name, kind, meaning }) => ({ name, kind, meaning })),
   );
 });
 
-test("docs/metrics.md lists what an operation has", () => {
+test("docs/reference/metrics.md lists what an operation has", () => {
   for (const { name } of OPERATION_METRICS) expect(section("Operations")).toContain(`\`${name}\``);
 });

@@ -93,8 +93,8 @@ test("a command's own flags are left to it", () => {
   ]);
 });
 
-test("docs/flags.md has a row for each flag, with its default", () => {
-  const page = fs.readFileSync(new URL("../../docs/flags.md", import.meta.url), "utf8");
+test("docs/reference/flags.md has a row for each flag, with its default", () => {
+  const page = fs.readFileSync(new URL("../../docs/reference/flags.md", import.meta.url), "utf8");
   const rows = [...page.matchAll(/^\| `-(\w+)[^`]*` +\| (?:`([^`]*)`)?/gm)].map(([, name, value]) => [name, value]);
   expect(Object.fromEntries(rows)).toStrictEqual(
     Object.fromEntries(Object.entries(PROXY_FLAGS).map(([key, { defaultText }]) => [flagName(key), defaultText])),

@@ -120,7 +120,7 @@ describeWith(["carbon-cache", "graphite-manage"], "the Grafana dashboard", () =>
       requests: 3,
     });
 
-    const page = fs.readFileSync(path.join(DOCKER, "../docs/graphite.md"), "utf8");
+    const page = fs.readFileSync(path.join(DOCKER, "../docs/how-to/graphite.md"), "utf8");
     const [rate, ...others] = [...page.matchAll(/`(\w+\(.*cloudproxy\.job42.*)`/g)].map(([, query]) => ({
       targets: [{ target: query.replace("job42", "*.etl") }],
     }));
@@ -128,7 +128,7 @@ describeWith(["carbon-cache", "graphite-manage"], "the Grafana dashboard", () =>
       shown(rate, "requests"),
       ...["lastNotNull", "sum", "max"].map((reducer, n) => shown(others[n], reducer)),
     ]);
-    expect(answers.flatMap(Object.values), "the queries in docs/graphite.md").toEqual([
+    expect(answers.flatMap(Object.values), "the queries in docs/how-to/graphite.md").toEqual([
       4,
       4,
       4,
