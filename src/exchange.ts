@@ -55,9 +55,36 @@ export interface Setup {
   tlsMs: number;
 }
 
+/** The failed attempt that a retry follows. */
+export interface PreviousAttempt {
+  /** Epoch milliseconds. */
+  endedAt: number;
+  /** The pause that its answer asked for, in `Retry-After` or the like. */
+  retryAfterMs: number | undefined;
+}
+
+/** A call to a language model. A count that the answer did not state is undefined, not zero. */
+export interface ModelUse {
+  /** As OpenTelemetry's `gen_ai.provider.name` and `gen_ai.operation.name` have them. */
+  provider: string;
+  operation: string;
+  /** As the answer names it, or else as the request does. */
+  model: string | undefined;
+  /** Cached ones included. */
+  inputTokens: number | undefined;
+  /** Those of the input that were read from the provider's cache. */
+  cachedTokens: number | undefined;
+  /** Reasoning included. */
+  outputTokens: number | undefined;
+  /** From the start of the call to the first event of a streamed answer. */
+  firstChunkMs: number | undefined;
+  /** The answer was past a limit or could not be decoded, so its tokens are unknown. */
+  unread: boolean;
+}
+
 /** What a request means to the API that it calls. */
 export interface Call {
-  provider: "aws" | "azure" | "google" | "grpc" | undefined;
+  provider: "aws" | "azure" | "google" | "grpc" | "openai" | "anthropic" | undefined;
   /** Such as `s3`. Set together with `provider` and `operation`. */
   service: string | undefined;
   /** Such as `PutObject`. */
@@ -66,10 +93,35 @@ export interface Call {
   /** Method and path with ids collapsed, such as `GET /users/:id`. Set when `operation` is not. */
   route: string | undefined;
   retry: boolean;
+  /** Set on a retry, if the attempt before it was seen to fail. */
+  previousAttempt: PreviousAttempt | undefined;
   throttled: boolean;
+  /** The status told of success, and then the body of an error. */
+  errorInBody: boolean;
   /** The provider's own error code, such as `NoSuchKey`. */
   errorCode: string | undefined;
   requestId: string | undefined;
+  modelUse: ModelUse | undefined;
+}
+
+export type RequestHead = Pick<Exchange, "method" | "host" | "target" | "requestHeaders">;
+
+export interface BodyFindings {
+  error?: { code: string | undefined; throttled: boolean } | undefined;
+  modelUse?: ModelUse;
+}
+
+/**
+ * Reads one request's bodies as they pass, without transfer framing and still content-encoded. It must copy what it
+ * keeps of a piece.
+ */
+export interface BodyWatcher {
+  requestData(piece: Buffer): void;
+  response(status: number, headers: HeaderBlock): void;
+  /** `elapsedMs` counts from the exchange's `startedAt`. */
+  responseData(piece: Buffer, elapsedMs: number): void;
+  /** Called once, by whoever is given the exchange. It never rejects, and does not wait for more traffic. */
+  end(): BodyFindings | Promise<BodyFindings>;
 }
 
 /**
@@ -98,8 +150,11 @@ export interface Exchange {
   responseBytes: number;
   /** The first `SAMPLE_BYTES` of a form request's body. */
   requestSample: Buffer | undefined;
+  /** A checksum of the first `DIGEST_BYTES` of the request's body, if that was sent whole. It tells a repeated call. */
+  requestDigest: number | undefined;
   /** The first `SAMPLE_BYTES` of the body of a response with status 400 or more, still content-encoded. */
   responseSample: Buffer | undefined;
+  bodyWatcher: BodyWatcher | undefined;
   /** Epoch milliseconds at which the first phase began. */
   startedAt: number;
   /** Set on a connection's first request only. */
@@ -116,6 +171,7 @@ export interface Exchange {
 }
 
 export const SAMPLE_BYTES = 4096;
+export const DIGEST_BYTES = 16_384;
 
 /** Bytes that were carried without being requests. Reported once, when the connection closes. */
 export interface Tunnel {
@@ -150,8 +206,9 @@ export function isMeasured(exchange: Pick<Exchange, "failure">): boolean {
   return exchange.failure?.code !== "proxy_unobserved";
 }
 
-/** No complete response, a `grpc-status` other than OK, or status 500 and up. */
-export function isError(exchange: Pick<Exchange, "failure" | "grpcStatus" | "status">): boolean {
+/** No complete response, a `grpc-status` other than OK, status 500 and up, or an error in a successful answer's body. */
+export function isError(exchange: Pick<Exchange, "failure" | "grpcStatus" | "status" | "call">): boolean {
+  if (exchange.call?.errorInBody) return true;
   if (exchange.failure !== undefined && isMeasured(exchange)) return true;
   return exchange.grpcStatus === undefined ? exchange.status >= 500 : exchange.grpcStatus !== 0;
 }

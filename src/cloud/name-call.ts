@@ -1,5 +1,5 @@
 // Tells which API call an exchange was. docs/cloud-calls.md gives the names.
-import type { Call, Exchange } from "../exchange.js";
+import type { BodyFindings, Call, Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
 import type { Namer } from "./api.js";
 import { APIS } from "./apis.js";
@@ -24,23 +24,27 @@ function nameOf(request: Request, namers: Namer[]): Name | undefined {
   return undefined;
 }
 
-export function createCallNamer(): (exchange: Exchange) => Call {
+export function createCallNamer(retries = new RetryDetector()): (exchange: Exchange, findings?: BodyFindings) => Call {
   const namers = remember(namersAt);
-  const retries = new RetryDetector();
-  return (exchange) => {
+  return (exchange, findings) => {
     const request = toRequest(exchange);
     const name = nameOf(request, namers(exchange.host));
-    const errorCode = errorCodeOf(exchange, name?.provider);
-    return {
+    const errorCode = findings?.error?.code ?? errorCodeOf(exchange, name?.provider);
+    const call: Call = {
       provider: name?.provider,
       service: name?.service,
       operation: name?.operation,
       region: name?.region,
       route: name?.withoutRoute ? undefined : routeOf(request.method, request.path),
-      retry: retries.isRetry(request, name?.provider),
-      throttled: isThrottled(exchange, errorCode),
+      retry: false,
+      previousAttempt: undefined,
+      throttled: findings?.error?.throttled || isThrottled(exchange, errorCode),
+      errorInBody: findings?.error !== undefined && exchange.status < 400,
       errorCode,
       requestId: requestIdOf(request),
+      modelUse: findings?.modelUse,
     };
+    retries.mark(exchange, call);
+    return call;
   };
 }

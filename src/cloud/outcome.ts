@@ -1,5 +1,5 @@
-// What the answer says: the provider's error code, whether it throttled, and its id for the request.
-import type { Call, Exchange } from "../exchange.js";
+// What the answer says: the provider's error code, whether it throttled or invites a retry, and its id for the request.
+import type { Call, Exchange, HeaderBlock } from "../exchange.js";
 import { GRPC_RESOURCE_EXHAUSTED, grpcErrorCode } from "./grpc.js";
 import type { Request } from "./request.js";
 import { sampleText } from "./sample.js";
@@ -29,7 +29,20 @@ const THROTTLE_CODES = new Set([
   "RATE_LIMIT_EXCEEDED",
   "rateLimitExceeded",
   "userRateLimitExceeded",
+  "RESOURCE_EXHAUSTED",
+  // Model APIs
+  "overloaded_error",
+  "rate_limit_error",
+  "rate_limit_exceeded",
+  "too_many_requests",
 ]);
+
+/** AWS's SDKs retry these, though they come with a status below 500. */
+const TRANSIENT_CODES = new Set(["RequestTimeout", "RequestTimeoutException", "RequestTimeTooSkewed", "BadDigest"]);
+const NEVER_IMPLEMENTED = new Set([501, 505]);
+/** DEADLINE_EXCEEDED, ABORTED, INTERNAL and UNAVAILABLE. */
+const TRANSIENT_GRPC = new Set([4, 10, 13, 14]);
+const DECIMAL = /^\d{1,10}(?:\.\d{1,20})?$/;
 
 const CODE = /^[A-Za-z][\w.-]{0,79}$/;
 const REQUEST_ID = /^[\w.:+/=-]{1,256}$/;
@@ -43,14 +56,18 @@ const GOOGLE_REASON = jsonField("reason");
 const GOOGLE_STATUS = jsonField("status");
 const PLAIN_CODE = jsonField("[Cc]ode");
 const OAUTH_ERROR = jsonField("error");
+/** Anthropic's errors have a second `type`, which is just "error". */
+const ERROR_TYPE = /"type"\s{0,8}:\s{0,8}"(?!error")([^"]{1,300})"/;
 /** In order of preference. */
-const JSON_CODES = {
+const JSON_CODES: Partial<Record<NonNullable<Provider>, RegExp[]>> = {
   aws: [AWS_TYPE, PLAIN_CODE, OAUTH_ERROR],
   azure: [PLAIN_CODE],
   google: [GOOGLE_REASON, GOOGLE_STATUS, OAUTH_ERROR],
   grpc: [],
-  other: [AWS_TYPE, GOOGLE_REASON, PLAIN_CODE],
+  openai: [PLAIN_CODE, ERROR_TYPE],
+  anthropic: [ERROR_TYPE],
 };
+const ANY_JSON_CODE = [AWS_TYPE, GOOGLE_REASON, PLAIN_CODE];
 
 /** The key `__type` as a CBOR text string (RFC 8949, 3.1): a length in the initial byte, then the text. */
 const CBOR_TYPE_KEY = "\x66__type";
@@ -58,7 +75,7 @@ const CBOR_TEXT = 0x60;
 const CBOR_LENGTH_FOLLOWS = 24;
 
 /** From `namespace#Code`, `Code:documentation-url` or `Code;Sender`. */
-function bareCode(text: string | undefined): string | undefined {
+export function bareCode(text: string | undefined): string | undefined {
   const qualified = text?.split(/[:;,]/, 1)[0];
   return accept(qualified?.slice(qualified.indexOf("#") + 1), CODE);
 }
@@ -73,13 +90,17 @@ function cborType(body: string): string | undefined {
   return length > 0 && at + length <= body.length ? body.slice(at, at + length) : undefined;
 }
 
+export function xmlCode(body: string): string | undefined {
+  return bareCode(XML_CODE.exec(body)?.[1]);
+}
+
 function bodyCode({ responseSample, responseHeaders }: Exchange, provider: Provider): string | undefined {
   if (responseSample === undefined) return undefined;
   // The error pages of ordinary sites are not worth inflating.
   if (provider === undefined && responseHeaders.get("content-type")?.startsWith("text/html")) return undefined;
   const body = sampleText(responseSample, responseHeaders);
-  if (XML_START.test(body)) return bareCode(XML_CODE.exec(body)?.[1]);
-  for (const pattern of JSON_CODES[provider ?? "other"]) {
+  if (XML_START.test(body)) return xmlCode(body);
+  for (const pattern of (provider && JSON_CODES[provider]) ?? ANY_JSON_CODE) {
     const code = bareCode(pattern.exec(body)?.[1]);
     if (code !== undefined) return code;
   }
@@ -111,6 +132,28 @@ function newerCode(exchange: Exchange): string | undefined {
   const headers = exchange.responseHeaders;
   if (headers.get("x-amzn-query-error") === undefined) return undefined;
   return bareCode(headers.get("x-amzn-errortype")) ?? bodyCode(exchange, "aws");
+}
+
+/** Whether the same request might do better another time. */
+export function invitesRetry({ status, grpcStatus, failure, responseHeaders }: Exchange, call: Call): boolean {
+  if (call.throttled || call.errorInBody || TRANSIENT_CODES.has(call.errorCode ?? "")) return true;
+  if (status >= 500) return !NEVER_IMPLEMENTED.has(status);
+  if (status >= 400) return status === 408 || responseHeaders.get("x-should-retry") === "true";
+  if (failure === undefined) return grpcStatus !== undefined && TRANSIENT_GRPC.has(grpcStatus);
+  // A client that leaves a stream with no stated end, such as a watch, has had enough, and comes back to poll.
+  return !failure.code.startsWith("client_") || status === 0 || responseHeaders.get("content-length") !== undefined;
+}
+
+/** The pause that an answer asks for. `nowAt` is the epoch time at which it came. */
+export function retryAfterMs(headers: HeaderBlock, nowAt: number): number | undefined {
+  const exact = headers.get("retry-after-ms") ?? headers.get("x-ms-retry-after-ms");
+  if (exact !== undefined && DECIMAL.test(exact)) return Number(exact);
+  const text = headers.get("retry-after");
+  if (text === undefined) return undefined;
+  if (DECIMAL.test(text)) return Number(text) * 1000;
+  // A date is by the origin's clock (RFC 9110, 10.2.3), which need not agree with ours.
+  const pauseMs = text.endsWith(" GMT") ? Date.parse(text) - (Date.parse(headers.get("date") ?? "") || nowAt) : NaN;
+  return Number.isNaN(pauseMs) ? undefined : Math.max(0, pauseMs);
 }
 
 export function requestIdOf(request: Request): string | undefined {

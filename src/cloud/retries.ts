@@ -1,6 +1,7 @@
-// Whether a request is another attempt at an earlier one.
-import type { Exchange } from "../exchange.js";
-import type { Name, Request } from "./request.js";
+// Whether a request is another attempt at an earlier one: by the client's own mark, or else by what came before it.
+import { type Call, type Exchange, isMeasured } from "../exchange.js";
+import { type AttemptNews, type FailedAttempt, FailedAttempts } from "./attempts.js";
+import { invitesRetry, retryAfterMs } from "./outcome.js";
 
 const MAX_ENTRIES = 10_000;
 const AWS_ATTEMPT = /(?:^|[\s;])attempt=(\d+)/;
@@ -8,6 +9,24 @@ const GOOGLE_ATTEMPT = /\bgccl-attempt-count\/(\d+)/;
 const GOOGLE_INVOCATION = /\bgccl-invocation-id\/(\S+)/;
 /** These tell apart the pieces of one transfer, which share an id and a URL. */
 const RANGE_HEADERS = ["range", "x-ms-range", "content-range"];
+/** These tell apart calls that share a URL, and stay the same from one attempt to the next. */
+const CALL_HEADERS = [
+  "content-length",
+  "content-md5",
+  "x-amz-target",
+  "x-amz-content-sha256",
+  "x-amz-copy-source",
+  "amz-sdk-invocation-id",
+  "idempotency-key",
+];
+
+/** Longer than the first pauses of the SDKs; Azure Storage's, at up to 27 s, are the longest. */
+const SOON_MS = 30_000;
+/** A client that backs off may pause this many times as long as it did last time. */
+const BACKOFF_FACTOR = 3;
+const MAX_PAUSE_MS = 3_600_000;
+/** Times are sums of phases, and so a little inexact. */
+const ROUNDING_MS = 0.01;
 
 /** 52 bits from two rounds of FNV-1a. Numbers are kept in place of text, as a URL may hold a signature. */
 function hash(text: string): number {
@@ -36,8 +55,58 @@ class Recent {
   }
 }
 
-function invitesRetry({ status, failure }: Exchange): boolean {
-  return failure !== undefined || status >= 500 || status === 408 || status === 429;
+/** How many attempts came before this one, if the client says. */
+function statedRetries({ requestHeaders: headers }: Exchange, { provider }: Call): number | undefined {
+  const aws = headers.get("amz-sdk-request");
+  if (aws !== undefined) return Number(AWS_ATTEMPT.exec(aws)?.[1] ?? 1) - 1;
+  const google = headers.get("x-goog-api-client");
+  const attempt = google && GOOGLE_ATTEMPT.exec(google)?.[1];
+  if (attempt) return Number(attempt) - 1;
+  const count = headers.get(provider === "grpc" ? "grpc-previous-rpc-attempts" : "x-stainless-retry-count");
+  return count === undefined ? undefined : Number(count);
+}
+
+/** The id that a client gives to all attempts at one call. Google's Node.js and Python libraries send only this. */
+function invocationId({ requestHeaders: headers }: Exchange): string | undefined {
+  const google = headers.get("x-goog-api-client");
+  return (google && GOOGLE_INVOCATION.exec(google)?.[1]) || headers.get("x-ms-client-request-id") || undefined;
+}
+
+function identityOf({ method, host, target, requestHeaders }: Exchange): string {
+  // Azure Storage retries reads at the account's secondary host.
+  let identity = `${method} ${host.replace("-secondary.", ".")} ${target}`;
+  for (const name of RANGE_HEADERS) identity += ` ${requestHeaders.get(name) ?? ""}`;
+  return identity;
+}
+
+function callKey(exchange: Exchange): number {
+  let identity = `${exchange.trackingId ?? ""} ${identityOf(exchange)}`;
+  for (const name of CALL_HEADERS) identity += ` ${exchange.requestHeaders.get(name) ?? ""}`;
+  return hash(identity);
+}
+
+/** A form's boundary and the signatures between S3's chunks are made anew for each attempt. */
+function steadyDigest({ requestDigest, requestHeaders: headers }: Exchange): number | undefined {
+  const changes =
+    headers.get("content-type")?.startsWith("multipart/") ||
+    headers.get("x-amz-content-sha256")?.startsWith("STREAMING-AWS4");
+  return changes ? undefined : requestDigest;
+}
+
+function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined): FailedAttempt {
+  const endedAt = exchange.startedAt + exchange.durationMs;
+  const askedMs = retryAfterMs(exchange.responseHeaders, endedAt);
+  const lastPauseMs = previous === undefined ? 0 : exchange.startedAt - previous.endedAt;
+  const pauseMs = (askedMs ?? 0) + Math.max(SOON_MS, lastPauseMs * BACKOFF_FACTOR);
+  return {
+    call: callKey(exchange),
+    digest: steadyDigest(exchange),
+    endedAt,
+    retryAfterMs: askedMs,
+    // A client need not read an error's body before it tries again.
+    retryFrom: endedAt - (exchange.status >= 400 ? exchange.receiveMs : 0) - ROUNDING_MS,
+    retryUntil: endedAt + Math.min(pauseMs, MAX_PAUSE_MS),
+  };
 }
 
 export class RetryDetector {
@@ -45,35 +114,53 @@ export class RetryDetector {
   readonly #shared = new Recent();
   /** By id and request: whether its latest answer invited a retry. */
   readonly #failed = new Recent();
+  readonly #attempts = new FailedAttempts();
+  readonly #tell: ((news: AttemptNews) => void) | undefined;
 
-  isRetry(request: Request, provider: Name["provider"] | undefined): boolean {
-    const { headers } = request;
-    const aws = headers.get("amz-sdk-request");
-    if (aws !== undefined) return Number(AWS_ATTEMPT.exec(aws)?.[1]) > 1;
-    if (provider === "grpc" && Number(headers.get("grpc-previous-rpc-attempts")) > 0) return true;
-    const google = headers.get("x-goog-api-client");
-    if (google !== undefined) {
-      const attempt = GOOGLE_ATTEMPT.exec(google)?.[1];
-      if (attempt !== undefined) return Number(attempt) > 1;
-      // The Node.js and Python libraries do not count their attempts.
-      const invocation = GOOGLE_INVOCATION.exec(google)?.[1];
-      return invocation !== undefined && this.#repeats(invocation, request);
-    }
-    const azure = headers.get("x-ms-client-request-id");
-    return azure !== undefined && azure !== "" && this.#repeats(azure, request);
+  /** `tell` gets what the detectors of other workers must `learn`, since a retry may reach any of them. */
+  constructor(tell?: (news: AttemptNews) => void) {
+    this.#tell = tell;
   }
 
-  #repeats(id: string, { exchange, headers }: Request): boolean {
-    // Azure Storage retries reads at the account's secondary host.
-    let identity = `${id} ${exchange.method} ${exchange.host.replace("-secondary.", ".")} ${exchange.target}`;
-    for (const name of RANGE_HEADERS) identity += ` ${headers.get(name) ?? ""}`;
+  learn(news: AttemptNews): void {
+    this.#attempts.apply(news);
+  }
+
+  /** Sets `retry` and `previousAttempt` of a call whose outcome is known. */
+  mark(exchange: Exchange, call: Call): void {
+    const failed = isMeasured(exchange) && invitesRetry(exchange, call);
+    const stated = statedRetries(exchange, call);
+    const previous = stated === 0 ? undefined : this.#takePrevious(exchange);
+    call.retry = stated === undefined ? this.#repeatsId(exchange, failed) || previous !== undefined : stated > 0;
+    if (call.retry && previous !== undefined) {
+      call.previousAttempt = { endedAt: previous.endedAt, retryAfterMs: previous.retryAfterMs };
+    }
+    if (failed) this.#note({ kind: "failed", attempt: failedAttempt(exchange, previous) });
+  }
+
+  /** A failure explains one retry, and no more: what follows that is a poll. */
+  #takePrevious(exchange: Exchange): FailedAttempt | undefined {
+    if (!this.#attempts.mayHold(exchange.startedAt)) return undefined;
+    const attempt = this.#attempts.find(callKey(exchange), steadyDigest(exchange), exchange.startedAt);
+    if (attempt !== undefined) this.#note({ kind: "retried", attempt });
+    return attempt;
+  }
+
+  #note(news: AttemptNews): void {
+    this.#attempts.apply(news);
+    this.#tell?.(news);
+  }
+
+  #repeatsId(exchange: Exchange, failsNow: boolean): boolean {
+    const id = invocationId(exchange);
+    if (id === undefined) return false;
     const idKey = hash(id);
-    const requestKey = hash(identity);
+    const requestKey = hash(`${id} ${identityOf(exchange)}`);
     const failed = this.#failed.get(requestKey);
     const idSeen = this.#shared.get(idKey);
     const shared = idSeen === true || (idSeen === false && failed === undefined);
     this.#shared.set(idKey, shared);
-    this.#failed.set(requestKey, invitesRetry(exchange));
+    this.#failed.set(requestKey, failsNow);
     // A client that gives one id to all its requests, as the Azure CLI does, repeats a request when it polls.
     return failed !== undefined && (failed || !shared);
   }

@@ -16,6 +16,7 @@ class Dispatcher implements Observer, ObservedConnection {
   readonly context: ObserverContext;
   stopped = false;
   retainedBytes = 0;
+  originChunkMs = 0;
   #setupTaken = false;
   #gaveUp = false;
   #closing = false;
@@ -56,6 +57,7 @@ class Dispatcher implements Observer, ObservedConnection {
 
   fromOrigin(chunk: Buffer, nowMs: number): void {
     if (this.stopped) return;
+    this.originChunkMs = nowMs;
     try {
       if (this.#sniffer !== undefined) this.#settle(this.#sniffer, this.#sniffer.fromOrigin(chunk, nowMs));
       if (!this.stopped) this.#protocol?.fromOrigin(chunk, nowMs);

@@ -8,6 +8,8 @@ export interface ObservedConnection {
   readonly stopped: boolean;
   /** The size of the headers that its open requests keep in memory. */
   retainedBytes: number;
+  /** When the origin's latest chunk arrived. */
+  readonly originChunkMs: number;
   /** The set-up for the first caller, and undefined from then on. */
   takeSetup(): Setup | undefined;
   /** Gives up on the connection, and reports its open requests as unobserved. `reason` holds nothing from the traffic. */

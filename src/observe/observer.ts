@@ -1,4 +1,4 @@
-import type { Exchange, Failure, Setup, Tunnel } from "../exchange.js";
+import type { BodyWatcher, Exchange, Failure, RequestHead, Setup, Tunnel } from "../exchange.js";
 
 /** What an observer is told of its connection. All times are readings of `performance.now()`. */
 export interface ObserverContext {
@@ -15,6 +15,8 @@ export interface ObserverContext {
   maxHeaderBytes: number;
   /** Turns a clock reading into epoch milliseconds. */
   wallClock(nowMs: number): number;
+  /** Asked once for each request, as its head is read. The watcher comes back in the exchange. */
+  watchBodies?: ((head: RequestHead) => BodyWatcher | undefined) | undefined;
   /** Called exactly once for each request that was started. */
   onExchange(exchange: Exchange): void;
   /** Called when a limit or a fault stops observation of the whole connection, or of one HTTP/2 stream. */

@@ -1,6 +1,13 @@
 // A request from its first byte until it is reported: what HTTP/1.x and HTTP/2 have in common.
 import { isUtf8 } from "node:buffer";
-import { type Exchange, type Failure, type HeaderBlock, NO_HEADERS, type Setup } from "../exchange.js";
+import {
+  type BodyWatcher,
+  type Exchange,
+  type Failure,
+  type HeaderBlock,
+  NO_HEADERS,
+  type Setup,
+} from "../exchange.js";
 import { BodyTally } from "./body-tally.js";
 import type { ObservedConnection } from "./observed-connection.js";
 import type { ObserverContext } from "./observer.js";
@@ -42,6 +49,7 @@ export class OpenExchange {
   readonly #startMs: number;
   #sentMs: number;
   #uploadTimer: NodeJS.Timeout | undefined;
+  #bodyWatcher: BodyWatcher | undefined;
   #retainedBytes = 0;
   #reported = false;
 
@@ -70,6 +78,15 @@ export class OpenExchange {
     if (authority) this.host = withoutUser(authority).toLowerCase() || this.#context.authority;
     const trackingId = headers.get(this.#context.trackingHeader);
     if (trackingId) this.trackingId = decodeText(trackingId);
+    const watcher = this.#context.watchBodies?.(this);
+    if (watcher !== undefined) this.#watchWith(watcher);
+  }
+
+  #watchWith(watcher: BodyWatcher): void {
+    const beganMs = this.#startMs - totalMs(this.#setup);
+    this.#bodyWatcher = watcher;
+    this.requestBody.onPiece = (piece) => watcher.requestData(piece);
+    this.responseBody.onPiece = (piece) => watcher.responseData(piece, this.#connection.originChunkMs - beganMs);
   }
 
   /** Charges headers to the connection until this is reported. False if that takes it over its limit. */
@@ -83,6 +100,7 @@ export class OpenExchange {
   expectBody(): void {
     const type = this.requestHeaders.get("content-type");
     this.requestBody.sampling = type !== undefined && type.slice(0, FORM.length).toLowerCase() === FORM;
+    this.requestBody.digest = 0;
     this.awaitsContinue = this.requestHeaders.get("expect")?.toLowerCase() === "100-continue";
   }
 
@@ -101,6 +119,7 @@ export class OpenExchange {
     this.status = status;
     this.responseHeaders = headers;
     this.responseBody.sampling = status >= 400;
+    this.#bodyWatcher?.response(status, headers);
     this.readGrpcStatus(headers);
   }
 
@@ -125,8 +144,9 @@ export class OpenExchange {
     this.#reported = true;
     this.#connection.retainedBytes -= this.#retainedBytes;
     if (this.#uploadTimer !== undefined) clearInterval(this.#uploadTimer);
+    this.requestBody.onPiece = this.responseBody.onPiece = undefined;
     const setup = this.#setup;
-    const setupMs = setup === undefined ? 0 : setup.dnsMs + setup.connectMs + setup.tlsMs;
+    const setupMs = totalMs(setup);
     const endMs = this.responseEndMs ?? nowMs;
     const stillSending = this.responseStartMs === undefined && !this.requestEnded && !this.awaitsContinue;
     const sentMs = Math.max(this.#startMs, stillSending ? endMs : this.#sentMs);
@@ -149,7 +169,9 @@ export class OpenExchange {
       requestBytes: this.requestBody.bytes,
       responseBytes: this.responseBody.bytes,
       requestSample: this.requestBody.sample,
+      requestDigest: this.requestEnded ? this.requestBody.digest : undefined,
       responseSample: this.responseBody.sample,
+      bodyWatcher: this.#bodyWatcher,
       startedAt: this.#context.wallClock(this.#startMs) - setupMs,
       setup,
       sendMs,
@@ -160,6 +182,10 @@ export class OpenExchange {
       call: undefined,
     });
   }
+}
+
+function totalMs(setup: Setup | undefined): number {
+  return setup === undefined ? 0 : setup.dnsMs + setup.connectMs + setup.tlsMs;
 }
 
 function withoutUser(authority: string): string {

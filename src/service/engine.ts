@@ -6,6 +6,7 @@ import { Guard } from "../access/guard.js";
 import type { AccessRules } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { Leaves } from "../ca/leaves.js";
+import type { AttemptNews } from "../cloud/attempts.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
 import { OriginTls } from "../proxy/origin/tls.js";
@@ -44,7 +45,13 @@ export interface Engine {
 
 const LOOP_SAMPLE_MS = 50;
 
-export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: Hooks = {}): Promise<Engine> {
+/** An engine in this process. */
+export interface LocalEngine extends Engine {
+  /** Takes what another worker saw. */
+  learn(news: AttemptNews): void;
+}
+
+export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: Hooks = {}): Promise<LocalEngine> {
   const { settings } = config;
   let { access, firstConnectionId: nextId } = config;
   const pipeline = await startPipeline(settings, outlet, hooks);
@@ -89,6 +96,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
       loopDelay.reset();
       return { openConnections: server.openConnections, eventLoopDelayMs, droppedLogLines: 0 };
     },
+    learn: pipeline.learn,
     hold: (active) => context.hold.set(active),
     reload: (next) => {
       context.leaves = new Leaves(next.authority);

@@ -1,5 +1,8 @@
 // What becomes of each exchange: it is named, counted, and handed to every sink that is on.
+import type { AttemptNews } from "../cloud/attempts.js";
+import { watchBodies } from "../cloud/bodies/watch.js";
 import { createCallNamer } from "../cloud/name-call.js";
+import { RetryDetector } from "../cloud/retries.js";
 import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import { Collector } from "../metrics/collector.js";
 import type { Delta } from "../metrics/delta.js";
@@ -11,12 +14,15 @@ import type { RequestRecord } from "../records/record.js";
 import { createRequestFormatter } from "../sinks/request-log.js";
 import type { Settings } from "../settings/settings.js";
 import { VERSION } from "../version.js";
+import { InOrder } from "./in-order.js";
 
 /** Where the results go: straight to the sinks, or from a worker to the primary. */
 export interface Outlet {
   delta(delta: Delta): void;
   line(text: string): void;
   record(record: RequestRecord): void;
+  /** Set where there are other workers to tell. */
+  attempt?(news: AttemptNews): void;
 }
 
 /** For a program that runs the proxy in its own process. */
@@ -27,6 +33,9 @@ export interface Hooks {
 }
 
 export interface Pipeline extends Reports {
+  watchBodies: typeof watchBodies;
+  /** Takes what another worker saw. */
+  learn(news: AttemptNews): void;
   flush(): void;
   stop(): Promise<void>;
 }
@@ -37,7 +46,8 @@ const SPAN_FLUSH_MS = 3000;
 
 export async function startPipeline(settings: Settings, outlet: Outlet, hooks: Hooks): Promise<Pipeline> {
   const { logFormat, otlpEndpoint } = settings;
-  const nameCall = createCallNamer();
+  const retries = new RetryDetector(outlet.attempt?.bind(outlet));
+  const nameCall = createCallNamer(retries);
   const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
   const format = logFormat === "text" || logFormat === "json" ? createRequestFormatter(logFormat, seriesOf) : undefined;
   const keepsHistory = settings.adminPort !== undefined;
@@ -54,17 +64,21 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
   const flushSoon = (): void => void (timer ??= setTimeout(flush, DELTA_DELAY_MS).unref());
   const collector = new Collector({ routeMetrics: settings.routeMetrics, onFull: flush });
 
+  const exchanges = new InOrder((exchange, findings) => {
+    exchange.call = nameCall(exchange, findings);
+    collector.addExchange(exchange);
+    flushSoon();
+    if (format !== undefined) outlet.line(format.exchange(exchange));
+    if (keepsHistory)
+      outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
+    spans?.add(exchange);
+    hooks.onExchange?.(exchange);
+  });
+
   return {
-    exchange: (exchange) => {
-      exchange.call = nameCall(exchange);
-      collector.addExchange(exchange);
-      flushSoon();
-      if (format !== undefined) outlet.line(format.exchange(exchange));
-      if (keepsHistory)
-        outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
-      spans?.add(exchange);
-      hooks.onExchange?.(exchange);
-    },
+    watchBodies,
+    learn: (news) => retries.learn(news),
+    exchange: (exchange) => exchanges.add(exchange),
     tunnel: (tunnel) => {
       collector.addTunnel(tunnel);
       flushSoon();
@@ -78,6 +92,7 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
     },
     flush,
     stop: async () => {
+      await exchanges.settled();
       flush();
       await spans?.stop(SPAN_FLUSH_MS);
     },

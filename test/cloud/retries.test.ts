@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { createCallNamer } from "../../src/cloud/name-call.js";
+import { RetryDetector } from "../../src/cloud/retries.js";
 import { callOf, exchangeOf } from "./exchange.js";
 
 test.each([
@@ -49,4 +50,79 @@ test("the last 10,000 ids are remembered, and those 20,000 back are not", () => 
   const send = client();
   for (let id = 0; id < 25_000; id++) if (send(`${id}`, "GET h/")) expect.fail(`${id} was taken for a retry`);
   expect([send("15000", "GET h/"), send("4999", "GET h/")]).toEqual([true, false]);
+});
+
+/** Calls of 10 ms, given as `[startedAt, status, more]` in the order that they end. */
+function timeline(calls, name = createCallNamer()) {
+  return calls.map(([startedAt, status, { line = "POST api.test/jobs", ...more } = {}]) =>
+    name(exchangeOf(line, { startedAt, durationMs: 10, status, ...more })),
+  );
+}
+
+const left = { failure: { code: "client_closed" } };
+const stainless = (count) => ({ headers: { "x-stainless-retry-count": `${count}` } });
+const throttling = { answer: { "x-amzn-errortype": "ThrottlingException" } };
+const asks = (seconds) => ({ answer: { "retry-after": `${seconds}` } });
+const form = (requestDigest) => ({ requestDigest, headers: { "content-type": "multipart/form-data; boundary=x" } });
+
+// prettier-ignore
+test.each([
+  ["each repeat after a failure", [[0, 503], [100, 429], [300, 408], [700, 200]], "-RRR"],
+  ["a repeat after a throttle with status 400", [[0, 400, throttling], [50, 200]], "-R"],
+  ["a repeat after a broken connection", [[0, 0, { failure: { code: "origin_reset" } }], [50, 200]], "-R"],
+  ["a repeat after the client's own time limit", [[0, 0, left], [10, 200]], "-R"],
+  ["a repeat that did not wait for the error's body", [[0, 503, { receiveMs: 8 }], [5, 200]], "-R"],
+  ["a repeat after the pause that was asked for", [[0, 429, asks(120)], [121_000, 200]], "-R"],
+  ["repeats that back off past half a minute", [[0, 503], [16_000, 503], [48_000, 503], [112_000, 200]], "-RRR"],
+  ["the retry of each of two twins", [[0, 503], [1, 503], [50, 200], [51, 200], [90, 200]], "--RR-"],
+  ["a repeat whose first body was cut short", [[0, 503], [50, 200, { requestDigest: 1 }]], "-R"],
+  ["a form with a new boundary", [[0, 503, form(1)], [50, 200, form(2)]], "-R"],
+  ["no poll", [[0, 202], [100, 404], [200, 200], [300, 200]], "----"],
+  ["no poll after the retry", [[0, 503], [100, 200], [200, 200]], "-R-"],
+  ["no twin that was under way", [[0, 503], [5, 200]], "--"],
+  ["no call a minute later", [[0, 503], [60_000, 200]], "--"],
+  ["no watch that the client left and began again", [[0, 200, left], [50, 200]], "--"],
+  ["no repeat of what is not implemented", [[0, 501], [50, 501]], "--"],
+  ["no repeat of a call that was not observed", [[0, 0, { failure: { code: "proxy_unobserved" } }], [50, 200]], "--"],
+  ["no call with another body", [[0, 503, { requestDigest: 1 }], [50, 200, { requestDigest: 2 }]], "--"],
+  ["no call with another query", [[0, 503], [50, 200, { line: "POST api.test/jobs?page=2" }]], "--"],
+  ["no call of another job", [[0, 503, { trackingId: "a" }], [50, 200, { trackingId: "b" }]], "--"],
+  ["only what a counting client calls one", [[0, 503, stainless(0)], [50, 200, stainless(0)], [99, 200, stainless(1)]], "--R"],
+])("retries are: %s", (_title, calls, expected) => {
+  expect(timeline(calls).map(({ retry }) => (retry ? "R" : "-")).join("")).toBe(expected);
+});
+
+test.each([
+  [{}, undefined],
+  [{ "retry-after": "2" }, 2000],
+  [{ "retry-after": "2", "retry-after-ms": "1500.5" }, 1500.5],
+  [{ "x-ms-retry-after-ms": "70" }, 70],
+  [{ "retry-after": "Fri, 02 Jan 2026 03:04:10 GMT", date: "Fri, 02 Jan 2026 03:04:05 GMT" }, 5000],
+  [{ "retry-after": "soon" }, undefined],
+  [{ "retry-after": "-1" }, undefined],
+])("a retry knows when the attempt before it ended, and reads %j as %s ms", (answer, retryAfterMs) => {
+  for (const mark of [() => ({}), stainless]) {
+    const calls = timeline([
+      [1000, 429, { answer, ...mark(0) }],
+      [1200, 200, mark(1)],
+    ]);
+    expect(calls.map((call) => call.previousAttempt)).toEqual([undefined, { endedAt: 1010, retryAfterMs }]);
+  }
+});
+
+test("detectors that tell each other find a retry once, wherever it arrives", () => {
+  const detectors = [0, 1, 2].map(
+    (own) => new RetryDetector((news) => detectors.forEach((other, at) => at !== own && other.learn({ ...news }))),
+  );
+  const retries = [503, 200, 200, 200].map(
+    (status, at) => timeline([[at * 100, status]], createCallNamer(detectors[at % 3]))[0].retry,
+  );
+  expect(retries).toEqual([false, true, false, false]);
+});
+
+test("the last 10,000 failures are remembered, and those 20,000 back are not", () => {
+  const call = (startedAt, status, id) => [startedAt, status, { line: `GET h/${id}` }];
+  const failures = Array.from({ length: 25_000 }, (_, id) => call(0, 503, id));
+  const calls = timeline([...failures, call(50, 200, 15_000), call(50, 200, 4999)]);
+  expect(calls.slice(-2).map(({ retry }) => retry)).toEqual([true, false]);
 });

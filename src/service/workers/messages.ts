@@ -1,4 +1,5 @@
 // What the primary and its workers say to each other.
+import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { Delta } from "../../metrics/delta.js";
 import type { RequestRecord } from "../../records/record.js";
@@ -9,6 +10,7 @@ export type ToWorker =
   | { type: "start"; config: EngineConfig; held: boolean }
   | { type: "collect" }
   | { type: "hold"; active: boolean }
+  | { type: "attempts"; attempts: AttemptNews[] }
   | { type: "reload"; next: Reloadable }
   | { type: "stop"; drainTimeoutMs: number };
 
@@ -18,6 +20,8 @@ export interface Results {
   lines: string;
   records: RequestRecord[];
   diagnostics: LogRecord[];
+  /** For the other workers, where a retry may arrive. */
+  attempts: AttemptNews[];
   /** What was lost since the last results. */
   droppedLines: number;
   droppedDeltas: number;

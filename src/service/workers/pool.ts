@@ -4,6 +4,7 @@ import type { Worker } from "node:cluster";
 import { once } from "node:events";
 import net from "node:net";
 import { fileURLToPath } from "node:url";
+import type { AttemptNews } from "../../cloud/attempts.js";
 import { logger, writeRecord } from "../../log/logger.js";
 import type { Listener } from "../../proxy/context.js";
 import { listenOn } from "../../proxy/listen.js";
@@ -21,11 +22,14 @@ const IDS_FOR_A_WORKER = 1e9;
 const RETRY_MS = 1000;
 /** Beyond the drain time, before a worker is killed. */
 const STOP_GRACE_MS = 5000;
+/** A worker that has yet to take this many attempts is told of no more. */
+const MAX_UNTAKEN_ATTEMPTS = 10_000;
 
 interface Member {
   worker: Worker;
   state: "forked" | "starting" | "listening";
   gone: Promise<void>;
+  untakenAttempts: number;
   /** Resolves the `collect` that is waiting for this worker's gauges. */
   answer?: ((gauges?: Gauges) => void) | undefined;
 }
@@ -67,7 +71,7 @@ class Workers implements Engine {
     const worker = cluster.fork();
     // 'close' comes after the last message has been read, which 'exit' need not.
     const gone = new Promise<void>((resolve) => worker.process.once("close", () => resolve()));
-    const member: Member = { worker, state: "forked", gone };
+    const member: Member = { worker, state: "forked", gone, untakenAttempts: 0 };
     this.#members.add(member);
     worker.on("error", (error) => log.v(1)?.info(`worker ${worker.process.pid}: ${error.message}`));
     return new Promise((resolve, reject) => {
@@ -117,6 +121,7 @@ class Workers implements Engine {
 
   #receive(member: Member, message: ToPrimary): void {
     if (message.type === "results") {
+      if (message.attempts.length > 0) this.#passOn(message.attempts, member);
       this.#take(message);
     } else if (message.type === "gauges") {
       member.answer?.(message.gauges);
@@ -128,6 +133,16 @@ class Workers implements Engine {
     } else {
       member.state = "listening";
       log.v(1)?.info(`worker ${member.worker.process.pid} is listening`);
+    }
+  }
+
+  #passOn(attempts: AttemptNews[], from: Member): void {
+    for (const member of this.#members) {
+      if (member === from || member.state === "forked" || member.untakenAttempts >= MAX_UNTAKEN_ATTEMPTS) continue;
+      member.untakenAttempts += attempts.length;
+      member.worker.send({ type: "attempts", attempts } satisfies ToWorker, () => {
+        member.untakenAttempts -= attempts.length;
+      });
     }
   }
 

@@ -1,4 +1,5 @@
 // A worker's outlet: it sends results to the primary in batches.
+import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { Delta } from "../../metrics/delta.js";
 import type { RequestRecord } from "../../records/record.js";
@@ -11,9 +12,19 @@ const MAX_LINE_BYTES = 4 * 1024 * 1024;
 const MAX_RECORDS = 2000;
 const MAX_DIAGNOSTICS = 10_000;
 const MAX_DELTAS = 1000;
+const MAX_ATTEMPTS = 10_000;
 
 function noResults(): Results {
-  return { type: "results", deltas: [], lines: "", records: [], diagnostics: [], droppedLines: 0, droppedDeltas: 0 };
+  return {
+    type: "results",
+    deltas: [],
+    lines: "",
+    records: [],
+    diagnostics: [],
+    attempts: [],
+    droppedLines: 0,
+    droppedDeltas: 0,
+  };
 }
 
 export class Uplink implements Outlet {
@@ -41,6 +52,13 @@ export class Uplink implements Outlet {
   diagnostic(record: LogRecord): void {
     if (this.#results.diagnostics.length < MAX_DIAGNOSTICS) this.#results.diagnostics.push(record);
     this.#sendSoon();
+  }
+
+  /** This cannot wait for the batch: it must reach the other workers before the retry has ended there. */
+  attempt(news: AttemptNews): void {
+    const { attempts } = this.#results;
+    if (attempts.length === 0) setImmediate(() => void this.flush());
+    if (attempts.length < MAX_ATTEMPTS) attempts.push(news);
   }
 
   /** Sends all that is gathered. One batch is under way at a time, so the channel's own queue cannot grow. */

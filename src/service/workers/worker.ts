@@ -6,7 +6,7 @@ import { flushLogs, forwardLogs } from "../../log/logger.js";
 import { UserError } from "../../user-error.js";
 import { applyLogFlags } from "../../settings/log-flags.js";
 import { startEngine } from "../engine.js";
-import type { Engine } from "../engine.js";
+import type { LocalEngine } from "../engine.js";
 import type { ToWorker } from "./messages.js";
 import { sendToPrimary, Uplink } from "./uplink.js";
 
@@ -22,7 +22,7 @@ const [{ config, held }] = (await once(process, "message")) as [Extract<ToWorker
 applyLogFlags(config.settings, config.settings.logFormat === "json");
 config.settings.maxConnections = Math.min(config.settings.maxConnections, connectionsThatFit());
 
-const starting = startEngine(config, uplink).catch(async (error: unknown): Promise<Engine> => {
+const starting = startEngine(config, uplink).catch(async (error: unknown): Promise<LocalEngine> => {
   if (!(error instanceof UserError)) throw error;
   await sendToPrimary({ type: "failed", message: error.message });
   process.exit(1);
@@ -46,6 +46,7 @@ async function stop(drainTimeoutMs: number): Promise<void> {
 async function handle(message: ToWorker): Promise<void> {
   const engine = await starting;
   if (message.type === "hold") engine.hold(message.active);
+  else if (message.type === "attempts") for (const news of message.attempts) engine.learn(news);
   else if (message.type === "reload") engine.reload(message.next);
   else if (message.type === "stop") await (stopping ??= stop(message.drainTimeoutMs).then(() => process.exit(0)));
   else if (message.type === "collect") {
