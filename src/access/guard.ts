@@ -1,8 +1,9 @@
-// Decides where a client may go. docs/access.md states the order of judgement in words.
+// Decides where a client may go. docs/access.md states the order of the checks.
 import path from "node:path";
 import { canonicalHost, isLoopback } from "../net/address.js";
 import { contains, toIp } from "../net/network.js";
 import type { Ip } from "../net/network.js";
+import { printable } from "../text/printable.js";
 import { parsePolicy } from "./policy-file.js";
 import type { Decision, Rule } from "./policy-file.js";
 import { firstRule, RuleIndex } from "./rule-index.js";
@@ -24,7 +25,7 @@ export interface Visit {
 }
 
 export interface Refusal {
-  /** Names the rule, in one line of printable ASCII. */
+  /** Names the rule, in one printable line, which may hold letters beyond ASCII. */
   rule: string;
   /** False in report-only mode. */
   enforced: boolean;
@@ -55,7 +56,7 @@ export class Guard {
     this.#allowsAll = rules.length === 0 && fallback.allow;
   }
 
-  /** Before DNS: refuses only what no address could save. Whatever goes on must still pass `judge`. */
+  /** Before DNS: refuses a name that is denied whatever its address. Whatever goes on must still pass `judge`. */
   judgeName(visit: Visit): Refusal | undefined {
     if (toIp(visit.host) !== undefined) return this.judge(visit, undefined);
     if (this.#allowsAll) return undefined;
@@ -64,8 +65,8 @@ export class Guard {
     if (denial !== undefined) return this.#refusal(denial);
     const match = this.#firstMatch([visit.host], applies);
     if (match.allow) return undefined;
-    const saviour = firstRule(this.#index.everyNetwork, (entry) => entry.rule.allow && applies(entry));
-    if (saviour !== undefined && (match === this.#fallback || saviour.line < match.line)) return undefined;
+    const networkAllow = firstRule(this.#index.everyNetwork, (entry) => entry.rule.allow && applies(entry));
+    if (networkAllow !== undefined && (match === this.#fallback || networkAllow.line < match.line)) return undefined;
     return this.#refusal(match);
   }
 
@@ -149,8 +150,8 @@ export class Guard {
 
   #describe({ line, text }: Decision): string {
     if (this.#fileName === undefined) return text;
-    const shown = text.length > MAX_RULE_TEXT ? `${text.slice(0, MAX_RULE_TEXT)}...` : text;
-    return `${this.#fileName}:${line}: ${shown}`.replace(/\s+/g, " ").replace(/[^ -~]/gu, "?");
+    const rule = printable(text.replace(/\s+/g, " "), MAX_RULE_TEXT);
+    return `${printable(this.#fileName, MAX_RULE_TEXT)}:${line}: ${rule}`;
   }
 }
 

@@ -71,7 +71,7 @@ async function check({ values, words }: Parsed<typeof CHECK_FLAGS>): Promise<num
   if (words.length > 1) throw new UsageError("expected one host; name the policy with -policy_file=FILE");
   if (values.nameOnly && values.ip !== undefined) throw new UsageError("-name_only conflicts with -ip; drop one");
   const rules = rulesFor(values);
-  const [target] = words;
+  const target = words[0]?.trim();
   if (target === undefined) return confirmFiles(values);
   // Read as a host, a policy named without its flag would be "allowed" by no policy at all.
   if (values.policyFile === undefined && fs.existsSync(target)) {
@@ -86,7 +86,7 @@ async function check({ values, words }: Parsed<typeof CHECK_FLAGS>): Promise<num
     return DENIED;
   }
   const guard = new Guard(rules);
-  // The proxy looks up no name that it refuses whatever the address.
+  // If the policy denies the name, DNS is not queried, as in the proxy.
   const addresses = guard.judgeName(visit)?.enforced ? [values.ip] : await addressesOf(visit.host, values);
   const passes = addresses.map((address) => printVerdict(guard, visit, address));
   return passes.includes(true) ? 0 : DENIED;

@@ -114,9 +114,9 @@ describe("a policy", () => {
     expect(guardOf("deny", true).judge(visit("a.test"), PUBLIC)).toEqual({ rule: "-policy=deny", enforced: false });
   });
 
-  test("names a rule in one short line of ASCII", () => {
+  test("names a rule in one short line, with its accents", () => {
     const rule = judge([`deny\tbücher.test,${"a.test,".repeat(99)}b.test`, "default deny"], "b.test", PUBLIC);
-    expect(rule).toMatch(/^p:1: deny b\?cher\.test,[ -~]{100,160}\.\.\.$/);
+    expect(rule).toMatch(/^p:1: deny bücher\.test,[ -~]{100,160}\.\.\.$/);
   });
 
   test("refuses an address that it cannot read", () => {

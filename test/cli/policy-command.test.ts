@@ -5,7 +5,7 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { UsageError } from "../../src/settings/parse.js";
 import { execute } from "../../src/cli/commands.js";
 import { authFile, policyFile } from "../support/fixtures/access.js";
-import { tempDir } from "../support/temp.js";
+import { tempDir, tempFile } from "../support/temp.js";
 
 const main = (argv) => execute(["policy", ...argv]);
 const POLICY = ["deny 10.0.0.0/8", "allow *.a.test port=443", "allow b.test user=al", "default deny"];
@@ -48,6 +48,13 @@ test("check says so when it could check only the name", async () => {
   const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   expect(await policy("check", flag, "x.a.test")).toEqual([0, expect.stringMatching(/^allow x\.a\.test:443 by /)]);
   expect(stderr.mock.calls.join("")).toContain("only its name is checked");
+});
+
+test("check quotes a rule with its accents", async () => {
+  const file = tempFile("règles", "deny a.test user=josé\nallow bücher.test\ndefault deny\n");
+  const check = (...args) => policy("check", `-policy_file=${file}`, "-name_only", ...args);
+  expect(await check("-user=josé", "a.test")).toEqual([3, "deny a.test:443 by règles:1: deny a.test user=josé"]);
+  expect(await check("bücher.test\r")).toEqual([0, expect.stringMatching(/by règles:2: allow bücher\.test$/)]);
 });
 
 test("check denies a user who is not in the auth file", async () => {
