@@ -1,4 +1,5 @@
 // Kinds of flag, and how each reads its value. A parser throws an Error whose message says what was expected.
+import fs from "node:fs";
 import net from "node:net";
 
 export interface Flag<T> {
@@ -17,6 +18,8 @@ export interface Flag<T> {
   variable?: string;
   /** The value may hold a password, so it is never repeated in a message. */
   secret?: boolean;
+  /** Spaces around the value belong to it, as in a password. */
+  keepsSpaces?: boolean;
   /** Reads every value that was given, in order; none if the flag is absent. */
   read(texts: string[]): T;
 }
@@ -59,6 +62,16 @@ export function common<T>(flag: Flag<T>): Flag<T> {
   return { ...flag, common: true };
 }
 
+/** Drops the spaces, or the CR of a Windows file, that scripts and environment files leave around a value. */
+export function withoutStraySpace(value: string, flag: Pick<Flag<unknown>, "placeholder" | "keepsSpaces">): string {
+  if (flag.keepsSpaces) return value.replace(/[\r\n]+$/, "");
+  const trimmed = value.trim();
+  // A blank value is left for its parser to refuse: as an empty -address, it would open every interface.
+  if (trimmed === value || trimmed === "") return value;
+  const isPath = flag.placeholder === "FILE" || flag.placeholder === "FOLDER";
+  return isPath && fs.existsSync(value) ? value : trimmed;
+}
+
 function boolean(text: string): boolean {
   if (/^(1|t|true|y|yes|on)$/i.test(text)) return true;
   if (/^(0|f|false|n|no|off)$/i.test(text)) return false;
@@ -66,7 +79,7 @@ function boolean(text: string): boolean {
 }
 
 export function text(value: string): string {
-  if (value === "") throw new Error("expected a value");
+  if (value.trim() === "") throw new Error("expected a value");
   return value;
 }
 

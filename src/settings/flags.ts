@@ -1,4 +1,5 @@
 // The proxy's flags, in groups that the other commands reuse. Help and shell completion are made from these tables.
+import net from "node:net";
 import { parseHostPatterns } from "../net/host-pattern.js";
 import { parseMapping, parseParent } from "../proxy/origin/routes.js";
 import {
@@ -13,6 +14,7 @@ import {
   text,
   toggle,
   valued,
+  withoutStraySpace,
 } from "./flag.js";
 
 export const CA_FLAGS = group("Certificate authority (CA)", {
@@ -22,8 +24,8 @@ export const CA_FLAGS = group("Certificate authority (CA)", {
 });
 
 export const LISTEN_FLAGS = group("Listening", {
-  port: common(valued("N", integer(0, 65535), "3128", "Listen on this port; 0 picks a free one")),
-  address: common(valued("IP", listenAddress, "127.0.0.1", "Listen on this address")),
+  port: common(valued("N", listenPort("address"), "3128", "Listen on this port; 0 picks a free one")),
+  address: common(valued("IP", listenAddress("port"), "127.0.0.1", "Listen on this address")),
 });
 
 export const ORIGIN_FLAGS = group("Connecting to origin servers", {
@@ -73,8 +75,10 @@ export const METRIC_FLAGS = group("Metrics and export", {
 });
 
 export const ADMIN_FLAGS = group("Dashboard", {
-  adminPort: common(optional("N", integer(0, 65535), "Serve the dashboard, /metrics and /requests.har on this port")),
-  adminAddress: valued("IP", listenAddress, "127.0.0.1", "Serve the dashboard on this address"),
+  adminPort: common(
+    optional("N", listenPort("admin_address"), "Serve the dashboard, /metrics and /requests.har on this port"),
+  ),
+  adminAddress: valued("IP", listenAddress("admin_port"), "127.0.0.1", "Serve the dashboard on this address"),
   adminTokenFile: optional("FILE", text, "Require the token in this file on the admin port"),
   historySize: valued("N", integer(1, 100_000), "10000", "Recent requests to keep for the dashboard and HAR"),
 });
@@ -140,13 +144,29 @@ function clientCert(value: string): { hosts: string; certFile: string; keyFile: 
   if (hosts === undefined || certFile === undefined)
     throw new Error("expected HOSTS=CERT[,KEY], such as api.example.com=me.pem,me.key");
   parseHostPatterns(hosts);
-  return { hosts, certFile, keyFile: keyFile ?? certFile };
+  const tidy = (file: string): string => withoutStraySpace(file, { placeholder: "FILE" });
+  return { hosts, certFile: tidy(certFile), keyFile: tidy(keyFile ?? certFile) };
 }
 
 /** An empty address means every interface, as in Go. */
-function listenAddress(value: string): string {
-  if (!/^[\w.:%[\]-]*$/.test(value)) throw new Error("expected an IP address or a host name");
-  return value.replace(/^\[(.*)\]$/, "$1");
+function listenAddress(portFlag: string): (value: string) => string {
+  return (value) => {
+    const address = value.replace(/^\[(.*)\]$/, "$1");
+    if (net.isIPv6(address)) return address;
+    // "0" is a short way to write 0.0.0.0; any other bare number is meant as a port.
+    if (/:\d+\/?$|^[1-9]\d{0,4}$/.test(value)) {
+      throw new Error(`expected an IP address or a host name with no port; give the port with -${portFlag}`);
+    }
+    if (!/^[\w.-]*$/.test(address)) throw new Error("expected an IP address or a host name");
+    return address;
+  };
+}
+
+function listenPort(addressFlag: string): (value: string) => number {
+  return (value) => {
+    if (/:\d+\/?$/.test(value)) throw new Error(`expected only a port number; give the address with -${addressFlag}`);
+    return integer(0, 65535)(value);
+  };
 }
 
 function headerName(value: string): string {

@@ -1,6 +1,7 @@
 // Reads a command line and the environment against a table of flags.
 import { Parser } from "yargs/helpers";
 import { messageOf, UserError } from "../user-error.js";
+import { withoutStraySpace } from "./flag.js";
 import type { Flag, FlagTable, Values } from "./flag.js";
 
 /** A wrong command line. The program exits 2. */
@@ -49,7 +50,7 @@ export function parseCommandLine<Table extends FlagTable>(
   const inputOf = (key: string, flag: Flag<unknown>): Input => {
     const name = flagName(key);
     const typed = [line.preset?.[key] ?? [], (parsed[name] as string | string[] | undefined) ?? []].flat().map(String);
-    const variable = [`CLOUDPROXY_${name.toUpperCase()}`, flag.variable].find((each) => each && env[each]);
+    const variable = [`CLOUDPROXY_${name.toUpperCase()}`, flag.variable].find((each) => each && env[each]?.trim());
     return typed.length > 0 || variable === undefined ? { texts: typed } : { texts: [env[variable]!], variable };
   };
   return { ...readValues(line.flags, inputOf), words };
@@ -75,7 +76,7 @@ function readValues<Table extends FlagTable>(
     const { texts, variable } = inputOf(key, flag);
     if (texts.length > 0) given.add(key);
     try {
-      values[key] = flag.read(texts);
+      values[key] = flag.read(texts.map((text) => withoutStraySpace(text, flag)));
     } catch (error) {
       const shown = flag.secret ? "" : ` ${JSON.stringify(texts.join(" "))}`;
       const source = variable === undefined ? "" : ` (from ${variable})`;
@@ -97,14 +98,14 @@ function toLongForm(line: CommandLine<FlagTable>, byName: Map<string, Flag<unkno
       if (line.words === "command") break;
       continue;
     }
-    const name = typed.replace(/^--?/, "").replaceAll("-", "_");
+    const name = typed.trimEnd().replace(/^--?/, "").replaceAll("-", "_");
     if (name === "h" || name === "help") throw new HelpRequest("-h is only for the command line; run cloudproxy -h");
     const flag = byName.get(name);
     if (flag === undefined)
       throw new UsageError(`unknown flag ${JSON.stringify(typed).slice(1, -1)}; see -h for the flags`);
     let value = inline;
     if (flag.placeholder === undefined)
-      value ??= /^(true|false)$/.test(rest[0] ?? "") && line.words !== "command" ? rest.shift() : "true";
+      value ??= /^(true|false)\s*$/.test(rest[0] ?? "") && line.words !== "command" ? rest.shift() : "true";
     else if (value === undefined && !/^--?([a-z]|$)/.test(rest[0] ?? "-")) value = rest.shift();
     if (value === undefined) throw new UsageError(`-${name} needs a value: -${name}=${flag.placeholder}`);
     flags.push(`--${name}=${value}`);
