@@ -57,7 +57,7 @@ function readPublicKeys(file: string): KeyObject[] {
 export function readSigningKey(file: string): KeyObject {
   const text = readUserText(file, "signing key");
   if (text.includes("ENCRYPTED PRIVATE KEY-----")) {
-    throw new UserError(`${file} is encrypted; pass it through a pipe, as in -key <(openssl pkey -in FILE)`);
+    throw new UserError(`${file} is encrypted; pass it through a pipe, as in -signing_key <(openssl pkey -in FILE)`);
   }
   const [key] = pemBlocks(text, "PRIVATE KEY");
   if (key === undefined) throw new UserError(`${file} holds no private key in PKCS#8 PEM form; ${MAKE_KEYS}`);

@@ -1,4 +1,4 @@
-// Puts the certificates of a CA file in order, and judges whether clients will accept them.
+// Puts the certificates of a CA file in order, and checks whether clients will accept them.
 import { X509Certificate } from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { UserError } from "../user-error.js";

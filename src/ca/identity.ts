@@ -11,7 +11,7 @@ const log = logger("ca");
 export function readIdentity(certFile: string, keyFile: string): { cert: string; key: string } {
   const certificates = readCertificateFile(certFile, "client certificate");
   const stored = readKeyFile(keyFile, "client key");
-  if (stored.sealed) {
+  if (stored.encrypted) {
     throw new UserError(`the client key ${keyFile} is encrypted; write a clear copy with \`openssl pkey\``);
   }
   const key = unlockKey(stored);

@@ -1,10 +1,10 @@
-// Private keys: making, reading, and sealing with a passphrase.
+// Private keys: making, reading, and encrypting with a passphrase.
 import crypto from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { readUserFile } from "../files/read.js";
 import { UserError } from "../user-error.js";
 import { decode, encode, integer, isInteger, membersOf, NULL, octets, oid, sequence } from "./x509/der.js";
-import { isCertificate, isPrivateKey, parseCertificate, pemBlocks, toPem } from "./x509/pem.js";
+import { isCertificate, isPrivateKey, parseCertificate, pemBlocks, refuseKeystore, toPem } from "./x509/pem.js";
 
 export type KeyType = "ec" | "rsa";
 
@@ -12,10 +12,10 @@ export type KeyType = "ec" | "rsa";
 export interface StoredKey {
   file: string;
   pem: string;
-  sealed: boolean;
+  encrypted: boolean;
 }
 
-const SEALED_LABEL = "ENCRYPTED PRIVATE KEY";
+const ENCRYPTED_LABEL = "ENCRYPTED PRIVATE KEY";
 /** Node's own export uses 2,048 rounds, which hardly slows the guessing of a passphrase. */
 const PBKDF2_ROUNDS = 600_000;
 const PBES2 = "1.2.840.113549.1.5.13";
@@ -39,14 +39,15 @@ export function keyToPem(key: KeyObject, passphrase?: string): string {
   const cipher = crypto.createCipheriv("aes-256-cbc", secret, iv);
   const derivation = sequence(octets(salt), integer(PBKDF2_ROUNDS), sequence(oid(HMAC_SHA256), NULL));
   const scheme = sequence(sequence(oid(PBKDF2), derivation), sequence(oid(AES_256_CBC), octets(iv)));
-  const sealed = Buffer.concat([cipher.update(clear), cipher.final()]);
-  return toPem(SEALED_LABEL, encode(sequence(sequence(oid(PBES2), scheme), octets(sealed))));
+  const encrypted = Buffer.concat([cipher.update(clear), cipher.final()]);
+  return toPem(ENCRYPTED_LABEL, encode(sequence(sequence(oid(PBES2), scheme), octets(encrypted))));
 }
 
 /** Finds the key in a PEM or DER file. `what` says what the file is for. */
 export function readKeyFile(file: string, what: string): StoredKey {
   const refuse = (why: string): UserError => new UserError(`the ${what} ${file} ${why}`);
   const bytes = readUserFile(file, what);
+  refuseKeystore(file, bytes);
   const blocks = pemBlocks(bytes);
   const [block, another] = blocks.filter(isPrivateKey);
   if (another && !another.der.equals(block!.der)) throw refuse("holds several private keys; keep only the right one");
@@ -58,10 +59,10 @@ export function readKeyFile(file: string, what: string): StoredKey {
 
   const label = block?.label ?? labelOfDerKey(bytes);
   if (label === undefined) {
-    throw refuse("holds no private key in PEM or DER form; convert a .p12 or .pfx file with `openssl pkcs12`");
+    throw refuse("holds no private key in PEM or DER form; check that it is the right file");
   }
-  const sealed = label === SEALED_LABEL || block?.dekInfo !== undefined;
-  return { file, pem: toPem(label, block?.der ?? bytes, block?.dekInfo), sealed };
+  const encrypted = label === ENCRYPTED_LABEL || block?.dekInfo !== undefined;
+  return { file, pem: toPem(label, block?.der ?? bytes, block?.dekInfo), encrypted };
 }
 
 /** Tells PKCS#8, PKCS#1 and SEC1 apart by their first two fields. */
@@ -69,8 +70,7 @@ function labelOfDerKey(bytes: Buffer): string | undefined {
   try {
     const [first, second, ...rest] = membersOf(decode(bytes));
     if (!first || !second) return undefined;
-    if (!isInteger(first)) return rest.length === 0 ? SEALED_LABEL : undefined;
-    if (first.value === "\x03") return undefined; // The version of PKCS#12.
+    if (!isInteger(first)) return rest.length === 0 ? ENCRYPTED_LABEL : undefined;
     if (isInteger(second)) return "RSA PRIVATE KEY";
     return Array.isArray(second.value) ? "PRIVATE KEY" : "EC PRIVATE KEY";
   } catch {
@@ -80,14 +80,14 @@ function labelOfDerKey(bytes: Buffer): string | undefined {
 
 export class WrongPassphrase extends UserError {}
 
-export function unlockKey({ file, pem, sealed }: StoredKey, passphrase?: string): KeyObject {
+export function unlockKey({ file, pem, encrypted }: StoredKey, passphrase?: string): KeyObject {
   try {
     return crypto.createPrivateKey({ key: pem, passphrase: passphrase ?? "" });
   } catch {
-    if (!sealed) throw new UserError(`the key in ${file} is damaged or of an unknown kind; copy the file again`);
+    if (!encrypted) throw new UserError(`the key in ${file} is damaged or of an unknown kind; copy the file again`);
     // OpenSSL's errors do not tell these causes apart reliably.
     throw new WrongPassphrase(
-      `the passphrase does not open the key in ${file}; check it, or if \`openssl pkey\` accepts it, seal the key again with AES`,
+      `the passphrase does not open the key in ${file}; check it, or if \`openssl pkey\` accepts it, encrypt the key again with AES`,
     );
   }
 }

@@ -19,7 +19,7 @@ import {
   holdsPrivateKey,
   locateCa,
   requireFile,
-  sealedName,
+  encryptedName,
   settledCa,
   storeCa,
 } from "../ca/store/files.js";
@@ -59,6 +59,7 @@ const EXPORT_FLAGS = {
   storePassword: {
     ...valued("TEXT", storePassword, "changeit", "The password of a PKCS#12 store, which holds no secret"),
     secret: true,
+    keepsSpaces: true,
   },
   systemRoots: toggle("Add the system's root certificates, for hosts that are not decrypted"),
   ...CA_FLAGS,
@@ -132,7 +133,7 @@ async function create({ values, given }: Parsed<typeof CREATE_FLAGS>): Promise<v
     if (given.has("pemfile") !== given.has("keyfile"))
       throw new UsageError("give both -pemfile and -keyfile, or neither");
     const passphrase = await newPassphrase(values.passphraseFile, values.encrypt);
-    if (passphrase !== undefined && !given.has("keyfile")) files.keyFile = sealedName(files.keyFile);
+    if (passphrase !== undefined && !given.has("keyfile")) files.keyFile = encryptedName(files.keyFile);
     const authority = createAuthority({ ...values, validForMs: values.validFor });
     if (storeCa(files, authority, passphrase)) {
       const key = `${files.keyFile}${passphrase === undefined ? "" : " (encrypted)"}`;
@@ -147,7 +148,7 @@ async function create({ values, given }: Parsed<typeof CREATE_FLAGS>): Promise<v
   const fault = chainFault(readChain(existing.certFile), existing.certFile);
   // A file that is empty or another CA's is no better than a missing one. An encrypted key cannot be checked here.
   const stored = readKeyFile(existing.keyFile, "CA key");
-  if (!stored.sealed) matchingChain(readCaCertificates(existing.certFile), unlockKey(stored), existing);
+  if (!stored.encrypted) matchingChain(readCaCertificates(existing.certFile), unlockKey(stored), existing);
   await print(`A CA already exists in ${existing.certFile} and ${existing.keyFile}; it was left as it is.\n`);
   if (fault) warn(fault);
   if (["name", "keyType", "encrypt", "permit", "validFor"].some((flag) => given.has(flag))) {

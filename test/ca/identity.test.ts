@@ -10,8 +10,11 @@ test("one file may hold chain, certificate and key in any order", () => {
 });
 
 test("a key that is another's, encrypted or absent is refused with its cause", () => {
-  const sealed = tempFile("key.pem", openssl("pkcs8", "-topk8", "-passout", "pass:sesame", "-in", localhost.keyFile));
+  const encrypted = tempFile(
+    "key.pem",
+    openssl("pkcs8", "-topk8", "-passout", "pass:sesame", "-in", localhost.keyFile),
+  );
   expect(() => readIdentity(localhost.certFile, originCa.keyFile)).toThrow(/does not match/);
-  expect(() => readIdentity(localhost.certFile, sealed)).toThrow(/is encrypted/);
+  expect(() => readIdentity(localhost.certFile, encrypted)).toThrow(/is encrypted/);
   expect(() => readIdentity(localhost.certFile, localhost.certFile)).toThrow(/no private key/);
 });

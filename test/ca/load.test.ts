@@ -48,8 +48,8 @@ test.each([
   ["bag attributes", (text) => `Bag Attributes\n    localKeyID: 01 00\nsubject=CN = x\n${text}`],
 ])("files saved with %s load as clean ones do", (_, save) => {
   expectSame(loadText(save(rsaCa.cert), save(rsaCa.key)), rsaCa);
-  const sealed = openssl("rsa", "-traditional", "-aes256", ...PASS, "-in", rsaCa.keyFile);
-  expectSame(loadText(rsaCa.cert, save(sealed), "sesame"), rsaCa);
+  const encrypted = openssl("rsa", "-traditional", "-aes256", ...PASS, "-in", rsaCa.keyFile);
+  expectSame(loadText(rsaCa.cert, save(encrypted), "sesame"), rsaCa);
 });
 
 test.each([
@@ -173,15 +173,15 @@ describe("is refused with one line of cause and remedy:", () => {
   });
 
   test("a wrong passphrase", () => {
-    const sealed = openssl("pkcs8", "-topk8", ...PASS, "-in", ecCa.keyFile);
-    expectRefusal(() => loadText(ecCa.cert, sealed, "wrong"), /passphrase does not open/);
+    const encrypted = openssl("pkcs8", "-topk8", ...PASS, "-in", ecCa.keyFile);
+    expectRefusal(() => loadText(ecCa.cert, encrypted, "wrong"), /passphrase does not open/);
   });
 });
 
-test("a sealed key has a slow derivation and a fresh salt, and openssl opens it", () => {
-  const [sealed, again] = [1, 2].map(() => keyToPem(createPrivateKey(ecCa.key), "sésame"));
-  const file = tempFile("sealed.pem", sealed);
-  expect(sealed).not.toBe(again);
+test("an encrypted key has a slow derivation and a fresh salt, and openssl opens it", () => {
+  const [encrypted, again] = [1, 2].map(() => keyToPem(createPrivateKey(ecCa.key), "sésame"));
+  const file = tempFile("encrypted.pem", encrypted);
+  expect(encrypted).not.toBe(again);
   expect(openssl("pkey", "-in", file, "-passin", "pass:sésame")).toBe(ecCa.key);
   const [, rounds] = /PBKDF2[^]*INTEGER +:(\w+)[^]*hmacWithSHA256[^]*aes-256-cbc/.exec(
     openssl("asn1parse", "-in", file),

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Authority } from "../authority.js";
 import { keyToPem } from "../keys.js";
 import type { CaFiles } from "../load.js";
-import { isPrivateKey, pemBlocks } from "../x509/pem.js";
+import { isPrivateKey, pemBlocks, refuseKeystore } from "../x509/pem.js";
 import { readUserFile } from "../../files/read.js";
 import { createFiles } from "../../files/write.js";
 import { UserError } from "../../user-error.js";
@@ -20,7 +20,7 @@ export interface CaValues {
 
 const PROJECT_FOLDER = "pki/CA";
 const CLEAR_KEY = "ca.key.pem.clear";
-const SEALED_KEY = "ca.key.pem";
+const ENCRYPTED_KEY = "ca.key.pem";
 
 export function dataFolder(platform: NodeJS.Platform, env: NodeJS.ProcessEnv, home: string): string {
   // The XDG specification has a relative path ignored.
@@ -54,13 +54,13 @@ export function locateCa(values: CaValues, given: ReadonlySet<string>): CaFiles 
   } else if (!given.has("keyfile") && holdsPrivateKey(certFile)) {
     keyFile = certFile;
   }
-  const sealed = sealedName(keyFile);
-  return { certFile, keyFile: !fs.existsSync(keyFile) && fs.existsSync(sealed) ? sealed : keyFile };
+  const encrypted = encryptedName(keyFile);
+  return { certFile, keyFile: !fs.existsSync(keyFile) && fs.existsSync(encrypted) ? encrypted : keyFile };
 }
 
 /** The Go program's recipe leaves the encrypted key beside the clear one, under this name. */
-export function sealedName(keyFile: string): string {
-  return path.basename(keyFile) === CLEAR_KEY ? path.join(path.dirname(keyFile), SEALED_KEY) : keyFile;
+export function encryptedName(keyFile: string): string {
+  return path.basename(keyFile) === CLEAR_KEY ? path.join(path.dirname(keyFile), ENCRYPTED_KEY) : keyFile;
 }
 
 export function holdsPrivateKey(file: string): boolean {
@@ -78,7 +78,7 @@ export function storeCa({ certFile, keyFile }: CaFiles, authority: Authority, pa
   if (path.resolve(certFile) === path.resolve(keyFile)) {
     return createFiles([{ file: keyFile, content: authority.trustPem + key, secret: true }]);
   }
-  // The certificate goes first and decides a race, because its name does not depend on the key being sealed.
+  // The certificate goes first and decides a race, because its name does not depend on the key being encrypted.
   return createFiles([
     { file: certFile, content: authority.trustPem },
     { file: keyFile, content: key, secret: true },
@@ -107,6 +107,8 @@ export function requireFile(file: string, what: "certificate" | "key", files: Ca
     if ((error as NodeJS.ErrnoException).code !== "ENOENT") return;
     const flag = what === "key" ? "-keyfile" : "-pemfile";
     const [other] = existingFiles(files);
+    // A keystore holds both halves, so whoever names one gives no second file.
+    if (other && fs.statSync(other).isFile()) refuseKeystore(other, readUserFile(other, "CA file"));
     const remedy = other ? `restore it, or move ${other} away and make a new CA` : "or make a CA";
     throw new UserError(
       `the CA ${what} ${file} does not exist; check ${flag}, ${remedy} with \`cloudproxy ca create\``,

@@ -38,9 +38,9 @@ export class Keyring {
   }
 
   #withoutAsking(stored: StoredKey): KeyObject | undefined {
-    // Unsealing is slow by design, and would hold up traffic at each renewal of the certificate.
+    // Decrypting is slow by design, and would hold up traffic at each renewal of the certificate.
     if (stored.pem === this.#last?.pem) return this.#last.key;
-    if (!stored.sealed) return unlockKey(stored);
+    if (!stored.encrypted) return unlockKey(stored);
     const key = this.#passphrase === undefined ? undefined : this.#attempt(stored, this.#passphrase);
     if (key) return key;
     const passphrase = storedPassphrase(this.#passphraseFile);

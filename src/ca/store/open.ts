@@ -6,7 +6,7 @@ import { createAuthority } from "../create.js";
 import { checkedAuthority } from "../load.js";
 import type { CaFiles } from "../load.js";
 import { logger } from "../../log/logger.js";
-import { existingFiles, locateCa, requireFile, sealedName, settledCa, storeCa, usesDataFolder } from "./files.js";
+import { existingFiles, locateCa, requireFile, encryptedName, settledCa, storeCa, usesDataFolder } from "./files.js";
 import type { CaValues } from "./files.js";
 import { Keyring } from "./keyring.js";
 import { storedPassphrase } from "./passphrase.js";
@@ -43,7 +43,7 @@ export async function openAuthority(values: CaValues, given: ReadonlySet<string>
 }
 
 function createOnFirstStart({ certFile, keyFile }: CaFiles, passphrase: string | undefined): void {
-  const files = { certFile, keyFile: passphrase === undefined ? keyFile : sealedName(keyFile) };
+  const files = { certFile, keyFile: passphrase === undefined ? keyFile : encryptedName(keyFile) };
   if (storeCa(files, createAuthority(), passphrase)) log.info(`created a CA; clients must trust ${certFile}`);
 }
 

@@ -1,6 +1,7 @@
 // Finds certificates, keys and requests in files as people save them.
 import { X509Certificate } from "node:crypto";
 import { decodeText, readUserFile } from "../../files/read.js";
+import { shellWord } from "../../text/shell.js";
 import { UserError } from "../../user-error.js";
 
 export interface PemBlock {
@@ -44,9 +45,29 @@ export function parseCertificate(der: Buffer): X509Certificate | undefined {
   }
 }
 
+/** A sequence that starts with the version 3 and then another sequence (RFC 7292, section 4), in hexadecimal. */
+const PKCS12_START = /^30(80|81..|82....|83......|[0-7].)02010330/;
+const JAVA_KEYSTORE_START = /^(feedfeed|cececece)/;
+
+/** Throws if the file is a PKCS#12 or Java keystore, with the command that converts it. */
+export function refuseKeystore(file: string, bytes: Buffer): void {
+  const start = bytes.toString("hex", 0, 10);
+  const toPemCommand = (from: string): string => `\`openssl pkcs12 -in ${from} -nodes -out converted.pem\``;
+  if (PKCS12_START.test(start)) {
+    throw new UserError(`${file} is a PKCS#12 file; convert it to PEM with ${toPemCommand(shellWord(file))}`);
+  }
+  if (JAVA_KEYSTORE_START.test(start)) {
+    const keytool = `\`keytool -importkeystore -srckeystore ${shellWord(file)} -destkeystore converted.p12 -deststoretype pkcs12\``;
+    throw new UserError(
+      `${file} is a Java keystore; convert it with ${keytool}, then ${toPemCommand("converted.p12")}`,
+    );
+  }
+}
+
 /** Every certificate in a PEM or DER file; at least one. `what` says what the file is for. */
 export function readCertificateFile(file: string, what: string): X509Certificate[] {
   const bytes = readUserFile(file, what);
+  refuseKeystore(file, bytes);
   const blocks = pemBlocks(bytes);
   const certificates = blocks.filter(isCertificate).map(({ der }, index) => {
     const certificate = parseCertificate(der);
@@ -66,5 +87,5 @@ function whyNoCertificate(bytes: Buffer, blocks: PemBlock[]): string {
     return "holds a private key and no certificate; if the two files are swapped, swap them back";
   }
   if (blocks.some(isRequest)) return "holds a request, not a certificate; have it signed with `cloudproxy ca issue`";
-  return "holds no certificate in PEM or DER form; convert a .p12, .pfx or .p7b file with `openssl pkcs12` or `openssl pkcs7`";
+  return "holds no certificate in PEM or DER form; check the path, or convert a .p7b file with `openssl pkcs7 -print_certs`";
 }

@@ -6,23 +6,23 @@ import { openssl } from "../rig.js";
 import { proxyCa } from "../../support/certificates.js";
 import { tempFile } from "../../support/temp.js";
 
-const sealedWith = (passphrase) =>
+const encryptedWith = (passphrase) =>
   tempFile("key.pem", openssl("pkcs8", "-topk8", "-in", proxyCa.keyFile, "-passout", `pass:${passphrase}`));
 
 test.each([
   ["sesame", "\uFEFF\r\nsesame\r\nnot this line\r\n"],
   ["sesame", "sesame \r\n"],
   [" sesame ", " sesame \n"],
-])("a key sealed with %j opens with a file that holds %j", (passphrase, content) => {
+])("a key encrypted with %j opens with a file that holds %j", (passphrase, content) => {
   const keyring = new Keyring(tempFile("passphrase", content));
-  expect(keyToPem(keyring.reopen(sealedWith(passphrase)))).toBe(proxyCa.key);
+  expect(keyToPem(keyring.reopen(encryptedWith(passphrase)))).toBe(proxyCa.key);
 });
 
 test("a reload reads the passphrase file again once the old passphrase no longer fits", () => {
   const file = tempFile("passphrase", "first");
   const keyring = new Keyring(file);
-  keyring.reopen(sealedWith("first"));
-  expect(() => keyring.reopen(sealedWith("second"))).toThrow(/passphrase does not open/);
+  keyring.reopen(encryptedWith("first"));
+  expect(() => keyring.reopen(encryptedWith("second"))).toThrow(/passphrase does not open/);
   fs.writeFileSync(file, "second");
-  expect(keyToPem(keyring.reopen(sealedWith("second")))).toBe(proxyCa.key);
+  expect(keyToPem(keyring.reopen(encryptedWith("second")))).toBe(proxyCa.key);
 });

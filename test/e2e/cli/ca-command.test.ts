@@ -68,7 +68,7 @@ describe("ca create", () => {
     expect(Object.values(files(home))).not.toContain(files()[KEY]);
   });
 
-  test("seals the key with a passphrase from a file, and never shows it", async () => {
+  test("encrypts the key with a passphrase from a file, and never shows it", async () => {
     const { ca, at, files } = place();
     fs.mkdirSync(at("pki/CA"), { recursive: true });
     const result = await ca("create", `-passphrase_file=${tempFile("passphrase", "\uFEFFopen sesame\r\n")}`);

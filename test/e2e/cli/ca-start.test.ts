@@ -19,7 +19,7 @@ function pkiFolder() {
   const cwd = tempDir();
   for (const folder of ["certs", "private"]) fs.mkdirSync(path.join(cwd, "pki/CA", folder), { recursive: true });
   const at = (file) => path.join(cwd, "pki/CA", file);
-  return { cwd, certFile: at("certs/ca.cert.pem"), sealedFile: at("private/ca.key.pem") };
+  return { cwd, certFile: at("certs/ca.cert.pem"), encryptedFile: at("private/ca.key.pem") };
 }
 
 describe("a first start", () => {
@@ -32,7 +32,7 @@ describe("a first start", () => {
     expect(fs.readdirSync(cwd)).toEqual([]);
   });
 
-  test("seals the new key if it is given a passphrase", async () => {
+  test("encrypts the new key if it is given a passphrase", async () => {
     const data = tempDir();
     await start([`-passphrase_file=${tempFile("passphrase", "sesame")}`], {
       cwd: tempDir(),
@@ -73,11 +73,11 @@ test("a key that others can read and a CA near its end each draw a warning; a so
 });
 
 test("the Go program's RSA-4096 CA loads from its encrypted key, by file or by systemd credential", async () => {
-  const { cwd, certFile, sealedFile } = pkiFolder();
+  const { cwd, certFile, encryptedFile } = pkiFolder();
   const [passIn, passOut] = ["-passin", "-passout"].map((flag) => [flag, "pass:sesame"]);
-  openssl("genrsa", "-aes256", ...passOut, "-out", sealedFile, "4096");
+  openssl("genrsa", "-aes256", ...passOut, "-out", encryptedFile, "4096");
   const names = ["-subj", "/C=AU/ST=Some-State/O=Example", "-extensions", "v3_ca"];
-  openssl("req", "-new", "-x509", "-days", "3650", "-key", sealedFile, ...passIn, ...names, "-out", certFile);
+  openssl("req", "-new", "-x509", "-days", "3650", "-key", encryptedFile, ...passIn, ...names, "-out", certFile);
   const port = await httpsOrigin(hello);
   const passphraseFile = tempFile("ca-passphrase", "sesame\n");
 
@@ -88,7 +88,10 @@ test("the Go program's RSA-4096 CA loads from its encrypted key, by file or by s
   await expectServes(await start([`-passphrase_file=${passphraseFile}`], { cwd }), port, certFile);
 
   // The form that OpenSSL wrote before version 3.
-  fs.writeFileSync(sealedFile, openssl("rsa", "-traditional", "-aes256", "-in", sealedFile, ...passIn, ...passOut));
+  fs.writeFileSync(
+    encryptedFile,
+    openssl("rsa", "-traditional", "-aes256", "-in", encryptedFile, ...passIn, ...passOut),
+  );
   const env = { CREDENTIALS_DIRECTORY: path.dirname(passphraseFile) };
   await expectServes(await start([], { cwd, env }), port, certFile);
 }, 180_000);
@@ -137,7 +140,7 @@ describeWith(["curl", "java", "go"], "with the root offline", () => {
       expect(proxy.stderr).not.toMatch(/expires/);
 
       await renew();
-      // Sealed anew, and with its source gone, the key opens only if the passphrase was kept.
+      // Encrypted anew, and with its source gone, the key opens only if the passphrase was kept.
       const keyFile = path.join(cwd, "proxy.key");
       const reseal = ["-aes256", "-passin", "pass:sesame", "-passout", "pass:sesame"];
       fs.writeFileSync(keyFile, openssl("pkey", "-in", keyFile, ...reseal));
