@@ -106,3 +106,12 @@ test("the README or the manual's index links to every page", () => {
   const listed = ["README.md", "docs/README.md"].flatMap(linksIn).map(({ target }) => target);
   expect(PAGES.filter((page) => page !== "README.md" && !listed.includes(page))).toEqual([]);
 });
+
+test("every page that a source comment or message names exists", () => {
+  const missing = filesIn("src", /\.c?ts$/).flatMap((file) =>
+    (read(`src/${file}`).match(/(?<![\w/])docs\/[\w/-]+\.md/g) ?? [])
+      .filter((page) => !PAGES.includes(page))
+      .map((page) => `${file}: ${page}`),
+  );
+  expect(missing).toEqual([]);
+});

@@ -1,4 +1,4 @@
-// Decides where a client may go. docs/access.md states the order of the checks.
+// Decides where a client may go. docs/reference/access.md states the order of the checks.
 import path from "node:path";
 import { canonicalHost, isLoopback } from "../net/address.js";
 import { contains, toIp } from "../net/network.js";

@@ -1,4 +1,4 @@
-// Tells which API call an exchange was. docs/cloud-calls.md gives the names.
+// Tells which API call an exchange was. docs/reference/cloud-calls.md gives the names.
 import type { BodyFindings, Call, Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
 import type { Namer } from "./api.js";
