@@ -1,6 +1,7 @@
 // The library: runs a proxy in this process, and hands out a record of each request. See docs/reference/library.md.
 import { createAuthority } from "./ca/create.js";
 import { openAuthority } from "./ca/store/open.js";
+import type { Exchange as RawExchange } from "./exchange.js";
 import { startService } from "./service/service.js";
 import { logger } from "./log/logger.js";
 import { createSeriesNamer, expandPrefix } from "./metrics/names.js";
@@ -48,15 +49,17 @@ export async function startProxy({ flags = [], onExchange, ...named }: ProxyOpti
   const hasCa = given.has("pemfile") || given.has("keyfile");
   const authority = hasCa ? (await openAuthority(settings, given)).authority : createAuthority();
   const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
-  const service = await startService(settings, {
-    authority,
-    onExchange: (exchange) => {
-      try {
-        onExchange?.(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
-      } catch (error) {
-        log.every(10_000, "onExchange")?.error(`onExchange threw: ${messageOf(error)}`);
-      }
-    },
-  });
+  const report = (error: unknown): void =>
+    log.every(10_000, "onExchange")?.error(`onExchange threw: ${messageOf(error)}`);
+  const handOut = (exchange: RawExchange): void => {
+    const record = toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true });
+    try {
+      // An async callback fails by rejecting, which would otherwise end the host's process.
+      Promise.resolve(onExchange?.(record)).catch(report);
+    } catch (error) {
+      report(error);
+    }
+  };
+  const service = await startService(settings, { authority, onExchange: onExchange && handOut });
   return { url: service.url, port: service.port, caPem: authority.trustPem, stop: () => service.stop() };
 }

@@ -3,6 +3,7 @@ import { diag } from "@opentelemetry/api";
 import { expect, onTestFinished, test, vi } from "vitest";
 import * as library from "../src/index.js";
 import { originCa, proxyCa } from "./support/certificates.js";
+import { startProgram } from "./support/programs.js";
 import { startCollector } from "./support/servers/collector.js";
 import { attach } from "./support/proxy.js";
 import { httpsOrigin, listen } from "./support/servers/origins.js";
@@ -38,6 +39,21 @@ test("a callback that throws breaks no traffic, and a CA may come from files", a
   const proxy = await start({ pemfile: proxyCa.certFile, keyfile: proxyCa.keyFile, onExchange });
   expect(proxy.caPem).toBe(proxyCa.cert);
   expect(await proxy.send(port)).toContain("hello");
+});
+
+test("a callback whose promise rejects is logged, and its host lives on", async () => {
+  const port = await httpsOrigin((_request, response) => response.end("hello"));
+  const script = `
+    const { startProxy } = await import(${JSON.stringify(new URL("../dist/index.js", import.meta.url))});
+    const proxy = await startProxy({
+      ...${JSON.stringify({ pemfile: proxyCa.certFile, keyfile: proxyCa.keyFile, upstreamCa: originCa.certFile })},
+      onExchange: async () => { throw new Error("a bug in the caller"); },
+    });
+    console.error("listening on " + proxy.url);`;
+  const host = await attach(startProgram(process.execPath, ["--input-type=module", "-e", script]));
+  await host.send(port);
+  await host.says(/onExchange threw: a bug in the caller/);
+  expect(await host.send(port)).toContain("hello");
 });
 
 test("exporting spans leaves the host's OpenTelemetry logger in place", async () => {

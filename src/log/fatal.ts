@@ -2,6 +2,7 @@
 // Error with the values in its message, and it ends up here.
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
+import { framesOf } from "./bug.js";
 import { flushLogs, writeRecord } from "./logger.js";
 import { createRecord } from "./record.js";
 
@@ -20,7 +21,7 @@ function logFatal(thrown: unknown): void {
     const { code } = error as NodeJS.ErrnoException;
     messages.push(`${error.name}${typeof code === "string" ? ` [${code}]` : ""}: ${error.message}`);
     if (stack.length > 0) stack.push("caused by:");
-    stack.push(...(String(error.stack).match(/(?<=^ +)at .*/gm) ?? []));
+    stack.push(...framesOf(error));
   }
   if (messages.length === 0) messages.push(`thrown: ${inspect(thrown, { depth: -1 })}`);
   writeRecord(createRecord("FATAL", "fatal", messages.join("; caused by "), stack));

@@ -10,7 +10,7 @@ export type { LogRecord };
 export interface Writer {
   info(message: string): void;
   warning(message: string): void;
-  error(message: string): void;
+  error(message: string, stack?: string[]): void;
 }
 
 /** The selectors return nothing when the message is not wanted, so `log.v(2)?.info(…)` formats nothing then. */
@@ -66,8 +66,8 @@ class ModuleLogger implements Logger {
     this.#write("WARNING", message);
   }
 
-  error(message: string): void {
-    this.#write("ERROR", message);
+  error(message: string, stack?: string[]): void {
+    this.#write("ERROR", message, stack);
   }
 
   v(level: number): Writer | undefined {
@@ -100,15 +100,15 @@ class ModuleLogger implements Logger {
   #limit(rule: Rule, key: string): Writer | undefined {
     const leftOut = rule.limiter.admit(key, performance.now());
     if (leftOut === undefined) return undefined;
-    const write = (severity: Severity) => (message: string) => {
+    const write = (severity: Severity) => (message: string, stack?: string[]) => {
       rule.severity = severity;
-      this.#write(severity, leftOut === 0 ? message : `${message} (left out ${leftOut} more like this)`);
+      this.#write(severity, leftOut === 0 ? message : `${message} (left out ${leftOut} more like this)`, stack);
     };
     return { info: write("INFO"), warning: write("WARNING"), error: write("ERROR") };
   }
 
-  #write(severity: Severity, message: string): void {
-    if (atLeast(severity, options.minSeverity)) send(createRecord(severity, this.#name, message));
+  #write(severity: Severity, message: string, stack?: string[]): void {
+    if (atLeast(severity, options.minSeverity)) send(createRecord(severity, this.#name, message, stack));
   }
 }
 

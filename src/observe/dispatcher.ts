@@ -51,7 +51,7 @@ class Dispatcher implements Observer, ObservedConnection {
       if (this.#sniffer !== undefined) this.#settle(this.#sniffer, this.#sniffer.fromClient(chunk, nowMs));
       if (!this.stopped) this.#protocol?.fromClient(chunk, nowMs);
     } catch (error) {
-      this.giveUp(internalFault(error), nowMs);
+      this.#fault(error, nowMs);
     }
   }
 
@@ -62,7 +62,7 @@ class Dispatcher implements Observer, ObservedConnection {
       if (this.#sniffer !== undefined) this.#settle(this.#sniffer, this.#sniffer.fromOrigin(chunk, nowMs));
       if (!this.stopped) this.#protocol?.fromOrigin(chunk, nowMs);
     } catch (error) {
-      this.giveUp(internalFault(error), nowMs);
+      this.#fault(error, nowMs);
     }
   }
 
@@ -93,6 +93,12 @@ class Dispatcher implements Observer, ObservedConnection {
     this.#protocol?.close(unobserved(reason), nowMs);
   }
 
+  #fault(error: unknown, nowMs: number): void {
+    this.context.onBug?.(error);
+    // Only the error's name is given, since its message could quote the traffic.
+    this.giveUp(`an internal fault (${error instanceof Error ? error.name : typeof error})`, nowMs);
+  }
+
   #settle(sniffer: Sniffer, verdict: Verdict): void {
     if (verdict === undefined) return;
     this.#sniffer = undefined;
@@ -109,9 +115,4 @@ class Dispatcher implements Observer, ObservedConnection {
     const { sentBytes, receivedBytes } = sniffer;
     return { kind: "opaque", host, trackingId, sentBytes, receivedBytes, setup };
   }
-}
-
-/** Only the error's name is given, since its message could quote the traffic. */
-function internalFault(error: unknown): string {
-  return `an internal fault (${error instanceof Error ? error.name : typeof error})`;
 }

@@ -21,6 +21,8 @@ export interface ObserverContext {
   onExchange(exchange: Exchange): void;
   /** Called when a limit or a fault stops observation of the whole connection, or of one HTTP/2 stream. */
   onGiveUp(what: "connection" | "stream", reason: string): void;
+  /** Called with what a bug in the observer threw, before it gives up. */
+  onBug?(error: unknown): void;
 }
 
 /**

@@ -1,30 +1,27 @@
 import type net from "node:net";
 import type { Duplex } from "node:stream";
-import { canonicalHost } from "../net/address.js";
 import type { Failure } from "../exchange.js";
+import { logBug } from "../log/bug.js";
 import { logger } from "../log/logger.js";
+import { canonicalHost } from "../net/address.js";
 import { now } from "./clock.js";
 import type { ProxyContext } from "./context.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, CLIENT_RESET, SHUTDOWN } from "./failure.js";
+import { DecryptionWatch, writesToNobody } from "./node/silent-faults.js";
+import { destroyAll, reset } from "./node/teardown.js";
+import { nextState, tickAction } from "./state.js";
+import type { ConnectionEvent, ConnectionState, Usage } from "./state.js";
 
 const log = logger("connection");
 
-/** How long a client that was told everything may stay silent before its socket is taken away. */
-const LINGER_MS = 30_000;
-/** At shutdown: the time that a new connection gets to send its first request, and a finished one to close. */
-const FIRST_REQUEST_GRACE_MS = 1000;
-const CLOSE_GRACE_MS = 100;
-/** TLS bytes from a client that yield no clear text. A handshake and a whole record are far less. */
-const MAX_UNDECRYPTED_BYTES = 256 * 1024;
 const UNDECRYPTABLE: Failure = { code: "client_malformed", message: "the client sent a damaged TLS record" };
 
-/** What a connection is busy with, once bytes are being carried. */
+/** What a connection is busy with. */
 export interface Activity {
-  /** What closing now would cut short. `spent` is an HTTP connection that its origin has closed. */
-  readonly state: "busy" | "unused" | "between requests" | "spent";
+  readonly usage: Usage;
   /** Nothing has moved for the idle time. */
   expire(): void;
-  /** Reports what is still open as failed, and lets go of the origin. Later calls do nothing. */
+  /** Reports what is still open as failed, and closes the origin's connection. Later calls do nothing. */
   stop(failure: Failure): void;
 }
 
@@ -36,18 +33,11 @@ export class Connection {
   activity: Activity | undefined;
   /** Told once why the connection ends, after the activity. */
   onEnding: ((failure: Failure) => void) | undefined;
-  /** True while the proxy works on a request that no activity covers yet. */
-  settingUp: boolean = false;
-  draining: boolean = false;
-  /** True once the last byte for the client has been written. */
-  finishing: boolean = false;
-  closed: boolean = false;
   lastActiveMs: number = now();
+  #state: ConnectionState = "open";
   readonly #sockets = new Set<Duplex>();
   #deadline: { atMs: number; expire(): void } | undefined;
-  /** The bytes read above and below TLS, at the last tick that found new clear text. */
-  #clearBytes: number = 0;
-  #wireBytes: number = 0;
+  #decryption: DecryptionWatch | undefined;
 
   constructor(
     readonly id: number,
@@ -61,10 +51,31 @@ export class Connection {
     log.v(2)?.info(`conn=${id} opened from ${this.clientAddress} port ${tcp.remotePort}`);
   }
 
+  get state(): ConnectionState {
+    return this.#state;
+  }
+
+  get closed(): boolean {
+    return this.#state === "closed";
+  }
+
+  /** Nothing more will be written to the client. */
+  get ending(): boolean {
+    return this.#state === "finishing" || this.#state === "closed";
+  }
+
+  /** The idle time does not run from here until `endSetup`. */
+  beginSetup(): void {
+    this.#move("begin set-up");
+  }
+
+  endSetup(): void {
+    this.#move("end set-up");
+  }
+
   useClient(socket: net.Socket): void {
     this.client = this.own(socket);
-    this.#clearBytes = 0;
-    this.#wireBytes = this.tcp.bytesRead;
+    if (socket !== this.tcp) this.#decryption = new DecryptionWatch(socket, this.tcp);
     socket.on("close", () => {
       if (socket !== this.client) return;
       const orderly = socket.readableEnded && socket.writableFinished && !socket.errored;
@@ -95,30 +106,31 @@ export class Connection {
 
   /** Applies the time limits. One timer calls this for all connections, so that moving bytes never re-arms a timer. */
   tick(nowMs: number): void {
-    const silentMs = nowMs - this.lastActiveMs;
-    const { idleTimeoutMs } = this.context.limits;
-    const idle = idleTimeoutMs > 0 && silentMs > idleTimeoutMs;
-    const state = this.activity?.state ?? "unused";
-    if (this.#cannotDecrypt()) {
-      this.abort(UNDECRYPTABLE);
-    } else if (this.#writesToNobody()) {
-      this.close(CLIENT_RESET);
-    } else if (this.finishing || state === "spent") {
-      const lingered = this.client.writableFinished && silentMs > (this.draining ? CLOSE_GRACE_MS : LINGER_MS);
-      if (idle || lingered) this.close(CLIENT_CLOSED);
-    } else if (this.context.hold.holds(this.id)) {
-      this.lastActiveMs = nowMs;
-    } else if (this.#deadline !== undefined && nowMs > this.#deadline.atMs) {
-      this.#deadline.expire();
-    } else if (this.settingUp) {
-      // Each step of the set-up has a time limit of its own.
-    } else if (idle && this.activity !== undefined) {
-      this.activity.expire();
-    } else if (
-      idle ||
-      (this.draining && state !== "busy" && silentMs > (state === "unused" ? FIRST_REQUEST_GRACE_MS : 0))
-    ) {
-      this.finish(undefined, idle ? CLIENT_IDLE : SHUTDOWN);
+    if (this.#decryption?.isStuck()) return this.abort(UNDECRYPTABLE);
+    if (writesToNobody(this.client)) return this.close(CLIENT_RESET);
+    const action = tickAction({
+      state: this.#state,
+      usage: this.activity?.usage,
+      silentMs: nowMs - this.lastActiveMs,
+      idleTimeoutMs: this.context.limits.idleTimeoutMs,
+      draining: this.context.draining,
+      held: this.context.hold.holds(this.id),
+      pastDeadline: nowMs > (this.#deadline?.atMs ?? Infinity),
+      flushed: this.client.writableFinished,
+    });
+    switch (action) {
+      case "close":
+        return this.close(CLIENT_CLOSED);
+      case "restart idle time":
+        return void (this.lastActiveMs = nowMs);
+      case "expire deadline":
+        return this.#deadline?.expire();
+      case "expire activity":
+        return this.activity?.expire();
+      case "finish as idle":
+        return this.finish(undefined, CLIENT_IDLE);
+      case "finish for shutdown":
+        return this.finish(undefined, SHUTDOWN);
     }
   }
 
@@ -127,11 +139,10 @@ export class Connection {
    * closing on unread bytes would send a reset, which can cost the client the answer (RFC 9112 section 9.6).
    */
   finish(last?: Buffer, failure: Failure = CLIENT_CLOSED): void {
-    if (this.finishing || this.closed) return;
-    this.finishing = true;
+    if (!this.#move("finish")) return;
     this.lastActiveMs = now();
     this.#stopWork(failure);
-    for (const socket of this.#newestFirst()) if (socket !== this.client && socket !== this.tcp) socket.destroy();
+    destroyAll([...this.#sockets].filter((socket) => socket !== this.client && socket !== this.tcp));
     if (last !== undefined && this.client.writable) this.client.write(last);
     this.client.removeAllListeners("data").end().resume();
   }
@@ -145,42 +156,25 @@ export class Connection {
   /** Runs set-up work, so that a bug in it costs one connection and not the process. */
   run(work: Promise<void>): void {
     work.catch((error: unknown) => {
-      log.every(10_000, "internal")?.error(`conn=${this.id} internal error: ${(error as Error).stack ?? error}`);
+      logBug(log, "setting up a connection", error);
       this.abort({ code: "proxy_internal", message: "the proxy met an internal error; see its log" });
     });
   }
 
   close(failure: Failure): void {
-    if (this.closed) return;
-    this.closed = true;
+    if (!this.#move("close")) return;
     this.#stopWork(failure);
     this.context.hold.forget(this.id);
-    for (const socket of this.#newestFirst()) socket.destroy();
+    destroyAll(this.#sockets);
     log.v(2)?.info(`conn=${this.id} closed`);
     this.onClosed(this);
   }
 
-  /**
-   * A TLS socket must go before the socket under it. Otherwise Node frees its OpenSSL state at once, and what follows a
-   * handshake runs inside a call from OpenSSL, which would then crash the process.
-   */
-  #newestFirst(): Duplex[] {
-    return [...this.#sockets].reverse();
-  }
-
-  /** If a reset meets what TLS writes by itself after the handshake, Node emits no error, and no later write ever ends. */
-  #writesToNobody(): boolean {
-    const { client } = this;
-    return (client.writableLength > 0 || client.writableEnded) && !client.writableFinished && hasLostPeer(client);
-  }
-
-  /** After a damaged record, a server's TLS socket emits nothing and keeps all that the client goes on sending. */
-  #cannotDecrypt(): boolean {
-    const { client, tcp } = this;
-    if (client.bytesRead === this.#clearBytes) return tcp.bytesRead - this.#wireBytes > MAX_UNDECRYPTED_BYTES;
-    this.#clearBytes = client.bytesRead;
-    this.#wireBytes = tcp.bytesRead;
-    return false;
+  /** False if the event does not apply in this state. */
+  #move(event: ConnectionEvent): boolean {
+    const before = this.#state;
+    this.#state = nextState(before, event);
+    return this.#state !== before;
   }
 
   #stopWork(failure: Failure): void {
@@ -189,18 +183,6 @@ export class Connection {
     activity?.stop(failure);
     onEnding?.(failure);
   }
-}
-
-/** Resets the TCP connection under a socket, which may be that connection itself. */
-export function reset(socket: Duplex, tcp: net.Socket): void {
-  // libuv refuses to reset a socket whose shutdown is under way, and Node would then leave it open.
-  if (tcp.destroyed || socket.destroyed || socket.writableEnded) tcp.destroy();
-  else tcp.resetAndDestroy();
-}
-
-/** Asks the system whether the connection still stands. Node keeps a good answer, so this can tell only once. */
-export function hasLostPeer(socket: net.Socket): boolean {
-  return socket.remoteAddress === undefined;
 }
 
 function ignore(): void {}

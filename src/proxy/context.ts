@@ -5,6 +5,7 @@ import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import type { Hold } from "./hold.js";
 import type { OriginTls } from "./origin/tls.js";
 import type { Routes } from "./origin/routes.js";
+import type { WriteBatch } from "./relay/batch.js";
 
 export interface Limits {
   maxConnections: number;
@@ -37,7 +38,10 @@ export interface ProxyContext {
   readonly defaultTrackingId: string | undefined;
   readonly reports: Reports;
   readonly hold: Hold;
+  readonly batch: WriteBatch;
   readonly listeners: Listener[];
+  /** True from the start of shutdown on. */
+  draining: boolean;
   leaves: Leaves;
   authenticator: Authenticator;
   guard: Guard;

@@ -7,7 +7,7 @@ import { now } from "./clock.js";
 import type { Connection } from "./connection.js";
 import { Dial } from "./origin/dial.js";
 import { observe } from "./relay/observation.js";
-import type { Leg } from "./relay/observation.js";
+import type { Traffic } from "./relay/observation.js";
 import { parentRefusal } from "./origin/parent.js";
 import { Relay } from "./relay/relay.js";
 import { rewriteHead } from "./client/rewrite.js";
@@ -44,7 +44,7 @@ export class PlainOrigin {
   ): Promise<PlainOrigin | undefined> {
     const { scheme, target } = url;
     const dial = new Dial(connection, target, caller.user, scheme === "http");
-    const leg = {
+    const traffic = {
       scheme,
       authority: target.authority,
       trackingId: caller.trackingId,
@@ -53,12 +53,12 @@ export class PlainOrigin {
     };
     const startMs = now();
     connection.activity = {
-      state: "busy",
+      usage: "busy",
       expire: () => {},
       stop: (failure) => {
         connection.activity = undefined;
         const setup = { ...dial.setup, connectMs: Math.max(0, now() - startMs - dial.setup.dnsMs - dial.setup.tlsMs) };
-        reportUnsent(connection, { ...leg, setup }, request.head, failure);
+        reportUnsent(connection, { ...traffic, setup }, request.head, failure);
       },
     };
     await dial.resolve();
@@ -67,7 +67,7 @@ export class PlainOrigin {
     // What follows a handshake runs inside a call from OpenSSL, where resetting the connection would crash the process.
     if (dial.link?.socket !== dial.link?.tcp) await nextTurn();
     if (connection.closed) return undefined;
-    const relay = new Relay(connection, leg, dial.outcome());
+    const relay = new Relay(connection, traffic, dial.outcome());
     return new PlainOrigin(relay, keyOf(request, url), scheme === "http" ? dial.parent : undefined);
   }
 
@@ -104,8 +104,14 @@ export function asksForUpgrade({ head }: Request): boolean {
 }
 
 /** Reports a request that never went to an origin, with the answer that the proxy gave it, if any. */
-export function reportUnsent(connection: Connection, leg: Leg, head: Head, failure: Failure, answer?: Buffer): void {
-  const observer = observe(connection, leg, (exchange) =>
+export function reportUnsent(
+  connection: Connection,
+  traffic: Traffic,
+  head: Head,
+  failure: Failure,
+  answer?: Buffer,
+): void {
+  const observer = observe(connection, traffic, (exchange) =>
     connection.context.reports.exchange({ ...exchange, failure }),
   );
   const nowMs = now();

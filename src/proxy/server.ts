@@ -25,7 +25,6 @@ export class ProxyServer {
   readonly #connections = new Set<Connection>();
   readonly #turnedAway = new Set<net.Socket>();
   #ticker: NodeJS.Timeout | undefined;
-  #draining: boolean = false;
   #onEmpty: (() => void) | undefined;
 
   constructor(context: ProxyContext, nextId: () => number) {
@@ -54,9 +53,8 @@ export class ProxyServer {
   /** Takes no new connections, closes each one between two requests, and cuts what is left after the time. */
   async stop(drainTimeoutMs: number): Promise<void> {
     this.#server.close();
-    this.#draining = true;
+    this.#context.draining = true;
     for (const socket of this.#turnedAway) socket.destroy();
-    for (const connection of this.#connections) connection.draining = true;
     if (this.#connections.size > 0) {
       this.#tickEvery(DRAIN_TICK_MS);
       let deadline: NodeJS.Timeout | undefined;
@@ -69,7 +67,7 @@ export class ProxyServer {
     clearInterval(this.#ticker);
     if (this.#connections.size > 0) log.info(`closing ${this.#connections.size} connections that are still open`);
     for (const connection of this.#connections) {
-      if (connection.finishing || connection.activity?.state !== "busy") connection.close(SHUTDOWN);
+      if (connection.ending || connection.activity?.usage !== "busy") connection.close(SHUTDOWN);
       else connection.abort(SHUTDOWN);
     }
   }
@@ -86,7 +84,6 @@ export class ProxyServer {
   #accept(socket: net.Socket): void {
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget);
-    connection.draining = this.#draining;
     this.#connections.add(connection);
     new Session(connection).start();
   }

@@ -7,7 +7,7 @@ import { acceptTls } from "./client/tls.js";
 import type { Connection } from "./connection.js";
 import { Dial } from "./origin/dial.js";
 import { CLIENT_CLOSED } from "./failure.js";
-import type { Leg } from "./relay/observation.js";
+import type { Traffic } from "./relay/observation.js";
 import { Relay } from "./relay/relay.js";
 import { sniff } from "./client/sniff.js";
 import type { Hello } from "./client/sniff.js";
@@ -32,11 +32,11 @@ export async function openTunnel(connection: Connection, target: Target, caller:
   const dial = new Dial(connection, target, caller.user, false);
   const decrypts = (name: string): boolean =>
     context.routes.decrypts([target.host, name], target.port) && context.leaves.permits(name);
-  const relay = (scheme: Leg["scheme"], observed: boolean): Relay => {
+  const relay = (scheme: Traffic["scheme"], observed: boolean): Relay => {
     // The default port is left out, as in the Host header, so that a host's tunnels and requests share a series.
     const authority = target.authority.replace(scheme === "https" ? /:443$/ : /:80$/, "");
-    const leg = { scheme, authority, trackingId: caller.trackingId, setup: dial.setup, observed };
-    return new Relay(connection, leg, dial.outcome());
+    const traffic = { scheme, authority, trackingId: caller.trackingId, setup: dial.setup, observed };
+    return new Relay(connection, traffic, dial.outcome());
   };
 
   log.v(2)?.info(`conn=${id} CONNECT ${target.authority}`);
@@ -52,9 +52,9 @@ export async function openTunnel(connection: Connection, target: Target, caller:
 
   tcp.write(ESTABLISHED);
   const origin = (blind ? Promise.resolve() : dial.connect()).then(() => dial.link?.socket);
-  connection.settingUp = false;
+  connection.endSetup();
   const { hello, bytes } = await sniff(connection, { early, origin, lastCallMs: blind ? 0 : LAST_CALL_MS });
-  connection.settingUp = true;
+  connection.beginSetup();
 
   const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
   const intercepted = hello !== undefined && decrypts(name);
@@ -64,11 +64,11 @@ export async function openTunnel(connection: Connection, target: Target, caller:
   };
   if (intercepted) tcp.once("end", giveUp);
   await origin;
-  if (connection.closed || connection.finishing) return;
-  dial.judgeSni(hello?.sni ?? target.host);
+  if (connection.ending) return;
+  dial.checkSni(hello?.sni ?? target.host);
   if (!intercepted) {
     log.v(2)?.info(`conn=${id} carried ${hello ? "undecrypted" : "as it is, since it is not TLS"}`);
-    return relay(hello ? "https" : "http", hello === undefined && !blind).carry(bytes);
+    return relay(hello ? "https" : "http", hello === undefined && !blind).takeOver(bytes);
   }
 
   await dial.secure({ name, port: target.port, sni: hello.sni, alpn: hello.alpn });
@@ -77,7 +77,7 @@ export async function openTunnel(connection: Connection, target: Target, caller:
   tcp.off("end", giveUp).unshift(bytes);
   if (!(await acceptTls(connection, name, alpn))) return;
   log.v(2)?.info(`conn=${id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
-  relay("https", true).carry();
+  relay("https", true).takeOver();
 }
 
 /** What the origin chose; with no origin, a protocol in which the proxy can say why. */

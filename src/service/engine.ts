@@ -12,6 +12,7 @@ import { Hold } from "../proxy/hold.js";
 import { OriginTls } from "../proxy/origin/tls.js";
 import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Routes } from "../proxy/origin/routes.js";
+import { WriteBatch } from "../proxy/relay/batch.js";
 import { ProxyServer } from "../proxy/server.js";
 import type { Gauges } from "../sinks/graphite/reporter.js";
 import type { Settings } from "../settings/settings.js";
@@ -69,6 +70,8 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     defaultTrackingId: settings.trackingId,
     reports: pipeline,
     hold: new Hold(),
+    batch: new WriteBatch(),
+    draining: false,
     listeners: [...config.listeners],
     leaves: new Leaves(config.authority),
     authenticator: new Authenticator(access),

@@ -3,7 +3,7 @@ import type { AttemptNews } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
 import { createCallNamer } from "../cloud/name-call.js";
 import { RetryDetector } from "../cloud/retries.js";
-import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import type { BodyFindings, Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import { Collector } from "../metrics/collector.js";
 import type { Delta } from "../metrics/delta.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
@@ -15,6 +15,7 @@ import { createRequestFormatter } from "../sinks/request-log.js";
 import type { Settings } from "../settings/settings.js";
 import { VERSION } from "../version.js";
 import { InOrder } from "./in-order.js";
+import { inStages } from "./stages.js";
 
 /** Where the results go: straight to the sinks, or from a worker to the primary. */
 export interface Outlet {
@@ -64,32 +65,35 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
   const flushSoon = (): void => void (timer ??= setTimeout(flush, DELTA_DELAY_MS).unref());
   const collector = new Collector({ routeMetrics: settings.routeMetrics, onFull: flush });
 
-  const exchanges = new InOrder((exchange, findings) => {
-    exchange.call = nameCall(exchange, findings);
-    collector.addExchange(exchange);
-    flushSoon();
-    if (format !== undefined) outlet.line(format.exchange(exchange));
-    if (keepsHistory)
-      outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
-    spans?.add(exchange);
-    hooks.onExchange?.(exchange);
-  });
+  const toHistory = (exchange: Exchange): void =>
+    outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
+  const exchanges = new InOrder(
+    inStages<[Exchange, BodyFindings | undefined]>({
+      "naming a call": (exchange, findings) => (exchange.call = nameCall(exchange, findings)),
+      "counting a request": (exchange) => collector.addExchange(exchange),
+      "sending the counts": flushSoon,
+      "the request log": format && ((exchange) => outlet.line(format.exchange(exchange))),
+      "the dashboard's history": keepsHistory ? toHistory : undefined,
+      "the span exporter": spans && ((exchange) => spans.add(exchange)),
+      "the summary": hooks.onExchange,
+    }),
+  );
 
   return {
     watchBodies,
     learn: (news) => retries.learn(news),
     exchange: (exchange) => exchanges.add(exchange),
-    tunnel: (tunnel) => {
-      collector.addTunnel(tunnel);
-      flushSoon();
-      if (format !== undefined) outlet.line(format.tunnel(tunnel));
-      hooks.onTunnel?.(tunnel);
-    },
-    event: (event) => {
-      collector.count(event);
-      flushSoon();
-      hooks.onEvent?.(event);
-    },
+    tunnel: inStages<[Tunnel]>({
+      "counting a tunnel": (tunnel) => collector.addTunnel(tunnel),
+      "sending the counts": flushSoon,
+      "the request log": format && ((tunnel) => outlet.line(format.tunnel(tunnel))),
+      "the summary": hooks.onTunnel,
+    }),
+    event: inStages<[ProxyEvent]>({
+      "counting an event": (event) => collector.count(event),
+      "sending the counts": flushSoon,
+      "the summary": hooks.onEvent,
+    }),
     flush,
     stop: async () => {
       await exchanges.settled();

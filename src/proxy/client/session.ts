@@ -112,8 +112,8 @@ export class Session {
     this.#unparsed = rest;
     connection.tcp.pause();
     await work();
-    if (this.#over || connection.closed || connection.finishing) return;
-    connection.settingUp = false;
+    if (this.#over || connection.ending) return;
+    connection.endSetup();
     const unparsed = this.#unparsed;
     this.#unparsed = undefined;
     connection.tcp.resume();
@@ -126,7 +126,7 @@ export class Session {
     const { hold } = connection.context;
     if (hold.active) await new Promise<void>((resume) => hold.wait(connection.id, resume));
     if (!(await this.#until(() => !this.#answering))) return;
-    connection.settingUp = true;
+    connection.beginSetup();
 
     const url = parseAbsoluteUrl(request.target);
     const target = request.method === "CONNECT" ? parseTarget(request.target) : url?.target;
@@ -148,7 +148,7 @@ export class Session {
   /** Where an unobserved origin's answers end is unknown, so no other's may follow. The client will ask again. */
   #endWith(origin: PlainOrigin): void {
     this.#leave();
-    this.#connection.settingUp = false;
+    this.#connection.endSetup();
     this.#connection.tcp.resume();
     origin.relay.clientEnded();
   }
@@ -193,7 +193,7 @@ export class Session {
   /** What follows an upgrade request is HTTP only if the origin declines. */
   async #followUpgrade(origin: PlainOrigin): Promise<void> {
     const answered = await this.#until(() => origin.upgraded !== undefined);
-    if (answered && origin.upgraded) origin.relay.carry(this.#leave());
+    if (answered && origin.upgraded) origin.relay.takeOver(this.#leave());
   }
 
   async #reject({ problem, reason, head }: Extract<RequestStep, { kind: "error" }>): Promise<void> {
@@ -222,14 +222,14 @@ export class Session {
     if (head === undefined || url === undefined) return;
     const result = connection.context.authenticator.check(head.get("proxy-authorization"), connection.clientAddress);
     if (result instanceof Promise || result.outcome !== "accepted") return;
-    const leg = {
+    const traffic = {
       scheme: url.scheme,
       authority: url.target.authority,
       trackingId: this.#trackingId(head),
       setup: undefined,
       observed: true,
     };
-    reportUnsent(connection, leg, head, failure, answer);
+    reportUnsent(connection, traffic, head, failure, answer);
   }
 
   get #answering(): boolean {
@@ -240,7 +240,7 @@ export class Session {
   async #until(condition: () => boolean): Promise<boolean> {
     const connection = this.#connection;
     const relay = this.#origin?.relay;
-    const hopeless = (): boolean => connection.closed || connection.finishing || !connection.tcp.writable;
+    const hopeless = (): boolean => connection.ending || !connection.tcp.writable;
     if (relay !== undefined && !condition() && !hopeless()) {
       await new Promise<void>((resolve) => {
         relay.onProgress = () => (condition() || hopeless()) && resolve();

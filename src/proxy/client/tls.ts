@@ -29,7 +29,7 @@ export async function acceptTls(connection: Connection, name: string, alpn: stri
     return true;
   } catch (error) {
     if (!(error instanceof FailureError)) throw error;
-    if (!connection.draining) reportFailedHandshake(connection, name, error);
+    if (!connection.context.draining) reportFailedHandshake(connection, name, error);
     connection.close(CLIENT_CLOSED);
     return false;
   }

@@ -21,7 +21,7 @@ import type { Target } from "../../net/target.js";
 const log = logger("dial");
 
 /** An open connection to an origin, or to something that answers in its place. */
-export interface Link {
+export interface OriginLink {
   socket: Duplex;
   /** The socket underneath, which alone can send a reset. */
   tcp: net.Socket | undefined;
@@ -97,7 +97,7 @@ export class Dial {
   }
 
   /** Judges the connection again, now that the client has named a server. */
-  judgeSni(sni: string): void {
+  checkSni(sni: string): void {
     if (this.link === undefined || sni === this.#target.host) return;
     const address = this.parent ? undefined : canonicalHost(this.link.tcp.remoteAddress ?? "");
     const denial = this.#denial(this.#connection.context.guard.judge({ ...this.#visit, sni }, address), sni);
@@ -116,7 +116,7 @@ export class Dial {
   readonly #onTlsError = (error: Error): void => this.fail(originFailure(error));
 
   /** What the dial has come to. The origin may have broken off while the proxy was busy with the client. */
-  outcome(): Link | Failure {
+  outcome(): OriginLink | Failure {
     const socket = this.link?.socket.off("error", this.#onTlsError);
     if (socket?.destroyed) this.fail(socket.errored ? originFailure(socket.errored) : ORIGIN_CLOSED);
     return this.failure ?? this.link!;

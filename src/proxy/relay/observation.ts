@@ -1,5 +1,6 @@
 // Sets an observer on a connection.
 import type { Exchange, Setup } from "../../exchange.js";
+import { logBug } from "../../log/bug.js";
 import { logger } from "../../log/logger.js";
 import { createObserver } from "../../observe/dispatcher.js";
 import type { Observer } from "../../observe/observer.js";
@@ -9,7 +10,7 @@ import type { Connection } from "../connection.js";
 const log = logger("observe");
 
 /** A client's traffic to one origin. */
-export interface Leg {
+export interface Traffic {
   scheme: "http" | "https";
   authority: string;
   /** For requests without the tracking header. */
@@ -19,29 +20,30 @@ export interface Leg {
   observed: boolean;
 }
 
-export function observe(connection: Connection, leg: Leg, onExchange: (exchange: Exchange) => void): Observer {
-  if (!leg.observed) return byteCounter(leg);
+export function observe(connection: Connection, traffic: Traffic, onExchange: (exchange: Exchange) => void): Observer {
+  if (!traffic.observed) return byteCounter(traffic);
   const { limits, trackingHeader, reports } = connection.context;
   return createObserver({
     connectionId: connection.id,
-    scheme: leg.scheme,
-    authority: leg.authority,
+    scheme: traffic.scheme,
+    authority: traffic.authority,
     trackingHeader,
-    defaultTrackingId: leg.trackingId,
-    setup: leg.setup,
+    defaultTrackingId: traffic.trackingId,
+    setup: traffic.setup,
     maxHeaderBytes: limits.maxHeaderBytes,
     wallClock,
     onExchange,
+    onBug: (error) => logBug(log, "an observer", error),
     onGiveUp: (what, reason) => {
       reports.event(what === "stream" ? "unobserved_streams" : "unobserved_connections");
       log
         .every(60_000, what)
-        ?.warning(`conn=${connection.id} a ${what} to ${leg.authority} goes on unobserved: ${reason}`);
+        ?.warning(`conn=${connection.id} a ${what} to ${traffic.authority} goes on unobserved: ${reason}`);
     },
   });
 }
 
-function byteCounter({ authority: host, trackingId, setup }: Leg): Observer {
+function byteCounter({ authority: host, trackingId, setup }: Traffic): Observer {
   let sentBytes = 0;
   let receivedBytes = 0;
   return {

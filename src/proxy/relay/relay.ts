@@ -1,20 +1,21 @@
-// Carries bytes between a client and an origin, unchanged and with backpressure, and shows them to an observer afterwards.
-import net from "node:net";
+// Forwards bytes between a client and an origin, unchanged and with backpressure, and then shows them to an observer.
 import type { Duplex } from "node:stream";
 import type { Exchange, Failure } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Observer } from "../../observe/observer.js";
 import { failureAnswer, toHttp1 } from "../client/answers.js";
 import { now, wallClock } from "../clock.js";
-import { hasLostPeer, reset } from "../connection.js";
 import type { Activity, Connection } from "../connection.js";
-import type { Link } from "../origin/dial.js";
-import { keepReadingAfterWriteError } from "../node/early-answer.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, ORIGIN_CLOSED, ORIGIN_RESET, originFailure } from "../failure.js";
+import type { OriginLink } from "../origin/dial.js";
+import type { Usage } from "../state.js";
+import { DeferredObserver } from "./batch.js";
 import { observe } from "./observation.js";
-import type { Leg } from "./observation.js";
+import type { Traffic } from "./observation.js";
+import { OriginSide } from "./origin-side.js";
 import { standIn } from "./stand-in.js";
-import { DeferredObserver, writeThisTurn } from "./batch.js";
+import { breakAction, idleAction, nextState, usageOf } from "./state.js";
+import type { EndedState, RelayEvent, RelayState } from "./state.js";
 
 const log = logger("relay");
 
@@ -30,43 +31,36 @@ export class Relay implements Activity {
   onProgress: (() => void) | undefined;
   readonly #connection: Connection;
   readonly #client: Duplex;
-  readonly #leg: Leg;
+  readonly #traffic: Traffic;
   readonly #startMs: number = now();
-  #link!: Link;
+  #state: RelayState = { name: "open" };
+  #origin!: OriginSide;
   /** Set when the proxy answers in the origin's place. Every exchange from then on carries it. */
   #standingIn: Failure | undefined;
-  /** The side that ended first takes the blame for whatever is left unfinished. */
-  #firstEnd: Failure | undefined;
-  #writeFailure: Failure | undefined;
-  #sendsInARow: number = 0;
-  #expectsEarlyAnswer: boolean = false;
-  #sent: boolean = false;
-  #received: boolean = false;
-  #served: boolean = false;
-  #spent: boolean = false;
-  #stopped: boolean = false;
+  #exchanges: number = 0;
 
   /** `origin` is the connection to it, or why there is none. */
-  constructor(connection: Connection, leg: Leg, origin: Link | Failure) {
+  constructor(connection: Connection, traffic: Traffic, origin: OriginLink | Failure) {
     this.#connection = connection;
     this.#client = connection.client;
-    this.#leg = leg;
-    this.observer = new DeferredObserver(observe(connection, leg, (exchange) => this.#report(exchange)));
+    this.#traffic = traffic;
+    const observer = observe(connection, traffic, (exchange) => this.#report(exchange));
+    this.observer = new DeferredObserver(observer, connection.context.batch);
     connection.activity = this;
-    connection.settingUp = false;
+    connection.endSetup();
     connection.lastActiveMs = this.#startMs;
     this.#client.on("drain", this.#resumeOrigin);
     this.#attach(origin);
   }
 
-  get state(): Activity["state"] {
-    if (this.#spent) return "spent";
-    if (!this.observer.following || this.observer.pending > 0) return "busy";
-    return this.#served ? "between requests" : "unused";
+  get usage(): Usage {
+    // Asking the observer may yield an exchange, so the count is read after it.
+    const { following, pending } = this.observer;
+    return usageOf(this.#state, { following, pending }, this.#exchanges);
   }
 
   /** Takes over the client's socket for the rest of the connection. `early` is what has been read from it already. */
-  carry(early: Buffer = EMPTY): void {
+  takeOver(early: Buffer = EMPTY): void {
     const client = this.#client;
     if (early.length > 0) this.send(early, early);
     client.on("data", (chunk: Buffer) => {
@@ -79,41 +73,30 @@ export class Relay implements Activity {
   /** Forwards `chunk`, and shows the observer what the client sent for it. The two differ only for a rewritten head. */
   send(chunk: Buffer, asSent: Buffer): void {
     const nowMs = (this.#connection.lastActiveMs = now());
-    const origin = this.#link.socket;
-    this.#sent = true;
-    // Only a write that follows another, with no answer between, can run into an early answer.
-    if (++this.#sendsInARow === 2) this.#expectEarlyAnswer();
-    const deliverable = origin.writable && this.#writeFailure === undefined;
-    if (deliverable) {
-      writeThisTurn(origin, chunk);
-      if (origin.writableLength > MAX_QUEUED_BYTES) this.#client.pause();
-    }
+    const delivered = this.#origin.write(chunk);
+    if (delivered && this.#origin.socket.writableLength > MAX_QUEUED_BYTES) this.#client.pause();
     this.observer.fromClient(asSent, nowMs);
-    if (!deliverable && this.#client.writableEnded) this.#stopTaking();
+    if (!delivered && this.#client.writableEnded) this.#stopTaking();
   }
 
   clientEnded(): void {
-    this.#firstEnd ??= CLIENT_CLOSED;
-    const origin = this.#link.socket;
-    if (this.#writeFailure === undefined) origin.end();
-    else if (origin.readableEnded) origin.destroy();
+    this.#move({ name: "client ended" });
+    this.#origin.end();
   }
 
   expire(): void {
-    const { waitingFor, following } = this.observer;
-    const silence: Failure = {
-      code: "origin_timeout",
-      message: `${this.#leg.authority} sent nothing within -idle_timeout`,
-    };
-    if (this.#firstEnd === undefined && waitingFor === "answer") {
-      this.answer(silence);
-    } else if (following && waitingFor === "nothing") {
-      this.#connection.finish(undefined, CLIENT_IDLE);
-    } else if (this.#client.writableLength > 0 || (waitingFor === "client" && this.#link.socket.writableLength === 0)) {
-      this.#connection.abort(CLIENT_IDLE);
-    } else {
-      this.#connection.abort(silence);
-    }
+    const connection = this.#connection;
+    const message = `${this.#traffic.authority} sent nothing within -idle_timeout`;
+    const action = idleAction({
+      state: this.#state.name,
+      waitingFor: this.observer.waitingFor,
+      following: this.observer.following,
+      clientStalled: this.#client.writableLength > 0,
+      originStalled: this.#origin.socket.writableLength > 0,
+    });
+    if (action === "answer for the origin") this.answer({ code: "origin_timeout", message });
+    else if (action === "finish") connection.finish(undefined, CLIENT_IDLE);
+    else connection.abort(action === "blame client" ? CLIENT_IDLE : { code: "origin_timeout", message });
   }
 
   /** Answers an HTTP/1 request that the origin has not begun to answer, and closes. */
@@ -131,23 +114,31 @@ export class Relay implements Activity {
 
   stop(failure: Failure): void {
     if (this.#stopped) return;
-    this.#stopped = true;
+    const cutShort = this.usage === "busy" && failure !== CLIENT_CLOSED;
+    const { blame } = this.#move({ name: "stop", failure });
     const nowMs = now();
-    const cutShort = this.state === "busy" && failure !== CLIENT_CLOSED;
-    this.observer.close(this.#firstEnd ?? failure, nowMs);
+    this.observer.close(blame, nowMs);
     this.#reportTunnel(nowMs);
     this.#client.off("drain", this.#resumeOrigin);
-    const { socket, tcp } = this.#link;
-    if (cutShort && tcp !== undefined) reset(socket, tcp);
-    socket.destroy();
+    this.#origin.close(cutShort);
     this.onProgress?.();
   }
 
-  #attach(origin: Link | Failure): void {
-    if ("code" in origin) this.#standingIn = origin;
-    const link = (this.#link = "code" in origin ? standIn(this.#connection, origin) : origin);
-    const { socket } = link;
-    const current = (): boolean => this.#link === link && !this.#stopped;
+  get #stopped(): boolean {
+    return this.#state.name === "stopped";
+  }
+
+  #move(event: RelayEvent): EndedState {
+    return (this.#state = nextState(this.#state, event));
+  }
+
+  #attach(link: OriginLink | Failure): void {
+    const connection = this.#connection;
+    if ("code" in link) this.#standingIn = link;
+    const origin = new OriginSide("code" in link ? standIn(connection, link) : link, connection.context.batch);
+    this.#origin = origin;
+    const { socket } = origin;
+    const current = (): boolean => this.#origin === origin && !this.#stopped;
     socket.on("data", (chunk: Buffer) => this.#receive(chunk));
     socket.on("drain", () => this.#client.resume());
     socket.on("end", () => current() && this.#originEnded());
@@ -159,91 +150,87 @@ export class Relay implements Activity {
   #receive(chunk: Buffer): void {
     if (this.#stopped) return;
     const connection = this.#connection;
+    const { context } = connection;
     const nowMs = (connection.lastActiveMs = now());
     const failure = this.inspect?.(chunk);
     if (failure !== undefined) return this.answer(failure);
-    this.#received = true;
-    this.#sendsInARow = 0;
-    writeThisTurn(this.#client, chunk);
-    if (this.#client.writableLength > MAX_QUEUED_BYTES) this.#link.socket.pause();
+    this.#origin.noteChunk();
+    context.batch.write(this.#client, chunk);
+    if (this.#client.writableLength > MAX_QUEUED_BYTES) this.#origin.socket.pause();
     this.observer.fromOrigin(chunk, nowMs);
     this.onProgress?.();
-    if (connection.draining && !connection.settingUp && this.state === "between requests") connection.finish();
-  }
-
-  #expectEarlyAnswer(): void {
-    if (this.#expectsEarlyAnswer) return;
-    this.#expectsEarlyAnswer = true;
-    keepReadingAfterWriteError(this.#link.socket, (error) => (this.#writeFailure ??= originFailure(error)));
+    if (context.draining && connection.state === "open" && this.usage === "between requests") connection.finish();
   }
 
   /** The client writes on to an origin that is gone. Its writes must come to fail, as they would without the proxy. */
   #stopTaking(): void {
-    if (this.#spent) this.#connection.finish();
+    if (this.#state.name === "spent") this.#connection.finish();
     else if (this.#client.writableFinished) this.#connection.abort(ORIGIN_CLOSED);
   }
 
-  readonly #resumeOrigin = (): void => void this.#link.socket.resume();
+  readonly #resumeOrigin = (): void => void this.#origin.socket.resume();
 
   #originEnded(): void {
-    if (this.#writeFailure !== undefined) return this.#originBroke(this.#writeFailure);
-    // libuv reports a reset that comes right behind data as an end, which could make a cut body look complete.
-    const { socket } = this.#link;
-    if (socket instanceof net.Socket && socket.writable && this.observer.pending > 0 && hasLostPeer(socket))
-      return this.#originBroke(ORIGIN_RESET);
+    const origin = this.#origin;
+    if (origin.writeFailure !== undefined) return this.#originBroke(origin.writeFailure);
+    if (this.observer.pending > 0 && origin.endWasReset()) return this.#originBroke(ORIGIN_RESET);
     this.observer.originEnded(now());
     this.#passOnEnd(ORIGIN_CLOSED);
-    if (this.#standingIn !== undefined && this.#sent) this.#connection.finish();
+    if (this.#standingIn !== undefined && origin.chunksSent > 0) this.#connection.finish();
   }
 
   /** Half-closes the client, as the origin did to us. */
   #passOnEnd(failure: Failure): void {
-    this.#firstEnd ??= failure;
-    this.#spent = this.observer.following || this.#standingIn !== undefined;
+    const { following } = this.observer;
+    const { blame } = this.#move({ name: "origin ended", failure, http: following || this.#standingIn !== undefined });
     // What a client sends into a used connection that the origin has closed is not a request: it will send it again.
-    if (this.observer.following && this.#sent) this.observer.close(this.#firstEnd, now());
+    if (following && this.#origin.chunksSent > 0) this.observer.close(blame, now());
     this.#client.end();
     this.onProgress?.();
-    if (!this.#link.socket.writable || this.#writeFailure !== undefined) this.#client.resume();
+    if (!this.#origin.writable) this.#client.resume();
   }
 
   #originBroke(failure: Failure): void {
-    const origin = this.#link.socket.removeAllListeners("data");
-    for (let rest = origin.read() as Buffer | null; rest !== null; rest = origin.read() as Buffer | null)
+    const origin = this.#origin;
+    const socket = origin.socket.removeAllListeners("data");
+    for (let rest = socket.read() as Buffer | null; rest !== null; rest = socket.read() as Buffer | null)
       this.#receive(rest);
-    origin.destroy();
+    socket.destroy();
     if (this.#stopped) return;
     log.v(2)?.info(`conn=${this.#connection.id} ${failure.code}: ${failure.message}`);
 
-    // In TLS 1.3 an origin that wants a client certificate says so only after our side of the handshake is done.
-    const refused = failure.code === "origin_tls" && !this.#received;
-    if (refused && !this.#sent) {
-      this.#attach(failure);
-    } else if (refused && this.observer.waitingFor === "answer") {
-      this.answer(failure);
-    } else if (this.state !== "busy") {
-      // Every response is complete. A reset could take the last one's tail from a slow reader.
-      this.#passOnEnd(failure);
-    } else {
-      this.observer.close((this.#firstEnd ??= failure), now());
-      // What is queued goes first. A client that is held up in a write would never come to read it.
-      const client = this.#client.resume();
-      const abort = (): void => this.#connection.abort(failure);
-      if (client.writable) client.write(EMPTY, abort);
-      else if (client.writableFinished) abort();
-      else client.once("finish", abort);
-    }
+    const action = breakAction({
+      failure,
+      usage: this.usage,
+      waitingFor: this.observer.waitingFor,
+      sent: origin.chunksSent > 0,
+      received: origin.chunksReceived > 0,
+    });
+    if (action === "use a stand-in") this.#attach(failure);
+    else if (action === "answer for the origin") this.answer(failure);
+    else if (action === "end") this.#passOnEnd(failure);
+    else this.#passOnReset(failure);
+  }
+
+  #passOnReset(failure: Failure): void {
+    this.observer.close(this.#move({ name: "origin broke", failure }).blame, now());
+    // What is queued goes first. A client that is held up in a write would never come to read it.
+    const client = this.#client.resume();
+    const abort = (): void => this.#connection.abort(failure);
+    if (client.writable) client.write(EMPTY, abort);
+    else if (client.writableFinished) abort();
+    else client.once("finish", abort);
   }
 
   #hold(chunk: Buffer): boolean {
-    if (this.state === "busy") return false;
+    if (this.usage === "busy") return false;
     this.#client.pause().unshift(chunk);
     this.#connection.context.hold.wait(this.#connection.id, () => this.#client.resume());
     return true;
   }
 
   #report(exchange: Exchange): void {
-    this.#served = true;
+    this.#exchanges++;
     if (this.#standingIn !== undefined) exchange.failure = this.#standingIn;
     log
       .v(3)
@@ -254,11 +241,11 @@ export class Relay implements Activity {
   }
 
   #reportTunnel(nowMs: number): void {
-    const { authority: host, trackingId, setup } = this.#leg;
-    const unheard = this.#standingIn !== undefined && !this.#served;
+    const { authority: host, trackingId, setup } = this.#traffic;
+    const unheard = this.#standingIn !== undefined && this.#exchanges === 0;
     const carried = unheard
       ? {
-          kind: this.#leg.observed ? ("opaque" as const) : ("passthrough" as const),
+          kind: this.#traffic.observed ? ("opaque" as const) : ("passthrough" as const),
           host,
           trackingId,
           sentBytes: 0,

@@ -7,7 +7,7 @@ import { RequestParser } from "../../observe/http1/parser.js";
 import { failureAnswer, toHttp1 } from "../client/answers.js";
 import type { Answer } from "../client/answers.js";
 import type { Connection } from "../connection.js";
-import type { Link } from "../origin/dial.js";
+import type { OriginLink } from "../origin/dial.js";
 
 const HTTP2_START = "PRI ";
 const GRPC_UNAVAILABLE = 14;
@@ -18,7 +18,7 @@ const HTTP2_BURST_MS = 200;
 /** Takes the client's bytes, and calls back when it can take more. */
 type Speaker = (chunk: Buffer, done: () => void) => void;
 
-export function standIn(connection: Connection, failure: Failure): Link {
+export function standIn(connection: Connection, failure: Failure): OriginLink {
   const { maxHeaderBytes, handshakeTimeoutMs } = connection.context.limits;
   const answer = failureAnswer(failure);
   let start = Buffer.alloc(0);
