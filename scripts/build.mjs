@@ -23,5 +23,25 @@ try {
     execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], { stdio: "inherit" });
   }
 } catch {
-  process.exitCode = 1; // The compiler has printed the reasons.
+  process.exit(1); // The compiler has printed the reasons.
 }
+
+// The preload becomes one file: under `node --permission`, a file that `--require` names may be read, and no other.
+const preloadParts = fs.readdirSync("dist/run/preload").filter((name) => name.endsWith(".cjs"));
+const preloadModules = preloadParts.map((name) => {
+  const code = fs.readFileSync(`dist/run/preload/${name}`, "utf8");
+  fs.rmSync(`dist/run/preload/${name}`);
+  return `"./${name}": (require, module, exports) => {\n${code}},\n`;
+});
+fs.writeFileSync(
+  "dist/run/preload/main.cjs",
+  `const modules = {\n${preloadModules.join("")}};
+const loaded = {};
+function load(name) {
+  if (!modules[name]) return require(name);
+  if (!loaded[name]) modules[name](load, (loaded[name] = { exports: {} }), loaded[name].exports);
+  return loaded[name].exports;
+}
+load("./main.cjs");
+`,
+);

@@ -14,7 +14,7 @@ const BUNDLES = [
   "/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem", // Fedora, RHEL
   "/etc/pki/tls/certs/ca-bundle.crt", // Amazon Linux, older RHEL
   "/etc/ssl/ca-bundle.pem", // SUSE
-  "/etc/ssl/cert.pem", // macOS, OpenBSD
+  "/etc/ssl/cert.pem", // OpenBSD
   "/usr/local/etc/ssl/cert.pem", // FreeBSD
   "/etc/openssl/certs/ca-certificates.crt", // NetBSD
 ];
@@ -32,17 +32,38 @@ export function readCertificates(file: string, what: string): string[] {
   return readCertificateFile(file, what).map((certificate) => certificate.toString());
 }
 
-function defaultRoots(): string[] {
-  const asRoots = (pems: readonly string[]): string[] => rootsIn(Buffer.from(pems.join("\n")));
+/** macOS's own bundle lacks current roots, and Homebrew's programs read Homebrew's. */
+const MACOS_BUNDLES = [
+  "/etc/ssl/cert.pem",
+  "/opt/homebrew/etc/ca-certificates/cert.pem",
+  "/usr/local/etc/ca-certificates/cert.pem",
+];
+
+/** The roots of a machine whose variables name none. Tests stand in for another system's files and store. */
+export function defaultRoots(
+  platform: NodeJS.Platform = process.platform,
+  inFile: (file: string) => string[] = rootsIfReadable,
+  inStore: () => string[] = rootsInSystemStore,
+): string[] {
+  // These systems' stores give Node what an administrator added, and Windows fetches other roots only on demand.
+  if (platform === "darwin") return [...MACOS_BUNDLES.flatMap(inFile), ...asRoots(tls.rootCertificates), ...inStore()];
+  if (platform === "win32") return [...asRoots(tls.rootCertificates), ...inStore()];
   // Elsewhere, Node's "system" store is the same bundle again, read slowly.
-  const hasOwnStore = process.platform === "darwin" || process.platform === "win32";
-  const { getCACertificates } = tls as { getCACertificates?: (store: string) => string[] };
-  const stored = hasOwnStore ? asRoots(getCACertificates?.("system") ?? []) : [];
   for (const file of BUNDLES) {
-    const roots = rootsIfReadable(file);
-    if (roots.length > 0) return [...roots, ...stored];
+    const roots = inFile(file);
+    if (roots.length > 0) return roots;
   }
-  return [...asRoots(tls.rootCertificates), ...stored];
+  return asRoots(tls.rootCertificates);
+}
+
+/** Empty before Node 22.15. */
+function rootsInSystemStore(): string[] {
+  const { getCACertificates } = tls as { getCACertificates?: (store: string) => string[] };
+  return asRoots(getCACertificates?.("system") ?? []);
+}
+
+function asRoots(pems: readonly string[]): string[] {
+  return rootsIn(Buffer.from(pems.join("\n")));
 }
 
 function rootsIn(bytes: Buffer): string[] {
@@ -75,12 +96,12 @@ function rootsIfReadable(file: string): string[] {
 }
 
 /** A folder made by `openssl rehash` has each root under two names; OpenSSL reads only the hashed ones. */
-function rootsInFolder(folder: string): string[] {
+export function rootsInFolder(folder: string): string[] {
   let names: string[];
   try {
     names = fs.readdirSync(folder);
   } catch (error) {
-    log.every(3_600_000, folder)?.warning(`going on without a folder of SSL_CERT_DIR: ${messageOf(error)}`);
+    log.every(3_600_000, folder)?.warning(`going on without a folder of certificates: ${messageOf(error)}`);
     return [];
   }
   const hashed = names.filter((name) => /^[\da-f]{8}\.\d+$/.test(name));

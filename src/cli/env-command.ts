@@ -9,8 +9,7 @@ import { UsageError } from "../settings/parse.js";
 import type { Parsed } from "../settings/parse.js";
 import { writeTo } from "../run/output-file.js";
 import { assignments } from "../run/environment/shell.js";
-import { readRoots, writeTrustFiles } from "../run/environment/trust.js";
-import { clientVariables } from "../run/environment/variables.js";
+import { setUpClients } from "../run/environment/client-setup.js";
 import { defineCommand } from "./command.js";
 
 const ENV_FLAGS = {
@@ -43,8 +42,8 @@ async function printVariables({ values, given }: Parsed<typeof ENV_FLAGS>): Prom
   requireFile(ca.certFile, "certificate", ca);
   const root = readChain(ca.certFile).at(-1)!.x509.toString();
   const folder = path.join(dataFolder(process.platform, process.env, process.env.HOME ?? ""), "trust");
-  const files = writeTrustFiles(folder, root, readRoots(process.env));
-  await writeTo(process.stdout, assignments(values.shell, clientVariables(process.env, url, files)));
+  const clients = setUpClients(process.env, { folder, caPem: root });
+  await writeTo(process.stdout, assignments(values.shell, clients.variables(url)));
   return 0;
 }
 

@@ -26,8 +26,8 @@ import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { Results } from "../run/results.js";
 import { withTempFolder } from "../run/temp-folder.js";
-import { readRoots, writeOriginRoots, writeTrustFiles } from "../run/environment/trust.js";
-import { clientVariables } from "../run/environment/variables.js";
+import { setUpClients } from "../run/environment/client-setup.js";
+import { dropServiceIdentity } from "../run/own-service.js";
 import { startService } from "../service/service.js";
 import { settingsFrom } from "../settings/settings.js";
 import { defineCommand } from "./command.js";
@@ -124,9 +124,15 @@ async function runBehindProxy(
 ): Promise<{ ending: Ending; wallMs: number }> {
   const { authority, folder, results } = run;
   const parents = parentsFor(process.env, values);
-  const roots = readRoots(process.env);
-  const trustFiles = writeTrustFiles(folder, authority.trustPem, roots);
-  const upstreamCa = [...values.upstreamCa, ...writeOriginRoots(folder, roots)];
+  const usersEnv = { ...process.env };
+  dropServiceIdentity(process.env);
+  const clients = setUpClients(usersEnv, {
+    folder,
+    caPem: authority.trustPem,
+    command: words,
+    upstreamCa: values.upstreamCa,
+  });
+  const upstreamCa = [...values.upstreamCa, ...clients.writeOriginRoots()];
   const { forJava, undecrypted } = divideExclusions(ownExclusions(process.env));
   const passthrough = [...values.passthrough, ...undecrypted];
 
@@ -141,7 +147,7 @@ async function runBehindProxy(
   installFatalHandler(() => service.stop(0));
   try {
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
-    const env = { ...process.env, ...clientVariables(process.env, service.url, trustFiles, forJava) };
+    const env = { ...usersEnv, ...clients.variables(service.url, { javaExclusions: forJava }) };
     const startedAt = performance.now();
     const ending = await runChild(words, env);
     return { ending, wallMs: performance.now() - startedAt };

@@ -5,7 +5,9 @@ import { once } from "node:events";
 import fs from "node:fs";
 import os from "node:os";
 import { messageOf } from "../user-error.js";
+import { isPlainFile } from "./environment/command-text.js";
 import { SignalProbe } from "./signal-probe.js";
+import { windowsLaunch } from "./windows-command.js";
 
 export type Ending =
   | { kind: "exited"; exitCode: number }
@@ -20,7 +22,7 @@ const FORWARDED: readonly NodeJS.Signals[] = (
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
 
 /** Signals are caught until `releaseSignals`, so that a second Ctrl-C during the drain does not cost the summary. */
-export async function runChild([program, ...args]: string[], env: NodeJS.ProcessEnv): Promise<Ending> {
+export async function runChild(command: string[], env: NodeJS.ProcessEnv): Promise<Ending> {
   const probe = new SignalProbe(FORWARDED);
   await probe.catchUp();
 
@@ -40,7 +42,11 @@ export async function runChild([program, ...args]: string[], env: NodeJS.Process
   process.once("exit", () => child?.kill());
 
   try {
-    child = spawn(program!, args, { env, stdio: "inherit" });
+    const { program, args, verbatim } =
+      process.platform === "win32"
+        ? windowsLaunch(command, env, isPlainFile)
+        : { program: command[0]!, args: command.slice(1), verbatim: false };
+    child = spawn(program, args, { env, stdio: "inherit", windowsVerbatimArguments: verbatim });
     await once(child, "spawn");
     // From here on an error means that a signal could not be sent, as to a command that changed its user.
     const started = child.on("error", () => {});

@@ -5,11 +5,13 @@ import os from "node:os";
 import path from "node:path";
 import { messageOf, UserError } from "../user-error.js";
 
-/** Calls `use` with a folder that only this user can enter, and that goes however this process ends. */
+const [READ, ENTER] = [0o004, 0o001];
+
+/** Calls `use` with a folder that goes however this process ends. Other users will read it: put no secret there. */
 export async function withTempFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
   let folder: string;
   try {
-    folder = fs.mkdtempSync(path.resolve(os.tmpdir(), "cloudproxy-run-"));
+    folder = fs.mkdtempSync(path.resolve(placeForFolder(), "cloudproxy-run-"));
   } catch (error) {
     throw new UserError(`cannot make a temporary folder (${messageOf(error)}); set TMPDIR to a writable one`);
   }
@@ -30,5 +32,33 @@ export async function withTempFolder<T>(use: (folder: string) => Promise<T>): Pr
     process.off("exit", remove);
     remove();
     janitor.kill();
+  }
+}
+
+/** Root's commands change their user, as apt does, and that user cannot enter a private TMPDIR. */
+function placeForFolder(): string {
+  const own = os.tmpdir();
+  if (process.geteuid?.() !== 0 || !fs.existsSync(own) || othersMay(ENTER, own)) return own;
+  try {
+    fs.accessSync("/tmp", fs.constants.W_OK);
+    return "/tmp";
+  } catch {
+    return own;
+  }
+}
+
+export function isReadableByAll(file: string): boolean {
+  return othersMay(READ, file);
+}
+
+function othersMay(permission: number, file: string): boolean {
+  const allows = (bit: number, each: string): boolean => {
+    const parent = path.dirname(each);
+    return (fs.statSync(each).mode & bit) !== 0 && (parent === each || allows(ENTER, parent));
+  };
+  try {
+    return allows(permission, fs.realpathSync(file));
+  } catch {
+    return false;
   }
 }

@@ -9,8 +9,15 @@ import { runProgram } from "../support/programs.js";
 import { tempFile } from "../support/temp.js";
 
 const PROXY = "http://127.0.0.1:3128";
-const FILES = { bundle: "/t/bundle.pem", nodeExtras: "/t/node.pem", trustStore: `/t/it's a "store".p12` };
-const variables = (env, proxy = PROXY) => clientVariables(env, proxy, FILES);
+const FILES = {
+  bundle: "/t/bundle.pem",
+  nodeExtras: "/t/node.pem",
+  trustStore: `/t/it's a "store".p12`,
+  caFolder: "/t/certs",
+  nodePreload: "/t/cloudproxy-preload.cjs",
+  pythonFolder: "/t/cloudproxy-python",
+};
+const variables = (env, proxy = PROXY, needs = {}) => clientVariables(env, proxy, FILES, needs);
 const nonProxyHosts = (env, proxy) => /.*nonProxyHosts=(\S*)/.exec(variables(env, proxy).JAVA_TOOL_OPTIONS)[1];
 
 describe("no_proxy", () => {

@@ -4,12 +4,13 @@ import path from "node:path";
 import { originCa } from "./certificates.js";
 import { startProgram } from "./programs.js";
 import { BIN } from "./proxy.js";
-import { tempDir } from "./temp.js";
+import { sharedDir, tempDir } from "./temp.js";
 
 /** `.temp` is the run's TMPDIR. Its name has a space and a quote, so every client is tried with an awkward path. */
 export function startRun(command, { flags = [`-upstream_ca=${originCa.certFile}`], env, ...options } = {}) {
-  const temp = path.join(tempDir(), "it's temporary");
+  const temp = path.join(sharedDir(), "it's temporary");
   fs.mkdirSync(temp);
+  fs.chmodSync(temp, 0o755);
   const json = path.join(tempDir(), "summary.json");
   const running = startProgram(process.execPath, [BIN, "run", `-summary_json=${json}`, ...flags, "--", ...command], {
     env: { TMPDIR: temp, ...env },

@@ -16,12 +16,16 @@ const SHA1 = "1.3.14.3.2.26";
 const SHA1_BLOCK_BYTES = 64;
 const MAC_ROUNDS = 1024;
 
-/** The certificates are not encrypted, so a JVM that is given no password reads them too. */
-export function trustStore(certificatesPem: string[], password: string): Buffer {
+/**
+ * The certificates are not encrypted, so a JVM that is given no password reads them too. A store with no password
+ * opens with any.
+ */
+export function trustStore(certificatesPem: string[], password?: string): Buffer {
   const blocks = pemBlocks(Buffer.from(certificatesPem.join("\n"))).filter(isCertificate);
   const byAlias = new Map(blocks.map(({ der }) => [createHash("sha256").update(der).digest("hex").slice(0, 16), der]));
   const bags = [...byAlias].map(([alias, der]) => certificateBag(alias, der));
   const content = encode(sequence(data(encode(sequence(...bags)))));
+  if (password === undefined) return encode(sequence(integer(3), data(content)));
 
   const salt = randomBytes(16);
   const mac = createHmac("sha1", macKey(password, salt)).update(content).digest();

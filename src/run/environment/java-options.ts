@@ -1,31 +1,31 @@
 // JAVA_TOOL_OPTIONS: the JVM ignores the proxy variables and PEM bundles, and takes system properties instead.
 import net from "node:net";
+import { splitWords } from "./command-text.js";
 import { METADATA_HOSTS } from "./no-proxy.js";
-
-/** The store holds only public certificates, so this is the JDK's customary password. */
-export const TRUST_STORE_PASSWORD = "changeit";
 
 /** Our options follow the user's, so that ours win, and begin and end with these, so that they can be found again. */
 const FIRST = "-Dcloudproxy=true";
 const LAST = "-Djdk.http.auth.tunneling.disabledSchemes=";
 
 /** The user's own options, without those that an earlier `run` or `env` added. */
-function ownOptions(env: NodeJS.ProcessEnv): string {
-  const options = env.JAVA_TOOL_OPTIONS ?? "";
+export function ownOptions(options = ""): string {
   const start = options.indexOf(FIRST);
   const end = options.indexOf(LAST, start);
   if (start < 0 || end < 0) return options.trim();
   return (options.slice(0, start).trimEnd() + options.slice(end + LAST.length)).trim();
 }
 
-/** The system properties that the user set. The JVM splits at spaces, except within either kind of quote. */
+/** The system properties that a list of options sets, in order. */
+export function propertiesIn(options: string): [name: string, value: string][] {
+  return splitWords(options).flatMap((word) => {
+    const [, name, value] = /^-D([^=]+)=(.*)$/s.exec(word) ?? [];
+    return name === undefined ? [] : [[name, value!]];
+  });
+}
+
+/** The system properties that the user set in JAVA_TOOL_OPTIONS. */
 export function ownJavaProperties(env: NodeJS.ProcessEnv): Map<string, string> {
-  const properties = new Map<string, string>();
-  for (const [word] of ownOptions(env).matchAll(/(?:[^\s"']|"[^"]*"|'[^']*')+/g)) {
-    const [, name, value] = /^-D([^=]+)=(.*)$/s.exec(word.replace(/"([^"]*)"|'([^']*)'/g, "$1$2")) ?? [];
-    if (name !== undefined) properties.set(name, value!);
-  }
-  return properties;
+  return new Map(propertiesIn(ownOptions(env.JAVA_TOOL_OPTIONS)));
 }
 
 export interface JavaSettings {
@@ -39,18 +39,30 @@ export interface JavaSettings {
 export function javaToolOptions(env: NodeJS.ProcessEnv, settings: JavaSettings): string {
   const host = settings.proxy.hostname.replace(/^\[|\]$/g, "");
   const port = settings.proxy.port || "80";
-  const properties = {
+  // A type or a password of ours would also apply to a store that the command line names. Ours needs neither.
+  const hasType = ownJavaProperties(env).has("javax.net.ssl.trustStoreType");
+  return withProperties(env.JAVA_TOOL_OPTIONS, {
     "http.proxyHost": host,
     "http.proxyPort": port,
     "https.proxyHost": host,
     "https.proxyPort": port,
     "http.nonProxyHosts": nonProxyHosts(env, settings),
     "javax.net.ssl.trustStore": settings.trustStore,
+    ...(hasType && { "javax.net.ssl.trustStoreType": "PKCS12" }),
+  });
+}
+
+/** For _JAVA_OPTIONS, the one variable that outranks the JVM's command line. */
+export function forcedJavaOptions(env: NodeJS.ProcessEnv, trustStore: string): string {
+  return withProperties(env._JAVA_OPTIONS, {
+    "javax.net.ssl.trustStore": trustStore,
     "javax.net.ssl.trustStoreType": "PKCS12",
-    "javax.net.ssl.trustStorePassword": TRUST_STORE_PASSWORD,
-  };
+  });
+}
+
+function withProperties(options: string | undefined, properties: Record<string, string>): string {
   const ours = Object.entries(properties).map(([name, value]) => `-D${name}=${quote(value)}`);
-  return [ownOptions(env), FIRST, ...ours, LAST].join(" ").trimStart();
+  return [ownOptions(options), FIRST, ...ours, LAST].join(" ").trimStart();
 }
 
 /**

@@ -8,6 +8,7 @@ import https = require("node:https");
 import net = require("node:net");
 import tls = require("node:tls");
 import routing = require("./route.cjs");
+import trust = require("./trust.cjs");
 import tunnels = require("./tunnel.cjs");
 
 type Options = Parameters<typeof routing.routeFor>[0];
@@ -59,9 +60,15 @@ function connect(secure: boolean, original: (...args: unknown[]) => unknown, arg
   return listener ? socket.once(secure ? "secureConnect" : "connect", listener) : socket;
 }
 
+/** TLS over an existing stream is what a tunnel looks like: ours, or one that the program opened itself, as npm does. */
+function trustingProxy(arg: unknown): unknown {
+  const ca = isObject(arg) && arg.socket && arg.ca && trust.withProxyCa(arg.ca);
+  return ca ? { ...(arg as Options), ca } : arg;
+}
+
 wrap(net, "connect", (original, args) => connect(false, original, args));
 wrap(net, "createConnection", (original, args) => connect(false, original, args));
-wrap(tls, "connect", (original, args) => connect(true, original, args));
+wrap(tls, "connect", (original, args) => connect(true, original, args.map(trustingProxy)));
 
 // Every agent, whoever made it, opens its sockets with these.
 type Agent = { createConnection: Call; options?: { proxyEnv?: unknown } };

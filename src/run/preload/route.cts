@@ -3,6 +3,7 @@ import dns = require("node:dns");
 import fs = require("node:fs");
 import net = require("node:net");
 import type tls = require("node:tls");
+import trust = require("./trust.cjs");
 
 type Options = tls.ConnectionOptions & Partial<net.TcpNetConnectOpts> & { method?: string };
 
@@ -81,20 +82,13 @@ function obstacleIn(options: Options, secure: boolean): string | undefined {
   if (options.lookup && options.lookup !== dns.lookup) return "name look-up";
   if (options.localAddress || options.localPort) return "local address";
   if (!secure) return undefined;
-  if (options.cert || options.pfx) return "client certificate";
+  // Such a proxy leaves undecrypted an origin that it does not trust or that asks for a certificate, and lists it.
+  const autoPassthrough = process.env._CLOUDPROXY_AUTO_PASSTHROUGH === "1";
+  if ((options.cert || options.pfx) && !autoPassthrough) return "client certificate";
   if (options.secureContext) return "TLS context";
-  if (options.ca && !holdsProxyCa(options.ca)) return "list of CAs";
-  return undefined;
-}
-
-/** The proxy's CA is the first certificate in `NODE_EXTRA_CA_CERTS`. */
-function holdsProxyCa(ca: NonNullable<Options["ca"]>): boolean {
-  try {
-    const body = fs.readFileSync(process.env.NODE_EXTRA_CA_CERTS ?? "", "latin1").split("-----")[2]!;
-    return [ca].flat().join("").replace(/\s/g, "").includes(body.replace(/\s/g, ""));
-  } catch {
-    return false;
-  }
+  if (options.rejectUnauthorized === false && autoPassthrough) return undefined;
+  if (!options.ca) return trust.trustedByDefault() ? undefined : "NODE_EXTRA_CA_CERTS";
+  return (autoPassthrough ? trust.proxyCa() : trust.withProxyCa(options.ca)) ? undefined : "list of CAs";
 }
 
 const warned = new Set<string>();

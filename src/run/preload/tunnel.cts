@@ -4,6 +4,7 @@ import net = require("node:net");
 import querystring = require("node:querystring");
 import stream = require("node:stream");
 import tls = require("node:tls");
+import refusal = require("./refusal.cjs");
 import routing = require("./route.cjs");
 
 type Options = Parameters<typeof routing.routeFor>[0];
@@ -21,7 +22,8 @@ function openPlain({ proxy, authority }: Route, options: Options): net.Socket {
   });
   const user = querystring.unescape(`${proxy.username}:${proxy.password}`);
   const credentials = user === ":" ? "" : `Proxy-Authorization: Basic ${Buffer.from(user).toString("base64")}\r\n`;
-  socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}\r\n`);
+  // Without the last header, `run` would reset the connection to say that the origin cannot be reached.
+  socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}Cloudproxy-Explain: 1\r\n\r\n`);
   hideReply(socket, authority);
   tunnels.add(socket);
   return socket;
@@ -38,8 +40,7 @@ function hideReply(socket: net.Socket, authority: string): void {
     Reflect.deleteProperty(socket, "push");
     const status = /^HTTP\/1\.[01] (\d{3}[ -~]{0,100})/.exec(reply.toString("latin1", 0, 200))?.[1];
     if (end >= 0 && status?.startsWith("2")) return end + 4 === reply.length || socket.push(reply.subarray(end + 4));
-    const error = new Error(`the proxy refused a tunnel to ${authority}: ${status ?? "no answer"}`);
-    socket.destroy(Object.assign(error, { code: "ERR_PROXY_TUNNEL" }));
+    socket.destroy(refusal.errorFor(authority, status, reply.toString("latin1", 0, Math.max(end, 0))));
     return false;
   };
 }

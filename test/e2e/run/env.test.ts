@@ -31,7 +31,7 @@ boto3.client("s3", endpoint_url="${url}", aws_access_key_id="a", aws_secret_acce
   });
 });
 
-test("evaluating it twice changes nothing, and its files are private", async () => {
+test("evaluating it twice changes nothing, and the data folder that it makes is private", async () => {
   const env = { NODE_OPTIONS: "--no-warnings", JAVA_TOOL_OPTIONS: "-Xmx64m", no_proxy: "a.test" };
   const { stdout, home } = await shell([], "enter; env | sort; echo @@; enter; env | sort", env);
   const [first, second] = stdout.split("@@\n");
@@ -40,7 +40,7 @@ test("evaluating it twice changes nothing, and its files are private", async () 
   const bundle = /^SSL_CERT_FILE=(.*)$/m.exec(first)[1];
   expect(bundle.startsWith(home)).toBe(true);
   expect(fs.readFileSync(bundle, "utf8").startsWith(proxyCa.cert)).toBe(true);
-  expect(fs.statSync(path.dirname(bundle)).mode & 0o077).toBe(0);
+  expect(fs.statSync(path.join(home, ".local/share/cloudproxy")).mode & 0o077).toBe(0);
 });
 
 test.each([

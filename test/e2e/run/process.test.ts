@@ -20,7 +20,7 @@ describe("the ending", () => {
       'ls -ld "$TMPDIR"/* | cut -c1-10; grep -rl PRIVATE "$TMPDIR"; echo err >&2; exit 42',
     ]);
     const result = await running.finished;
-    expect(result).toMatchObject({ code: 42, stdout: "drwx------\n", summary: { exitCode: 42 } });
+    expect(result).toMatchObject({ code: 42, stdout: "drwxr-xr-x\n", summary: { exitCode: 42 } });
     expect(result.stderr).toMatch(/^err\n\ncloudproxy: No request came through the proxy\.[^\n]*\n$/);
     expect(fs.readdirSync(running.temp)).toEqual([]);
   });
