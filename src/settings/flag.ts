@@ -10,6 +10,8 @@ export interface Flag<T> {
   common?: boolean;
   /** Shown after the name in help; a switch has none. The shell completes `FILE`, `FOLDER` and `one|other`. */
   placeholder?: string;
+  /** Values for the shell to offer, where the placeholder does not list them. */
+  choices?: readonly string[];
   /** Every value counts, not only the last. */
   repeats?: boolean;
   /** The default as a user would type it. */

@@ -1,5 +1,6 @@
 // The proxy's flags, in groups that the other commands reuse. Help and shell completion are made from these tables.
 import net from "node:net";
+import { SEVERITIES } from "../log/record.js";
 import { parseHostPatterns } from "../net/host-pattern.js";
 import { parseMapping, parseParent } from "../proxy/origin/routes.js";
 import {
@@ -100,10 +101,12 @@ export const LOG_FLAGS = group("Diagnostic logs", {
   },
   minloglevel: {
     ...valued("SEVERITY", text, "INFO", "Log only this severity and above"),
+    choices: SEVERITIES,
     variable: "GLOG_minloglevel",
   },
   stderrthreshold: {
     ...valued("SEVERITY", text, "ERROR", "With -log_dir, copy this severity and above to stderr"),
+    choices: SEVERITIES,
     variable: "GLOG_stderrthreshold",
   },
   logtostderr: { ...toggle("Log only to stderr, even with -log_dir"), variable: "GLOG_logtostderr" },
