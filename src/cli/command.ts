@@ -11,7 +11,7 @@ export interface Command<Table extends FlagTable = FlagTable> extends CommandLin
   description?: string;
   examples?: string[];
   /** What the shell offers for a word that is not a flag. */
-  operands?: "files" | "commands" | readonly string[];
+  operands?: "files" | "commands";
   subcommands?: Record<string, Command>;
   /** Gives the exit code; nothing means 0. A command that only holds subcommands has no `run`. */
   run?(parsed: Parsed<Table>): Promise<number | void> | number | void;

@@ -1,8 +1,9 @@
 // The list of commands, and the way from a command line to one of them.
 import { HelpRequest, parseCommandLine, UsageError } from "../settings/parse.js";
 import { VERSION } from "../version.js";
-import { defineCommand, subcommand } from "./command.js";
+import { commandGroup, defineCommand, subcommand } from "./command.js";
 import type { Command } from "./command.js";
+import type { Shell } from "./completion/script.js";
 import { print } from "./print.js";
 
 type Loader = () => Promise<{ command: Command }>;
@@ -15,9 +16,30 @@ const COMMANDS = new Map<string, Loader>([
   ["env", () => import("./env-command.js")],
   ["ca", () => import("./ca-command.js")],
   ["policy", () => import("./policy-command.js")],
+  ["completion", async () => ({ command: completion })],
   ["help", async () => ({ command: help })],
   ["version", async () => ({ command: version })],
 ]);
+
+const completion = commandGroup("Print a completion script for bash or zsh", {
+  bash: completionFor("bash"),
+  zsh: completionFor("zsh"),
+});
+
+function completionFor(shell: Shell): Command {
+  const line = `eval "$(cloudproxy completion ${shell})"`;
+  return defineCommand({
+    summary: `Add ${line} to ~/.${shell}rc`,
+    usage: "",
+    description: `Prints a completion script for ${shell}. To use it, add this line to ~/.${shell}rc.`,
+    examples: [line],
+    flags: {},
+    async run() {
+      const { completionScript } = await import("./completion/script.js");
+      await print(completionScript(shell, await commandTree()));
+    },
+  });
+}
 
 const help = defineCommand({
   summary: "Show the flags and examples of a command",
