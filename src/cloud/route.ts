@@ -1,10 +1,10 @@
 // The route of a call to an API that is not recognised: `GET /users/:id`.
 import { detach } from "../text/detach.js";
+import { isMethod, isSecretSegment } from "../text/secrets.js";
 import { isWord } from "./words.js";
 
 const MAX_DEPTH = 8;
 const MAX_LENGTH = 160;
-const METHOD = /^[A-Za-z-]{1,20}$/;
 
 /** How many segments after each of these may be credentials, whatever they look like. */
 const SECRETS_AFTER = new Map([
@@ -13,20 +13,23 @@ const SECRETS_AFTER = new Map([
 ]);
 
 export function routeOf(method: string, path: string): string {
-  let route = method === "GET" || METHOD.test(method) ? `${method} ` : "- ";
+  if (!isMethod(method)) return "- *";
+  let route = `${method} `;
   if (!path.startsWith("/")) return `${route}*`;
   let secrets = 0;
+  let previous = "";
   for (let depth = 0, start = 1; start <= path.length; depth++) {
     if (depth === MAX_DEPTH || route.length > MAX_LENGTH) return detach(`${route}/*`);
     const slash = path.indexOf("/", start);
     const end = slash === -1 ? path.length : slash;
     const segment = withoutParameters(path.slice(start, end));
-    if (segment !== "" && (secrets-- > 0 || !isWord(segment))) {
+    if (segment !== "" && (secrets-- > 0 || !isWord(segment) || isSecretSegment(segment, previous))) {
       route += "/:id";
     } else {
       route += `/${segment}`;
       secrets = SECRETS_AFTER.get(segment.toLowerCase()) ?? secrets;
     }
+    if (segment !== "") previous = segment;
     start = end + 1;
   }
   return detach(route);

@@ -4,10 +4,9 @@ import type { Call, ErrorCode, Exchange } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { printable } from "../text/printable.js";
 import type { Outcome } from "./outcome.js";
-import { redactHeaders, redactHost, redactUrl } from "./redact.js";
+import { redactHeaders, redactHost, redactMethod, redactUrl } from "./redact.js";
 
-/** In characters. With the URL's bound, these keep a line within what a pipe takes in one piece. */
-export const MAX_METHOD_LENGTH = 32;
+/** In characters. With the URL's bound, this keeps a line within what a pipe takes in one piece. */
 export const MAX_TEXT_LENGTH = 256;
 
 export interface RequestRecord extends Outcome {
@@ -43,7 +42,7 @@ export function toRecord(exchange: Exchange, options: { series: string; headers:
     trackingId: keep(exchange.trackingId),
     connectionId: exchange.connectionId,
     protocol: exchange.protocol,
-    method: detach(printable(exchange.method, MAX_METHOD_LENGTH)),
+    method: detach(redactMethod(exchange.method)),
     host: detach(redactHost(exchange.host)),
     url: detach(redactUrl(exchange)),
     status: exchange.status,
@@ -70,7 +69,7 @@ export function toRecord(exchange: Exchange, options: { series: string; headers:
     throttled: call?.throttled ?? false,
     providerError: keep(call?.errorCode),
     requestId: keep(call?.requestId),
-    requestHeaders: options.headers ? redactHeaders(exchange.requestHeaders, exchange.trackingId) : undefined,
-    responseHeaders: options.headers ? redactHeaders(exchange.responseHeaders) : undefined,
+    requestHeaders: options.headers ? redactHeaders(exchange.requestHeaders, exchange.trackingId, exchange) : undefined,
+    responseHeaders: options.headers ? redactHeaders(exchange.responseHeaders, undefined, exchange) : undefined,
   };
 }

@@ -1,9 +1,14 @@
 // The one place that decides what of a URL or a header may be shown. What it does not know to be harmless, it hides.
-import type { Exchange, HeaderBlock } from "../exchange.js";
+import type { Call, Exchange, HeaderBlock } from "../exchange.js";
+import { hostOf } from "../net/host-port.js";
 import { detach } from "../text/detach.js";
 import { clip, printable } from "../text/printable.js";
+import { hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/secrets.js";
+import type { PathKind } from "../text/secrets.js";
 
-const REDACTED = "REDACTED";
+type RequestLine = Pick<Exchange, "scheme" | "method" | "host" | "target" | "call">;
+type HeaderOwner = Pick<Exchange, "host" | "call">;
+
 const MAX_HOST_LENGTH = 262;
 const MAX_TARGET_LENGTH = 1800;
 const MAX_HEADERS = 64;
@@ -24,10 +29,11 @@ const WORD = /^[a-z_-]{1,20}$/;
 
 const DISCORD_WEBHOOK = /^\/api(?:\/v\d+)?\/webhooks\//;
 
-/**
- * Services that take their credential in the path. What follows the match is hidden. By host, because elsewhere what
- * follows `hooks` or `key` is mostly the name of an object, which is what the reader of a log looks for.
- */
+const OBJECT_STORE = /^(?:s3(?:express|-object-lambda|-outposts)?|storage|blob|dfs|file)$/;
+/** The provider is known, but the path is not its own. */
+const FOREIGN_PATH = /^(?:Unknown|Invoke|InvokeFunctionUrl)$/;
+
+/** Services whose credential in the path can be too short or too plain to tell. What follows the match is hidden. */
 const SECRET_PATHS = new Map([
   ["hooks.slack.com", /^\/\w+\//],
   ["hooks.zapier.com", /^\/hooks\/\w+\//],
@@ -74,7 +80,8 @@ function redactParameter(parameter: string): string {
   if (equals < 0) return parameter === "" ? "" : REDACTED;
   const name = parameter.slice(0, equals);
   if (equals === parameter.length - 1) return WORD.test(name) ? parameter : REDACTED;
-  return PARAMETER_NAME.test(name) && parameter[equals + 1] !== "=" ? `${name}=${REDACTED}` : REDACTED;
+  const isName = PARAMETER_NAME.test(name) && parameter[equals + 1] !== "=" && !looksLikeToken(name);
+  return isName ? `${name}=${REDACTED}` : REDACTED;
 }
 
 function redactQuery(query: string): string {
@@ -98,8 +105,19 @@ function redactPath(path: string): string {
     .replace(NOT_URL_CHARACTER, percentEncode);
 }
 
+/** A host is shown as it is elsewhere, however random its name. */
+function hideTokens(located: string, kind: PathKind): string {
+  const origin = located.startsWith("/") ? "" : (/^https?:\/\/[^/]*/i.exec(located)?.[0] ?? "");
+  return origin + hideSecretSegments(located.slice(origin.length), kind);
+}
+
+function kindOf(call: Call | undefined): PathKind {
+  if (call?.operation === undefined || FOREIGN_PATH.test(call.operation)) return "unknown";
+  return OBJECT_STORE.test(call.service ?? "") ? "object" : "api";
+}
+
 /** A URL or a part of one, in printable ASCII without `"` or `\`. */
-function redactReference(whole: string, maxLength: number): string {
+function redactReference(whole: string, maxLength: number, kind: PathKind): string {
   // Cut first, so that the work is bounded.
   const cut = whole.length > maxLength;
   const text = cut ? whole.slice(0, maxLength) : whole;
@@ -109,16 +127,19 @@ function redactReference(whole: string, maxLength: number): string {
   let shown = mark < 0 ? located : located.slice(0, mark);
   if (!PLAIN_PATH.test(shown)) {
     const doubtful = DOUBTFUL_AUTHORITY.exec(text)?.index ?? Infinity;
-    if (doubtful < shown.length) return clip(`${redactPath(shown.slice(0, doubtful))}://${REDACTED}`, maxLength);
+    if (doubtful < shown.length) {
+      return clip(`${hideTokens(redactPath(shown.slice(0, doubtful)), kind)}://${REDACTED}`, maxLength);
+    }
     shown = redactPath(shown);
   }
+  shown = hideTokens(shown, kind);
   if (mark >= 0) shown += `?${redactQuery(located.slice(mark + 1))}`;
   if (hash >= 0) shown += `#${REDACTED}`;
   return clip(cut ? `${shown}...` : shown, maxLength);
 }
 
 function hideSecretPath(host: string, target: string): string {
-  const open = SECRET_PATHS.get(host.endsWith(":443") ? host.slice(0, -4) : host)?.exec(target);
+  const open = SECRET_PATHS.get(host.includes(":") || host.endsWith(".") ? hostOf(host) : host)?.exec(target);
   return open ? open[0] + REDACTED : target;
 }
 
@@ -130,45 +151,56 @@ export function redactHost(host: string): string {
   return clip(known.replace(/[^\w.:[\]-]/g, percentEncode), MAX_HOST_LENGTH);
 }
 
+/** In printable ASCII without `"`, `\` or a space. */
+export function redactMethod(method: string): string {
+  return isMethod(method) ? method : REDACTED;
+}
+
 /** The absolute URL of a request, in printable ASCII without `"` or `\`. */
-export function redactUrl({ scheme, host, target }: Pick<Exchange, "scheme" | "host" | "target">): string {
+export function redactUrl({ scheme, method, host, target, call }: RequestLine): string {
+  if (!isMethod(method)) return `${scheme}://${redactHost(host)}/${REDACTED}`;
   let path = target;
   if (!path.startsWith("/")) {
     // The absolute form may be sent inside a tunnel too. `*` and the authority form have no path (RFC 9112, 3.3).
     path = /^https?:\/\/(?:[^/?#]*@)?(?:\[[\w:.]*\]|[^/?#:@]*)(?::\d+)?([/?].*)/is.exec(target)?.[1] ?? "";
   }
-  return `${scheme}://${redactHost(host)}${redactReference(hideSecretPath(host, path), MAX_TARGET_LENGTH)}`;
+  return `${scheme}://${redactHost(host)}${redactReference(hideSecretPath(host, path), MAX_TARGET_LENGTH, kindOf(call))}`;
 }
 
-function redactHeaderUrl(url: string): string {
-  const [, start, host, rest] = /^(https:\/\/([\w.:-]+))(\/.*)/s.exec(url) ?? [];
-  return redactReference(start ? start + hideSecretPath(host!.toLowerCase(), rest!) : url, MAX_VALUE_LENGTH);
+/** What is known of the request's own path holds for other paths at its host, and for no other host's. */
+function redactHeaderUrl(url: string, request: HeaderOwner | undefined): string {
+  const [, start = "", named, rest = url] = /^((?:https?:)?\/\/([^/]*))(.*)/is.exec(url) ?? [];
+  const host = named?.toLowerCase() ?? request?.host ?? "";
+  const kind = host === request?.host ? kindOf(request.call) : "unknown";
+  return redactReference(start + hideSecretPath(host, rest), MAX_VALUE_LENGTH, kind);
 }
 
 /** Keeps each link's target and relation. Its other parameters can hold URLs and tokens of their own. */
-function redactLinks(value: string): string {
+function redactLinks(value: string, request: HeaderOwner | undefined): string {
   const links = value.slice(0, MAX_HEAD_LENGTH).matchAll(/(?:^|,)\s{0,8}<([^<>]*)>(\s?;\s?rel="?[a-z -]{1,40}"?)?/g);
-  return [...links].map(([, url, relation = ""]) => `<${redactHeaderUrl(url!)}>${relation}`).join(", ") || REDACTED;
+  return (
+    [...links].map(([, url, relation = ""]) => `<${redactHeaderUrl(url!, request)}>${relation}`).join(", ") || REDACTED
+  );
 }
 
-function redactValue(name: string, value: string): string {
+function redactValue(name: string, value: string, request: HeaderOwner | undefined): string {
   if (name === "host") return redactHost(value);
-  if (name === "link") return redactLinks(value);
-  if (URL_HEADERS.test(name)) return redactHeaderUrl(value);
+  if (name === "link") return redactLinks(value, request);
+  if (URL_HEADERS.test(name)) return redactHeaderUrl(value, request);
   if (!HARMLESS_HEADERS.test(name)) return REDACTED;
   // Even these can quote a URL, as a crawler's User-Agent does.
-  return value.slice(0, MAX_VALUE_LENGTH + 1).replace(/https?:\/\/\S+/gi, redactHeaderUrl);
+  return value.slice(0, MAX_VALUE_LENGTH + 1).replace(/https?:\/\/\S+/gi, (url) => redactHeaderUrl(url, request));
 }
 
 /** Bounded copies of a head's fields. The tracking header is known by its value, which is shown anyway. */
-export function redactHeaders(headers: HeaderBlock, trackingId?: string): [string, string][] {
+export function redactHeaders(headers: HeaderBlock, trackingId?: string, request?: HeaderOwner): [string, string][] {
   const shown: [string, string][] = [];
   const fields = headers.list();
   let room = MAX_HEAD_LENGTH;
   for (const [rawName, rawValue] of fields) {
     // A name with other characters is a piece of a damaged line, and may be part of a value.
     const name = /^[\w!#$%&'*+.^`|~-]+$/.test(rawName) ? clip(rawName, MAX_NAME_LENGTH) : REDACTED;
-    const kept = rawValue === trackingId ? rawValue : redactValue(name.toLowerCase(), rawValue);
+    const kept = rawValue === trackingId ? rawValue : redactValue(name.toLowerCase(), rawValue, request);
     const value = printable(kept, MAX_VALUE_LENGTH);
     room -= name.length + value.length;
     if (room < 0 || shown.length === MAX_HEADERS) {

@@ -5,8 +5,8 @@
 import { isError } from "../exchange.js";
 import type { Call, Exchange, Failure, Setup, Tunnel } from "../exchange.js";
 import { printable } from "../text/printable.js";
-import { MAX_METHOD_LENGTH, MAX_TEXT_LENGTH } from "../records/record.js";
-import { redactHost, redactUrl } from "../records/redact.js";
+import { MAX_TEXT_LENGTH } from "../records/record.js";
+import { redactHost, redactMethod, redactUrl } from "../records/redact.js";
 
 /** Each line ends in its newline. */
 export interface RequestFormatter {
@@ -40,13 +40,15 @@ function isoTime(epochMs: number): string {
   return `${lastSecondText}${THREE_DIGITS[Math.floor(epochMs - second * 1000)]}Z`;
 }
 
-function quoted(text: string, maxLength = MAX_TEXT_LENGTH): string {
-  return text.length <= maxLength && PLAIN_TEXT.test(text) ? `"${text}"` : JSON.stringify(printable(text, maxLength));
+function quoted(text: string): string {
+  return text.length <= MAX_TEXT_LENGTH && PLAIN_TEXT.test(text)
+    ? `"${text}"`
+    : JSON.stringify(printable(text, MAX_TEXT_LENGTH));
 }
 
 /** Quoted only if it could be taken for several fields. */
-function word(text: string, maxLength = MAX_TEXT_LENGTH): string {
-  return text.length <= maxLength && PLAIN_WORD.test(text) ? text : quoted(text, maxLength);
+function word(text: string): string {
+  return text.length <= MAX_TEXT_LENGTH && PLAIN_WORD.test(text) ? text : quoted(text);
 }
 
 function setupText(setup: Setup | undefined): string {
@@ -71,7 +73,7 @@ function callText(call: Call | undefined): string {
 
 function exchangeText(e: Exchange, series: string): string {
   return (
-    `${isoTime(e.startedAt)} ${series} ${word(e.method, MAX_METHOD_LENGTH)} ${redactUrl(e)} ${e.status || "-"}` +
+    `${isoTime(e.startedAt)} ${series} ${redactMethod(e.method)} ${redactUrl(e)} ${e.status || "-"}` +
     ` ${decimal(e.durationMs)}ms up=${e.requestBytes} down=${e.responseBytes}${setupText(e.setup)}` +
     ` send=${decimal(e.sendMs)} wait=${decimal(e.waitMs)} receive=${decimal(e.receiveMs)} conn=${e.connectionId}` +
     `${e.grpcStatus === undefined ? "" : ` grpc_status=${e.grpcStatus}`}${callText(e.call)}` +
@@ -119,7 +121,7 @@ function exchangeJson(e: Exchange, series: string): string {
   return (
     `{"type":"request","time":"${isoTime(e.startedAt)}","startedAt":${decimal(e.startedAt)},"series":"${series}"` +
     `${member(`,"trackingId":`, e.trackingId)},"connectionId":${e.connectionId},"protocol":"${e.protocol}"` +
-    `,"method":${quoted(e.method, MAX_METHOD_LENGTH)},"host":"${redactHost(e.host)}","url":"${redactUrl(e)}"` +
+    `,"method":"${redactMethod(e.method)}","host":"${redactHost(e.host)}","url":"${redactUrl(e)}"` +
     `,"status":${e.status}${e.grpcStatus === undefined ? "" : `,"grpcStatus":${e.grpcStatus}`}` +
     `,"requestBytes":${e.requestBytes},"responseBytes":${e.responseBytes},"newConnection":${e.setup !== undefined}` +
     `${setupJson(e.setup)},"sendMs":${decimal(e.sendMs)},"waitMs":${decimal(e.waitMs)}` +

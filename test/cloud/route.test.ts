@@ -11,6 +11,7 @@ test.each([
   "/apis/apps/v1beta1/deployments",
   "/.well-known/openid-configuration",
   "/oauth2/token",
+  "/password/reset",
   "/api/chat.postMessage",
   "/Services/GetUserByID/getHTTPStatus",
   "/index/_search",
@@ -34,6 +35,8 @@ test.each([
   ["/bot123456:ABC-secret/sendMessage", "/:id/sendMessage"],
   ["/api/webhooks/1/plain-words", "/api/webhooks/:id/:id"],
   ["/trigger/build/with/key/opensesame/now", "/trigger/build/with/key/:id/now"],
+  ["/login/password/opensesame", "/login/password/:id"],
+  ["/v2/ezuqoxyjawukiqehovu", "/v2/:id"],
   ["/a/b/c/d/e/f/g/h/i/j", "/a/b/c/d/e/f/g/h/*"],
 ])("%s collapses to %s", (path, collapsed) => expect(route(path)).toBe(collapsed));
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { redactHeaders, redactUrl } from "../../src/records/redact.js";
 import { headerBlock } from "../support/fixtures/finished-request.js";
 
-const url = (target, host = "h") => redactUrl({ scheme: "https", host, target });
+const url = (target, host = "h") => redactUrl({ scheme: "https", method: "GET", host, target });
 const value = (name, text) => redactHeaders(headerBlock([[name, text]]))[0][1];
 
 describe("a URL", () => {
@@ -38,6 +38,14 @@ describe("a URL", () => {
     expect(url("/trigger/go/with/key/abc", "maker.ifttt.com")).toBe("https://maker.ifttt.com/trigger/REDACTED");
     expect(url("/api/webhooks/1/abc", "discordapp.com")).toBe("https://discordapp.com/api/webhooks/REDACTED");
     expect(url("/bot1:abc/getMe", "api.telegram.org:443")).toBe("https://api.telegram.org:443/botREDACTED");
+  });
+
+  test("knows such a service by any spelling of its host", () => {
+    expect(url("/services/T0/B0/abc", "hooks.slack.com.:8443")).toBe("https://hooks.slack.com.:8443/services/REDACTED");
+  });
+
+  test("is hidden when its method shows it to be a piece of a body", () => {
+    expect(redactUrl({ scheme: "https", method: "hunter2", host: "h", target: "/more" })).toBe("https://h/REDACTED");
   });
 
   test("keeps an IPv6 host, and loses a password or escape in a damaged one", () => {

@@ -1,0 +1,130 @@
+// Plants tokens in requests, and looks for them in everything that is made of a request.
+import { createHash } from "node:crypto";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { createCallNamer } from "../../src/cloud/name-call.js";
+import { toRecord } from "../../src/records/record.js";
+import { toHar } from "../../src/sinks/har.js";
+import { recordSpan } from "../../src/sinks/otlp/span.js";
+import { renderPrometheus } from "../../src/sinks/prometheus.js";
+import { createRequestFormatter } from "../../src/sinks/request-log.js";
+import { Summary } from "../../src/summary/summary.js";
+import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
+import { metricsRig } from "../support/fixtures/metrics.js";
+import { propertyOptions } from "../support/property.js";
+
+const LOWER = "abcdefghijklmnopqrstuvwxyz";
+const BASE62 = `${LOWER}${LOWER.toUpperCase()}0123456789`;
+
+/** Evenly drawn, as real tokens are: fast-check's own strings lean towards repeats. */
+const drawn = (alphabet, length) =>
+  fc.nat().map((seed) => {
+    const bytes = createHash("shake256", { outputLength: length }).update(`${seed}`).digest();
+    return [...bytes].map((byte) => alphabet[byte % alphabet.length]).join("");
+  });
+const hex = (length) => drawn("0123456789abcdef", length);
+const marked = fc
+  .tuple(fc.constantFrom("npm_", "ghp_", "glpat-", "xoxb-", "sk-", "AIza", "hf_"), drawn(BASE62, 36))
+  .map((parts) => parts.join(""));
+const tokens = fc.oneof(
+  marked,
+  hex(24),
+  hex(40),
+  hex(32).map((text) => text.replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-")),
+  drawn(BASE62, 32),
+  drawn(`${BASE62}-_`, 64),
+  drawn(`${LOWER}0123456789`, 32),
+  drawn(LOWER, 32),
+  drawn(`${LOWER.toUpperCase()}234567`, 26),
+);
+const words = fc.array(fc.constantFrom("v1", "api", "users", "42", "send", "a.json", "-", ""), { maxLength: 3 });
+const pathWith = (token) =>
+  fc
+    .tuple(
+      words,
+      fc.constantFrom("", "bot", "1:", "u=", "my-"),
+      token,
+      fc.constantFrom("", ".json", ":run", "%3D"),
+      words,
+    )
+    .map(([before, start, secret, end, after]) => ({
+      secret,
+      path: `/${[...before, start + secret + end, ...after].join("/")}`,
+    }));
+
+function everyOutput(fields) {
+  const exchange = finishedRequest(fields);
+  exchange.call = createCallNamer()(exchange);
+  const record = toRecord(exchange, { series: "s", headers: true });
+  const [metrics, summary, spans] = [metricsRig({ routeMetrics: true }), new Summary(), []];
+  metrics.add(exchange);
+  summary.addExchange(exchange);
+  const span = { isRecording: () => true, setStatus() {}, end() {} };
+  recordSpan({ startSpan: (...all) => spans.push(all.slice(0, 2)) && span }, exchange);
+  return JSON.stringify([
+    ["text", "json"].map((format) => createRequestFormatter(format, () => "s").exchange(exchange)),
+    [record, spans, summary.report(), metrics.flush()],
+    [...toHar([record], "1"), ...renderPrometheus(metrics.registry)],
+  ]);
+}
+
+function expectHidden(secret, fields) {
+  const shown = everyOutput(fields).toLowerCase();
+  for (const piece of [secret.slice(-8), secret.slice(8, 16)]) expect(shown).not.toContain(piece.toLowerCase());
+}
+
+const unknownHosts = fc.constantFrom("api.test", "a1b2c3.execute-api.eu-west-1.amazonaws.com", "[::1]:8443");
+const methods = fc.constantFrom("GET", "POST");
+
+test("a token in the path of an unknown API reaches no output", () => {
+  const holds = (host, method, { secret, path }) => expectHidden(secret, { host, method, target: `${path}?a=1` });
+  fc.assert(fc.property(unknownHosts, methods, pathWith(tokens), holds), propertyOptions(400));
+});
+
+test("a token that its issuer marks reaches no output from a recognised API either", () => {
+  const hosts = fc.constantFrom("b.s3.amazonaws.com", "iid.googleapis.com", "api.github.com", "a.vault.azure.net");
+  const holds = (host, method, start, secret) => expectHidden(secret, { host, method, target: start + secret });
+  const starts = fc.constantFrom("/", "/v1/", "/v1/things/1/", "/v1/things/1:");
+  fc.assert(fc.property(hosts, methods, starts, marked, holds), propertyOptions(300));
+});
+
+test("a token in another host's URL in a header reaches no output, whichever API was called", () => {
+  const holds = (host, start, { secret, path }) => {
+    const url = `${start}other.test${path}`;
+    expectHidden(secret, {
+      host,
+      requestHeaders: headerBlock([["Referer", url]]),
+      responseHeaders: headerBlock([
+        ["Location", url],
+        ["Link", `<${url}>; rel="next"`],
+      ]),
+    });
+  };
+  const [hosts, starts] = [
+    fc.constantFrom("api.test", "b.s3.amazonaws.com"),
+    fc.constantFrom("https://", "HTTP://", "//"),
+  ];
+  fc.assert(fc.property(hosts, starts, pathWith(tokens), holds), propertyOptions(200));
+});
+
+test("a token in the place of a method or of a parameter's name reaches no output", () => {
+  const holds = (secret) => {
+    expectHidden(secret, { method: secret });
+    expectHidden(secret, { target: `/a?${secret}=1` });
+  };
+  fc.assert(fc.property(tokens, holds), propertyOptions(100));
+});
+
+test("the name of a stored object stays readable, however random", () => {
+  const holds = (host, name) => {
+    const shown = everyOutput({
+      host,
+      target: `/bucket/${name}`,
+      responseHeaders: headerBlock([["Location", `/b/${name}`]]),
+    });
+    expect(shown).toContain(`https://${host}/bucket/${name}`);
+    expect(shown).toContain(`"/b/${name}"`);
+  };
+  const stores = fc.constantFrom("s3.amazonaws.com", "storage.googleapis.com", "a.blob.core.windows.net");
+  fc.assert(fc.property(stores, fc.oneof(hex(64), drawn(BASE62, 22)), holds), propertyOptions(50));
+});
