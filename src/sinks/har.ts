@@ -19,6 +19,11 @@ function strictUrl(url: string): string {
   return (URL.canParse(origin) ? origin : origin.replace(/\/\/.*/, "//invalid")) + path;
 }
 
+function portOf(url: string): string | undefined {
+  const origin = URL.parse(/^\w+:\/\/[^/?#]*/.exec(url)?.[0] ?? "");
+  return origin ? origin.port || (origin.protocol === "https:" ? "443" : "80") : undefined;
+}
+
 function queryOf(url: string): Fields {
   return [...new URLSearchParams(/\?([^#]*)/.exec(url)?.[1])];
 }
@@ -49,6 +54,8 @@ function toEntry(record: RequestRecord): object {
       redirectURL: valueOf(responseHeaders, "location"),
       headersSize: ABSENT,
       bodySize: record.responseBytes,
+      // Without it, Chrome adds up the two sizes above, and so takes off a byte for the unknown one.
+      _transferSize: record.responseBytes,
       _error: record.error,
     },
     cache: {},
@@ -62,7 +69,9 @@ function toEntry(record: RequestRecord): object {
       wait: waitMs,
       receive: receiveMs,
     },
-    connection: String(record.connectionId),
+    // Chrome reads `connection` as the origin's port, and the id from a field of its own.
+    connection: portOf(record.url),
+    _connectionId: String(record.connectionId),
     comment: record.errorMessage,
     _trackingId: record.trackingId,
     _series: record.series,

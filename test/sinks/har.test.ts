@@ -63,6 +63,12 @@ test("an entry has sizes, names and redacted headers, and no body or cookie", ()
   expect(JSON.stringify(entry)).not.toContain("hush");
 });
 
+test("Chrome finds the origin's port, the connection's id and the transfer size where it looks for them", () => {
+  const found = entries({}, { scheme: "http" }, { host: "[::1]:8443" }, { host: "a]:b" });
+  expect(found.map(({ connection }) => connection)).toEqual(["443", "80", "8443", undefined]);
+  expect(found[0]).toMatchObject({ _connectionId: "7", response: { _transferSize: 1024 } });
+});
+
 test("a request that got no answer is an entry with its error", () => {
   const [entry] = entries({ method: "-", status: 0, failure: { code: "client_closed", message: "gone" } });
   expect(entry).toMatchObject({ comment: "gone", response: { status: 0, _error: "client_closed" } });
@@ -84,5 +90,5 @@ test("a record is not read before its piece is wanted", () => {
     while (read++ < 100) yield toRecord(finishedRequest(), { series: "s", headers: false });
   }
   const [, firstEntry] = toHar(records(), "1");
-  expect([JSON.parse(firstEntry).connection, read]).toEqual(["7", 1]);
+  expect([JSON.parse(firstEntry)._connectionId, read]).toEqual(["7", 1]);
 });
