@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import os from "node:os";
 import { detach } from "../text/detach.js";
+import { printable } from "../text/printable.js";
 
 export const MISSING_ID = "missing_request_id";
 /** Stands for the ids, hosts or operations that came after a limit was reached. */
@@ -29,6 +30,12 @@ export interface NameOptions {
 export function toLabel(text: string): string {
   if (text === OTHER) return withHash("other", text, MAX_LABEL);
   return text.length > MAX_LABEL ? withHash(text, text, MAX_LABEL) : text;
+}
+
+/** A label that cannot steer a terminal. The hash keeps it apart from one that was sent with the escapes spelt out. */
+export function toPrintableLabel(label: string): string {
+  const shown = printable(label, Infinity);
+  return shown === label ? label : withHash(shown, label, MAX_LABEL);
 }
 
 /** A label as one level of a Graphite name, or as several with `keepDots`. */

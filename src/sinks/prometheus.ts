@@ -1,5 +1,6 @@
 // The Registry's running totals in Prometheus's text format, version 0.0.4.
 import { PROXY_METRICS } from "../metrics/catalogue.js";
+import { toPrintableLabel } from "../metrics/names.js";
 import type { Registry } from "../metrics/registry.js";
 import { DURATION_BOUNDS_MS, STATUS_CLASSES } from "../metrics/tally.js";
 import type { Tally, Totals } from "../metrics/tally.js";
@@ -102,5 +103,5 @@ function sumAndCount(name: string, labels: string, { totals }: Tally): string {
 }
 
 function quote(label: string): string {
-  return `"${label.replace(/[\\"\n]/g, (character) => (character === "\n" ? "\\n" : `\\${character}`))}"`;
+  return `"${toPrintableLabel(label).replace(/[\\"]/g, "\\$&")}"`;
 }

@@ -46,7 +46,7 @@ test("bucket counts are exact at their bounds, and leave out unmeasured requests
 
 function awkwardRig() {
   const rig = metricsRig({ maxSeries: 8 });
-  const ids = ["a.b", "a_b", 'q"\\\n', "日本", "_other", undefined, "😀".repeat(200), `${"😀".repeat(200)}!`, "late"];
+  const ids = ["a.b", "a_b", 'q"\\', "日本", "_other", undefined, "😀".repeat(200), `${"😀".repeat(200)}!`, "late"];
   rig.add(...ids.map((trackingId) => ({ trackingId, call: { service: "s", operation: '"' } })));
   rig.collector.addTunnel(tunnel({ setup: { dnsMs: 1, connectMs: 1, tlsMs: 0 } }));
   rig.merge();
@@ -56,8 +56,16 @@ function awkwardRig() {
 test("labels are as they were sent, escaped, and no two series share them", () => {
   const requests = pick(samples(awkwardRig()), /^cloudproxy_requests_total/);
   const ids = Object.keys(requests).map((key) => /tracking_id="(.*)",host/.exec(key)[1]);
-  expect(ids).toEqual(expect.arrayContaining(["a.b", "a_b", 'q\\"\\\\\\n', "日本", "missing_request_id", "_other"]));
+  expect(ids).toEqual(expect.arrayContaining(["a.b", "a_b", 'q\\"\\\\', "日本", "missing_request_id", "_other"]));
   expect([ids.length, sum(Object.values(requests))]).toEqual([9, 9]);
+});
+
+test("no label can steer a terminal, and spelling an escape out does not make two series one", () => {
+  const rig = metricsRig({ routeMetrics: true });
+  const texts = ["a\x1b[2J", "a\\x1b[2J", "a\x9b\r\n\u202e"];
+  rig.add(...texts.map((text) => ({ trackingId: text, host: text, call: { route: text } })));
+  expect(render(rig).replaceAll("\n", "")).toMatch(/^[ -~]+$/);
+  expect(Object.keys(pick(samples(rig), /^cloudproxy_requests_total/))).toHaveLength(3);
 });
 
 describeWith(["promtool"], "promtool", () => {
