@@ -19,8 +19,20 @@ export function warnIfExposed(file: string, what: string): void {
   if (process.platform === "win32" || !stats?.isFile() || (stats.mode & 0o044) === 0) return;
   // systemd grants access to a credential by an ACL, which shows as a group's right to read.
   if (path.dirname(file) === process.env.CREDENTIALS_DIRECTORY && (stats.mode & 0o004) === 0) return;
+  if (isLentToOurGroup(stats)) return;
   const mode = (stats.mode & 0o777).toString(8).padStart(4, "0");
-  log.warning(`the ${what} ${file} is readable by others (mode ${mode}); run chmod 600 on it`);
+  const inPod = process.env.KUBERNETES_SERVICE_HOST !== undefined;
+  const remedy = `run chmod 600 on it${inPod ? ", or give its volume defaultMode 0440 and the pod an fsGroup" : ""}`;
+  log.warning(`the ${what} ${file} is readable by others (mode ${mode}); ${remedy}`);
+}
+
+/**
+ * Kubernetes hands a secret to a pod that is not root in this way: root owns the file, and the pod's `fsGroup` may read
+ * it. Any narrower mode would lock the proxy out. No umask makes a file that its owner cannot write.
+ */
+function isLentToOurGroup({ mode, uid, gid }: fs.Stats): boolean {
+  if ((mode & 0o004) !== 0 || !process.getgroups!().includes(gid)) return false;
+  return (mode & 0o222) === 0 || (uid === 0 && process.geteuid!() !== 0);
 }
 
 /** From the file if one is named, else from systemd's credential if there is one. */

@@ -123,6 +123,7 @@ describe("the image, built outside Docker", () => {
     const proxy = await start(container.args, proxyCa);
     expect((await proxy.admin(container.readinessProbe.httpGet.path)).status).toBe(200);
     expect((await proxy.admin("/metrics")).status).toBe(401);
+    expect(proxy.stderr).not.toContain("readable by others");
     await expectCountedTraffic(proxy);
   });
 });
