@@ -37,6 +37,7 @@ services:
       - ./graphite/carbon.conf:/opt/graphite/conf/carbon.conf:ro
       - ./graphite/storage-schemas.conf:/opt/graphite/conf/storage-schemas.conf:ro
       - ./graphite/storage-aggregation.conf:/opt/graphite/conf/storage-aggregation.conf:ro
+      - ./graphite/nginx.conf:/etc/nginx/sites-enabled/graphite-statsd.conf:ro
     restart: unless-stopped
 
   grafana:
@@ -44,6 +45,9 @@ services:
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      # Any other name is redirected, or a web page could point its own at this machine and read the dashboards.
+      GF_SERVER_DOMAIN: localhost
+      GF_SERVER_ENFORCE_DOMAIN: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/cloudproxy.json
     ports:
