@@ -161,9 +161,13 @@ export function requestIdOf(request: Request): string | undefined {
   const id = headers.get("x-amzn-requestid") ?? headers.get("x-amz-request-id") ?? headers.get("x-ms-request-id");
   if (id !== undefined) return accept(id, REQUEST_ID);
   const uploadId = headers.get("x-guploader-uploadid");
-  // In a resumable upload this is also the session's `upload_id`, with which anyone can write to the object.
-  if (uploadId === undefined || request.query.includes(uploadId) || headers.get("location")?.includes(uploadId)) {
-    return undefined;
-  }
-  return accept(uploadId, REQUEST_ID);
+  return uploadId === undefined || isUploadSession(request, uploadId) ? undefined : accept(uploadId, REQUEST_ID);
+}
+
+/** In a resumable upload, Google's id for the request is also the session's, with which anyone can write to it. */
+function isUploadSession({ query, headers, exchange }: Request, id: string): boolean {
+  if (/upload_id|resumable/i.test(query) || exchange.target.includes(id)) return true;
+  return [...headers.list(), ...exchange.responseHeaders.list()].some(
+    ([name, value]) => /^x-goog-(?:upload-|resumable)/i.test(name) || (value !== id && value.includes(id)),
+  );
 }

@@ -77,4 +77,7 @@ test("the id of a resumable upload, which is a credential, is no request id", ()
   const answer = { "X-GUploader-UploadID": "session" };
   expect(callOf(`${GOOGLE}?upload_id=session`, { answer }).requestId).toBe(undefined);
   expect(callOf(GOOGLE, { answer: { ...answer, Location: "/o?upload_id=session" } }).requestId).toBe(undefined);
+  expect(callOf(GOOGLE, { answer: { ...answer, "X-Goog-Upload-URL": "/o?id=session" } }).requestId).toBe(undefined);
+  expect(callOf(GOOGLE, { answer, headers: { "X-Goog-Upload-Command": "start" } }).requestId).toBe(undefined);
+  expect(callOf(`${GOOGLE}?uploadType=resumable`, { answer }).requestId).toBe(undefined);
 });
