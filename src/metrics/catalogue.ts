@@ -78,6 +78,7 @@ const OWN_TOTALS = {
   evicted_requests: "Requests that those series had counted",
   dropped_lines: "Graphite lines lost to a full buffer",
   dropped_log_lines: "Log lines lost to a stalled or closed output",
+  lost_workers: "Workers that crashed or were killed, cutting their connections",
   ...EVENTS,
 };
 

@@ -2,11 +2,14 @@
 // tracking ids repeat or not, and cross from a worker to the primary as one block of memory.
 import type { ProxyEvent } from "../exchange.js";
 
+/** The primary counts these itself, when a worker dies. */
+export type WorkerEvent = "lost_workers";
+
 export interface Delta {
   /** The tracking ids, hosts and operations that rows refer to by index. */
   texts: string[];
   rows: Float64Array;
-  events: Map<ProxyEvent, number>;
+  events: Map<ProxyEvent | WorkerEvent, number>;
 }
 
 export const COLUMN = {

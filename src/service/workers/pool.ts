@@ -161,6 +161,9 @@ class Workers implements Engine {
   #remove(member: Member): void {
     this.#members.delete(member);
     member.answer?.();
+    if (member.state === "listening" && member.worker.process.exitCode !== 0) {
+      this.outlet.delta({ texts: [], rows: new Float64Array(), events: new Map([["lost_workers", 1]]) });
+    }
     if (this.#stopping || member.state !== "listening") return;
     log.warning(`worker ${member.worker.process.pid} ended (${causeOfEnd(member.worker)}); starting another`);
     void this.#replace();

@@ -33,6 +33,7 @@ test("all workers carry traffic, and Graphite gets one exact value for each name
   await carbon.reaches(`${series}.hits`, 90);
   await carbon.reaches(`${series}.response_bytes_total`, 450);
   expect(carbon.values(`${series}.duration_ms.count`).reduce((a, b) => a + b)).toBe(90);
+  expect(carbon.values("cloudproxy._proxy.lost_workers")).toEqual([]);
   const points = carbon.lines().map((line) => line.replace(/ \S+ /, " "));
   expect(new Set(points).size).toBe(points.length);
 
@@ -52,6 +53,7 @@ test.each([1, 3])("when %i of the workers die they are replaced, and totals neve
   await until(() => workerPids(proxy).length === 3 + count, "the replacements");
   await sendMany(proxy, port, 30);
   await carbon.reaches(hits, 60);
+  await carbon.reaches("cloudproxy._proxy.lost_workers", count);
   expect(carbon.values(hits)).toEqual(carbon.values(hits).sort((a, b) => a - b));
 });
 
