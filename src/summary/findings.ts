@@ -1,5 +1,5 @@
 // What a summary's numbers prove, in sentences. Nothing here guesses: each states its figures.
-import type { Count, Report } from "./summary.js";
+import type { Count, ModelRow, Report } from "./summary.js";
 import { plural, showText, showTime } from "./units.js";
 
 /** Below this, a habit of the program cannot be told from chance. */
@@ -15,6 +15,7 @@ export function findingsOf(report: Report, wallMs: number, exclusions: string[] 
     ...byRow(report, "retries", ["call was a retry", "calls were retries"]),
     ...errors(report),
     ...serialCalls(report, wallMs),
+    ...unknownTokens(report),
     ...unseen(report),
   ];
 }
@@ -71,6 +72,26 @@ function serialCalls({ rows }: Report, wallMs: number): string[] {
         `${calls} calls of ${showText(name)} ran one after another and took ${showTime(totalMs)}, ` +
         `${percent(totalMs / wallMs)} of the run.`,
     );
+}
+
+function unknownTokens({ models }: Report): string[] {
+  const counts = (calls: (row: ModelRow) => number): Count[] =>
+    models.map((row) => ({ name: row.model, calls: calls(row) })).filter((count) => count.calls > 0);
+  const silent = counts((row) => row.withoutUsage - row.unread);
+  const unread = counts((row) => row.unread);
+  const found: string[] = [];
+  if (silent.length > 0) {
+    found.push(
+      `${plural(sum(silent), "model call")} stated no usage, so the tokens are lower bounds: ${list(silent)}. ` +
+        "OpenAI's chat streams state it only if the request sets stream_options.include_usage.",
+    );
+  }
+  if (unread.length > 0) {
+    found.push(
+      `${plural(sum(unread), "model answer")} could not be read, so the tokens are lower bounds: ${list(unread)}.`,
+    );
+  }
+  return found;
 }
 
 function unseen({ total, events }: Report): string[] {

@@ -2,15 +2,19 @@
 import { isError, isMeasured } from "../exchange.js";
 import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
 import { detach } from "../text/detach.js";
+import { ModelTally } from "./models.js";
+import type { ModelFigures } from "./models.js";
 import { CallTally, TunnelTally } from "./tally.js";
 import type { CallFigures, TunnelFigures } from "./tally.js";
 
 /** Operations and routes are bounded apart, so that a crawl of many routes cannot crowd out a cloud call. */
 export const MAX_ROWS = 1000;
+const MAX_MODELS = 100;
 const MAX_CODES = 100;
 const MAX_NAME_LENGTH = 300;
 /** The name of whatever came after a table was full. */
 export const OVERFLOW = "(other)";
+const UNKNOWN_MODEL = "(unknown)";
 
 interface Identity {
   name: string;
@@ -21,6 +25,7 @@ interface Identity {
 }
 
 export type CallRow = Identity & CallFigures;
+export type ModelRow = { model: string } & ModelFigures;
 export type TunnelRow = { name: string } & TunnelFigures;
 
 export interface Count {
@@ -32,6 +37,7 @@ export interface Report {
   total: CallFigures;
   /** Costliest first. */
   rows: CallRow[];
+  models: ModelRow[];
   tunnels: TunnelRow[];
   /** Each list has the commonest first. */
   hosts: Count[];
@@ -63,6 +69,7 @@ export class Summary {
   readonly #overflow: Row = { identity: { name: OVERFLOW }, tally: new CallTally() };
   readonly #operations = new Map<string, Row>();
   readonly #routes = new Map<string, Row>();
+  readonly #models = new Map<string, ModelTally>();
   readonly #tunnels = new Map<string, TunnelTally>();
   readonly #hosts = new Counts(MAX_ROWS);
   readonly #trackingIds = new Counts(MAX_ROWS);
@@ -73,6 +80,8 @@ export class Summary {
   addExchange(exchange: Exchange): void {
     this.#total.add(exchange);
     this.#rowFor(exchange).tally.add(exchange);
+    const use = exchange.call?.modelUse;
+    if (use) entry(this.#models, MAX_MODELS, use.model ?? UNKNOWN_MODEL, () => new ModelTally()).add(exchange, use);
     this.#hosts.add(exchange.host);
     if (exchange.trackingId !== undefined) this.#trackingIds.add(exchange.trackingId);
     if (isError(exchange)) this.#errorCodes.add(codeOf(exchange));
@@ -91,10 +100,12 @@ export class Summary {
     const rows = [...this.#operations.values(), ...this.#routes.values(), this.#overflow]
       .map(({ identity, tally }) => ({ ...identity, ...tally.figures() }))
       .filter((row) => row.calls > 0);
+    const models = [...this.#models].map(([model, tally]) => ({ model, ...tally.figures() }));
     const tunnels = [...this.#tunnels].map(([name, tally]) => ({ name, ...tally.figures() }));
     return {
       total: this.#total.figures(),
       rows: rows.sort((a, b) => b.totalMs - a.totalMs),
+      models: models.sort((a, b) => b.totalMs - a.totalMs),
       tunnels: tunnels.sort((a, b) => b.totalMs - a.totalMs),
       hosts: this.#hosts.list(),
       trackingIds: this.#trackingIds.list(),

@@ -1,5 +1,5 @@
 // The summary as a terminal shows it.
-import type { CallRow, Report, TunnelRow } from "./summary.js";
+import type { CallRow, ModelRow, Report, TunnelRow } from "./summary.js";
 import type { CallFigures } from "./tally.js";
 import { plural, showBytes, showText, showTime } from "./units.js";
 
@@ -7,17 +7,19 @@ import { plural, showBytes, showText, showTime } from "./units.js";
 const MAX_SHOWN_ROWS = 40;
 const MAX_NAME_WIDTH = 100;
 const CALL_HEADINGS = ["call", "calls", "errors", "retries", "throttles", "p50", "p95", "total", "bytes", "conns"];
+const MODEL_HEADINGS = ["model", "calls", "errors", "tokens in", "cached", "tokens out", "first chunk", "total"];
 const TUNNEL_HEADINGS = ["carried without decoding", "conns", "errors", "open", "sent", "received"];
 
 /** `width` is the terminal's, or Infinity for a file. */
 export function renderSummary(report: Report, findings: string[], wallMs: number, width: number): string {
-  const { total, rows, tunnels, hosts } = report;
+  const { total, rows, models, tunnels, hosts } = report;
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const sections = [
     total.calls === 0
       ? []
       : wrap(`cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`, width),
     rows.length === 0 ? [] : table([CALL_HEADINGS, ...callLines(rows), callCells("total", total)], width),
+    models.length === 0 ? [] : table([MODEL_HEADINGS, ...models.map(modelCells)], width),
     tunnels.length === 0 ? [] : table([TUNNEL_HEADINGS, ...tunnelLines(tunnels)], width),
     findings.flatMap((finding) => wrap(`${total.calls === 0 ? "cloudproxy:" : "*"} ${finding}`, width)),
   ];
@@ -40,6 +42,16 @@ function callCells(name: string, row: CallFigures): string[] {
     ...[row.p50Ms, row.p95Ms, row.totalMs].map(time),
     showBytes(row.requestBytes + row.responseBytes),
     String(row.connections),
+  ];
+}
+
+function modelCells(row: ModelRow): string[] {
+  const counts = [row.calls, row.errors, row.inputTokens, row.cachedTokens, row.outputTokens];
+  return [
+    row.model,
+    ...counts.map((count) => String(count ?? "-")),
+    row.firstChunkP50Ms === undefined ? "-" : showTime(row.firstChunkP50Ms),
+    showTime(row.totalMs),
   ];
 }
 
