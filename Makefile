@@ -3,7 +3,7 @@ BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 
-.PHONY: all cloudproxy ca run lint format test fuzz bench clean
+.PHONY: all cloudproxy ca run lint format test coverage fuzz bench clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -32,6 +32,13 @@ format: $(INSTALLED)
 test: lint
 	$(BIN)/vitest run $(TESTS)
 
+# Every Node process of the tests saves V8's counts, and c8 maps them to src/. A failed test still leaves a report.
+coverage: $(INSTALLED)
+	@rm -rf coverage
+	@node scripts/build.mjs --sourceMap
+	NODE_V8_COVERAGE="$(CURDIR)/coverage/tmp" $(BIN)/vitest run $(TESTS); \
+	  status=$$?; $(BIN)/c8 report && rm -rf coverage/tmp && exit $$status
+
 # The property tests, for longer and with a new seed. A failure prints its seed: repeat it with `make fuzz SEED=...`.
 RUNS ?= 20000
 SEED ?= $(shell date +%s)
@@ -48,4 +55,4 @@ bench/$(INSTALLED): bench/package-lock.json
 
 # The CA in pki/ stays: clients trust it.
 clean:
-	rm -rf dist
+	rm -rf dist coverage

@@ -1,4 +1,4 @@
-// Type-checks and compiles src/ into dist/, and copies the files that are not TypeScript.
+// Type-checks and compiles src/ into dist/, and copies the files that are not TypeScript. Arguments go to tsc.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
@@ -20,7 +20,8 @@ fs.writeFileSync("dist/cli/run/preload/main.cjs", 'require("../../../run/preload
 try {
   // The page is a project of its own because it has a browser's globals, not Node's.
   for (const project of [".", "src/admin/page"]) {
-    execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], { stdio: "inherit" });
+    const args = ["node_modules/typescript/bin/tsc", "-p", project, ...process.argv.slice(2)];
+    execFileSync(process.execPath, args, { stdio: "inherit" });
   }
 } catch {
   process.exit(1); // The compiler has printed the reasons.
@@ -31,7 +32,7 @@ const preloadParts = fs.readdirSync("dist/run/preload").filter((name) => name.en
 const preloadModules = preloadParts.map((name) => {
   const code = fs.readFileSync(`dist/run/preload/${name}`, "utf8");
   fs.rmSync(`dist/run/preload/${name}`);
-  return `"./${name}": (require, module, exports) => {\n${code}},\n`;
+  return `"./${name}": (require, module, exports) => {\n${code}\n},\n`;
 });
 fs.writeFileSync(
   "dist/run/preload/main.cjs",

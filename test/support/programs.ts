@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, onTestFinished, test } from "vitest";
 import { tempDir } from "./temp.js";
 
@@ -55,7 +56,8 @@ export function startProgram(program, args, { env, onEnd = onTestFinished, ...op
   };
   for (const name of ["stdout", "stderr"])
     child[name]?.setEncoding("utf8").on("data", (text) => (running[name] += text));
-  onEnd(() => {
+  onEnd(async () => {
+    if (process.env.NODE_V8_COVERAGE && program === process.execPath) await saveCoverage(running);
     try {
       process.kill(-child.pid, "SIGKILL");
     } catch {
@@ -63,6 +65,11 @@ export function startProgram(program, args, { env, onEnd = onTestFinished, ...op
     }
   });
   return running;
+}
+
+/** Node saves its coverage as it exits, which SIGKILL would prevent. The wait outlasts the default -drain_timeout. */
+async function saveCoverage({ child, exited }) {
+  if (child.kill("SIGTERM")) await Promise.race([exited, sleep(15_000, undefined, { ref: false })]);
 }
 
 /** Runs a program to its end, with `input` on stdin. Resolves to `{ code, signal, stdout, stderr }`. */
