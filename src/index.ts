@@ -44,7 +44,8 @@ export interface RunningProxy {
 
 export async function startProxy({ flags = [], onExchange, ...named }: ProxyOptions = {}): Promise<RunningProxy> {
   const { settings, given } = settingsFromOptions(named, flags);
-  if (settings.workers > 1) throw new UserError("the library runs in its host's process; run the program for -workers");
+  if (settings.workers > 1)
+    throw new UserError("the library runs in your process and does not support -workers; use the cloudproxy command");
 
   const hasCa = given.has("pemfile") || given.has("keyfile");
   const authority = hasCa ? (await openAuthority(settings, given)).authority : createAuthority();

@@ -128,7 +128,9 @@ export class Authenticator {
 function overloaded(): AuthResult {
   log
     .every(WARNING_INTERVAL_MS, "busy")
-    ?.warning("too many passwords wait to be checked, so some logins get 503; look for a client that is guessing");
+    ?.warning(
+      "too many password checks are queued, so some logins get 503; look for a client that is guessing passwords",
+    );
   return BUSY;
 }
 

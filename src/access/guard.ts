@@ -76,7 +76,7 @@ export class Guard {
     if (local && this.#allowsAll) return undefined;
     const dialled = address === undefined ? undefined : parseIp(address);
     if (address !== undefined && dialled === undefined) {
-      return { rule: "built-in rule: the address to be dialled is not an IP address", enforced: true };
+      return { rule: "built-in rule: the destination address is not an IP address", enforced: true };
     }
 
     const applies = conditionsOf(visit);

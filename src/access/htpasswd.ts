@@ -39,7 +39,7 @@ function nameFault(name: string, hash: string | undefined, lineOf: Map<string, n
   if (name.length > MAX_NAME_LENGTH || /\p{Cc}/u.test(name)) {
     return `expected a user name of at most ${MAX_NAME_LENGTH} printable characters`;
   }
-  if (lineOf.has(name)) return `this user is on line ${lineOf.get(name)} too; remove one of the two`;
+  if (lineOf.has(name)) return `this user is also on line ${lineOf.get(name)}; remove one of the two`;
   if (lineOf.size === MAX_USERS) return `there are more than ${MAX_USERS} users; remove some`;
   return undefined;
 }

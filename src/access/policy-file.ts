@@ -55,7 +55,7 @@ export function parsePolicy(text: string, file: string): Policy {
     const verb = tokens.shift()?.toLowerCase();
     if (verb === undefined || isSignatureLine(source)) return;
     if (verb === "default") {
-      if (fallback !== undefined) throw new LineError(`line ${fallback.line} states the default already; keep one`);
+      if (fallback !== undefined) throw new LineError(`line ${fallback.line} already sets the default; keep one`);
       if (!/^(allow|deny)$/i.test(tokens.join(" "))) throw new LineError('expected "default allow" or "default deny"');
       fallback = { allow: tokens[0]!.toLowerCase() === "allow", line, text };
       return;
@@ -78,7 +78,7 @@ export function parsePolicy(text: string, file: string): Policy {
     }
   }
   if (fallback === undefined) {
-    throw new UserError(`${file}: the policy states no default; add the line "default deny" or "default allow"`);
+    throw new UserError(`${file}: the policy has no default; add the line "default deny" or "default allow"`);
   }
   return { rules, fallback };
 }
@@ -103,7 +103,7 @@ function readLists(tokens: string[]): Map<string, string[]> {
     if (tokens[at + 1] === "=") {
       key = tokens[at]!.toLowerCase();
       if (!["port", "user", "from"].includes(key)) throw unexpected("port=, user= or from=", `${key}=`);
-      if (lists.has(key)) throw new LineError(`${key}= stands twice; give one list, with commas`);
+      if (lists.has(key)) throw new LineError(`${key}= appears twice; give one list, with commas`);
       at += 2;
     } else if (at > 0) {
       throw unexpected(`${RULE_FORM}, with commas inside each list`, tokens[at]!);

@@ -63,7 +63,9 @@ function checkUsers(rules: Rule[], file: string, users: User[] | undefined): voi
     const stranger = [...(rule.users ?? [])].find((name) => !known.has(name));
     if (stranger === undefined) continue;
     if (users === undefined) {
-      throw new UserError(`${file}:${rule.line}: user= needs -auth_file, or any client could claim any name; add it`);
+      throw new UserError(
+        `${file}:${rule.line}: user= needs -auth_file, because user names are not verified without it; add it`,
+      );
     }
     // Not an error: one policy may serve proxies with different users, and removing a user must always work.
     log.warning(`${file}:${rule.line}: the auth file has no user ${JSON.stringify(stranger)}; check the spelling`);

@@ -48,7 +48,7 @@ export class Answerer {
       log.every(60_000, "answer")?.error(`an admin route failed: ${messageOf(error)}`);
       // Once the head is out, only a broken connection tells the viewer that the body is not whole.
       if (response.headersSent) response.destroy();
-      else say(response, 500, "This route failed; cloudproxy's diagnostics say why.");
+      else say(response, 500, "This route failed; see cloudproxy's log for the cause.");
     }
   }
 
@@ -77,7 +77,7 @@ export class Answerer {
   private async send(resource: Resource, response: ServerResponse): Promise<void> {
     const holders = resource.holdsHistory ? 1 : 0;
     if (this.historyHolders + holders > MAX_HISTORY_HOLDERS) {
-      return say(response.setHeader("Retry-After", "5"), 503, "Too many downloads are under way; try again shortly.");
+      return say(response.setHeader("Retry-After", "5"), 503, "Too many downloads are in progress; try again shortly.");
     }
     response.setHeader("Content-Type", resource.type);
     if (resource.fileName) response.setHeader("Content-Disposition", `attachment; filename="${resource.fileName}"`);

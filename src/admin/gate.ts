@@ -14,7 +14,7 @@ export function readToken(file: string): string {
   const token = readUserText(file, "admin token file").trim();
   let fault: string | undefined;
   if (token === "") fault = "is empty";
-  else if (!/^[!-~]+$/.test(token)) fault = "must hold one token alone, in ASCII and without spaces";
+  else if (!/^[!-~]+$/.test(token)) fault = "must hold only one token, in ASCII and without spaces";
   else if (token.length < MIN_TOKEN_LENGTH || token.length > MAX_TOKEN_LENGTH) {
     fault = `must hold a token of ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} characters`;
   }

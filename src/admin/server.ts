@@ -52,7 +52,9 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const answerer = new Answerer(gate, routes, options.healthy);
   serveViewers(server, (request, response) => answerer.answer(request, response));
   server.on("connect", (_request, socket) => refuseConnect(socket));
-  server.on("error", (error) => log.every(60_000, "accept")?.warning(`cannot accept a viewer: ${error.message}`));
+  server.on("error", (error) =>
+    log.every(60_000, "accept")?.warning(`cannot accept a dashboard connection: ${error.message}`),
+  );
 
   // "Every interface" is no address that a browser can open.
   const host = bound.address === "0.0.0.0" || bound.address === "::" ? "127.0.0.1" : bound.address;

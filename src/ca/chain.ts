@@ -19,7 +19,9 @@ const MAKE_ANOTHER = "move the CA's files away, run `cloudproxy ca create` and h
 export function readCaCertificates(file: string): X509Certificate[] {
   const certificates = readCertificateFile(file, "CA certificate");
   if (certificates.length > MAX_CERTIFICATES) {
-    throw new UserError(`${file} holds over ${MAX_CERTIFICATES} certificates; keep only the CA's own and its issuers'`);
+    throw new UserError(
+      `${file} holds over ${MAX_CERTIFICATES} certificates; keep only the CA's certificate and its chain`,
+    );
   }
   const unreadable = certificates.findIndex((each) => !isReadable(each));
   if (unreadable < 0) return certificates;
@@ -56,7 +58,7 @@ export function readChain(file: string): Chain {
   const lowest = authorities.filter((each) => !authorities.some((other) => issued(each, other)));
   const signer = best(lowest);
   if (!signer || lowest.some((each) => !samePublicKey(each.publicKey, signer.publicKey))) {
-    throw new UserError(`${file} holds CAs that do not form one chain; keep only the CA's own and its issuers'`);
+    throw new UserError(`${file} holds CAs that do not form one chain; keep only the CA's certificate and its chain`);
   }
   return climb(signer, certificates);
 }
@@ -84,7 +86,7 @@ function climb(signer: X509Certificate, certificates: X509Certificate[]): Chain 
 }
 
 function notCa(file: string): string {
-  return `the certificate in ${file} is not a CA: it needs CA:TRUE and, if it has a key usage, keyCertSign; name a CA's files, or make some with \`cloudproxy ca create\``;
+  return `the certificate in ${file} is not a CA: it needs CA:TRUE and, if it has a key usage, keyCertSign; use a CA's files, or create a CA with \`cloudproxy ca create\``;
 }
 
 /** Why clients would refuse every leaf under this chain, with the remedy; undefined if they would not. */
@@ -100,11 +102,11 @@ export function chainFault(chain: Chain, file: string): string | undefined {
     }
     if (!x509.ca && !selfIssued) return `${which} issued a certificate but is not a CA; ${remedy}`;
     // Nobody checks a root's signature on itself.
-    if (brokenHash && !selfIssued) return `${which} is signed over ${brokenHash}, which clients refuse; ${remedy}`;
+    if (brokenHash && !selfIssued) return `${which} is signed with ${brokenHash}, which clients refuse; ${remedy}`;
     if (depth > pathLength) return `${which} allows only ${pathLength} CAs below it; use a root that allows more`;
     // Node's `keyUsage` is the extended key usage.
     if (x509.keyUsage?.every((purpose) => purpose !== SERVER_AUTH && purpose !== ANY_PURPOSE)) {
-      return `${which} may not vouch for TLS servers, as its extended key usage lacks serverAuth; ${remedy}`;
+      return `${which} cannot sign TLS server certificates, as its extended key usage lacks serverAuth; ${remedy}`;
     }
     const weakness = keyFault(x509.publicKey);
     if (weakness) return `${which} would be refused by clients, as ${weakness}; ${MAKE_ANOTHER}`;

@@ -47,7 +47,7 @@ export function issueIntermediate(parent: Authority, request: SigningRequest, { 
   const chain = chainOf(parent);
   const { subject, publicKey } = request;
   if (chain.some(({ pathLength }, depth) => pathLength <= depth)) {
-    throw new UserError(`the CA in ${parent.certFile} may not have CAs below it; run this with the root's files`);
+    throw new UserError(`the CA in ${parent.certFile} may not issue intermediate CAs; run this with the root's files`);
   }
   if (chain.some(({ x509 }) => samePublicKey(x509.publicKey, publicKey))) {
     throw new UserError("the request is for the CA's own key; run `cloudproxy ca request` with a new -keyfile");

@@ -12,12 +12,14 @@ export function readIdentity(certFile: string, keyFile: string): { cert: string;
   const certificates = readCertificateFile(certFile, "client certificate");
   const stored = readKeyFile(keyFile, "client key");
   if (stored.encrypted) {
-    throw new UserError(`the client key ${keyFile} is encrypted; write a clear copy with \`openssl pkey\``);
+    throw new UserError(`the client key ${keyFile} is encrypted; write an unencrypted copy with \`openssl pkey\``);
   }
   const key = unlockKey(stored);
   const own = certificates.find((each) => each.checkPrivateKey(key));
   if (!own) {
-    throw new UserError(`the key in ${keyFile} does not match the client certificate in ${certFile}; name its own key`);
+    throw new UserError(
+      `the key in ${keyFile} does not match the client certificate in ${certFile}; give the key that belongs to it`,
+    );
   }
 
   const identity = { cert: [own, ...certificates.filter((each) => each !== own)].join(""), key: keyToPem(key) };

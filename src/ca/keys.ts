@@ -87,7 +87,7 @@ export function unlockKey({ file, pem, encrypted }: StoredKey, passphrase?: stri
     if (!encrypted) throw new UserError(`the key in ${file} is damaged or of an unknown kind; copy the file again`);
     // OpenSSL's errors do not tell these causes apart reliably.
     throw new WrongPassphrase(
-      `the passphrase does not open the key in ${file}; check it, or if \`openssl pkey\` accepts it, encrypt the key again with AES`,
+      `the passphrase does not decrypt the key in ${file}; check it, or if \`openssl pkey\` accepts it, encrypt the key again with AES`,
     );
   }
 }

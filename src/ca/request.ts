@@ -35,7 +35,7 @@ export function readRequest(file: string): SigningRequest {
   const request = parseRequest(block?.der ?? bytes);
   if (!request) throw refuse("holds no certificate request, or a damaged one");
   const weakness = keyFault(request.publicKey);
-  if (weakness) throw refuse(`is no request for a usable CA, as ${weakness}`);
+  if (weakness) throw refuse(`cannot be used for a CA, as ${weakness}`);
   if (!request.verified) throw refuse("holds a request whose signature is wrong or weaker than SHA-256");
   return request;
 }

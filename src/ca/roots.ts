@@ -101,7 +101,7 @@ export function rootsInFolder(folder: string): string[] {
   try {
     names = fs.readdirSync(folder);
   } catch (error) {
-    log.every(3_600_000, folder)?.warning(`going on without a folder of certificates: ${messageOf(error)}`);
+    log.every(3_600_000, folder)?.warning(`skipping a folder of certificates: ${messageOf(error)}`);
     return [];
   }
   const hashed = names.filter((name) => /^[\da-f]{8}\.\d+$/.test(name));

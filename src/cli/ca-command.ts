@@ -248,6 +248,6 @@ function exportFormat(value: string): "pem" | "der" | "pkcs12" {
 }
 
 function storePassword(value: string): string {
-  if (!/^[ -~]+$/.test(value)) throw new Error("expected ASCII characters, as a JVM takes no others");
+  if (!/^[ -~]+$/.test(value)) throw new Error("expected ASCII characters, because Java accepts no others");
   return value;
 }

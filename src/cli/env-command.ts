@@ -48,7 +48,8 @@ async function printVariables({ values, given }: Parsed<typeof ENV_FLAGS>): Prom
 }
 
 function proxyUrl(address: string, port: number, trackingId: string | undefined): string {
-  if (port === 0) throw new UsageError("-port=0 names no proxy; give the port that the proxy printed when it started");
+  if (port === 0)
+    throw new UsageError("-port=0 is not a proxy's port; give the port that the proxy printed when it started");
   // A colon would end the user name, and botocore fails on any other character.
   if (/:|[^ -~]/.test(trackingId ?? "")) {
     throw new UsageError("-tracking_id is sent as a user name, so it must be ASCII with no colon; choose another id");

@@ -110,7 +110,7 @@ function checkOutputs(values: RunValues): Outputs {
     if (file === undefined) continue;
     const output = new OutputFile(flagName(key), file);
     if (!output.isShared && Object.values(outputs).some((other) => other.path === output.path)) {
-      throw new UsageError(`-${flagName(key)} names a file that another flag writes too; give each its own`);
+      throw new UsageError(`-${flagName(key)} names the same file as another flag; give each its own file`);
     }
     outputs[key] = output;
   }

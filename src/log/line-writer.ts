@@ -61,7 +61,7 @@ export class LineWriter {
       this.#batchBytes += this.#batch.write(wholeLines, this.#batchBytes);
       return;
     }
-    this.#seal(wholeLines);
+    this.#queuePending(wholeLines);
     if (this.#retryMs === 0) this.#send();
   }
 
@@ -99,12 +99,12 @@ export class LineWriter {
   }
 
   sendAtExit(): void {
-    this.#seal();
+    this.#queuePending();
     if (!this.#onThreadPool && (this.#target.isFile || this.#target.makeNonBlocking())) this.#sendDirectly();
   }
 
   /** Queues the batch, with the lines that did not fit in it. */
-  #seal(more = ""): void {
+  #queuePending(more = ""): void {
     if (this.#batchBytes + more.length === 0) return;
     // Not Buffer.from: a small slice of the shared pool would keep all of it alive during a stall.
     const bytes = Buffer.allocUnsafeSlow(this.#batchBytes + Buffer.byteLength(more));
@@ -117,7 +117,7 @@ export class LineWriter {
   #send(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.#seal();
+    this.#queuePending();
     if (this.#onThreadPool) return;
     if (this.#queue.length === 0) this.#rest();
     else if ((midLine.get(this.#target.place) ?? this) !== this) this.#retryLater();
@@ -166,7 +166,7 @@ export class LineWriter {
   #failed(error: NodeJS.ErrnoException): void {
     if (error.code === "EAGAIN") return this.#retryLater();
     // The next batch tries again, since a disk can be cleared. It first completes the line that was cut.
-    this.#seal();
+    this.#queuePending();
     const first = this.#queue[0]!;
     const cut = midLine.get(this.#target.place) === this;
     const lost = this.waitingLines - (cut ? 1 : 0);
@@ -174,7 +174,7 @@ export class LineWriter {
     this.#queuedBytes = this.#queue[0]?.length ?? 0;
     this.#retryMs = 0;
     this.#rest();
-    if (lost > 0) this.#drop(lost, error.code === "EPIPE" ? "its reader has gone" : error.message);
+    if (lost > 0) this.#drop(lost, error.code === "EPIPE" ? "its reader has closed it" : error.message);
   }
 
   #retryLater(): void {

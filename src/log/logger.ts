@@ -91,7 +91,7 @@ class ModuleLogger implements Logger {
     const known = this.#rules.get(id);
     if (known !== undefined) return known;
     const report = (leftOut: number): void =>
-      this.#write(rule.severity, `left out ${leftOut} more like this module's earlier messages`);
+      this.#write(rule.severity, `suppressed ${leftOut} more messages from this module`);
     const rule: Rule = { limiter: new Limiter(count, intervalMs, report), severity: "INFO" };
     this.#rules.set(id, rule);
     return rule;
@@ -102,7 +102,7 @@ class ModuleLogger implements Logger {
     if (leftOut === undefined) return undefined;
     const write = (severity: Severity) => (message: string, stack?: string[]) => {
       rule.severity = severity;
-      this.#write(severity, leftOut === 0 ? message : `${message} (left out ${leftOut} more like this)`, stack);
+      this.#write(severity, leftOut === 0 ? message : `${message} (suppressed ${leftOut} similar messages)`, stack);
     };
     return { info: write("INFO"), warning: write("WARNING"), error: write("ERROR") };
   }

@@ -16,7 +16,7 @@ export class Output {
     this.#writer = new LineWriter(fd, (_lines, cause) => {
       if (performance.now() - this.#warnedAt < WARNING_INTERVAL_MS) return;
       this.#warnedAt = performance.now();
-      log.warning(`dropping lines for ${this.#name}: ${cause} (${this.droppedLines} so far); traffic goes on`);
+      log.warning(`dropping lines for ${this.#name}: ${cause} (${this.droppedLines} so far); traffic is not affected`);
     });
   }
 
@@ -32,6 +32,6 @@ export class Output {
   async flush(timeoutMs: number): Promise<void> {
     await this.#writer.flush(timeoutMs);
     const lost = this.droppedLines + this.#writer.waitingLines;
-    if (lost > 0) log.warning(`dropped ${lost} lines in all for ${this.#name}`);
+    if (lost > 0) log.warning(`dropped ${lost} lines in total for ${this.#name}`);
   }
 }

@@ -96,7 +96,7 @@ class Dispatcher implements Observer, ObservedConnection {
   #fault(error: unknown, nowMs: number): void {
     this.context.onBug?.(error);
     // Only the error's name is given, since its message could quote the traffic.
-    this.giveUp(`an internal fault (${error instanceof Error ? error.name : typeof error})`, nowMs);
+    this.giveUp(`an internal error (${error instanceof Error ? error.name : typeof error})`, nowMs);
   }
 
   #settle(sniffer: Sniffer, verdict: Verdict): void {

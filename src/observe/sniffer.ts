@@ -57,7 +57,7 @@ export class Sniffer {
     if (this.#opening === "") this.#clientStartMs = nowMs;
     for (let at = start; at < end; at++) {
       const byte = chunk[at]!;
-      if (byte === 10) return judgeLine(this.#clientText + chunk.toString("latin1", start, at));
+      if (byte === 10) return classifyLine(this.#clientText + chunk.toString("latin1", start, at));
       if (byte === 32) this.#inMethod = false;
       else if (this.#inMethod ? !isTokenByte(byte) : byte < 32 && byte !== 13 && byte !== 9) return "opaque";
     }
@@ -96,7 +96,7 @@ export class Sniffer {
   }
 }
 
-function judgeLine(text: string): Verdict {
+function classifyLine(text: string): Verdict {
   const line = text.endsWith("\r") ? text.slice(0, -1) : text;
   if (line === PREFACE_LINE) return "http2";
   return parseRequestLine(line) === undefined ? "opaque" : "http1";

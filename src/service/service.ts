@@ -164,12 +164,12 @@ function warnOfRisks(settings: Settings, { address, port }: Listener): void {
   const hasPolicy = (settings.policyFile !== undefined || settings.policy === "deny") && !settings.policyReportOnly;
   if (!isLoopback(address) && settings.authFile === undefined && !hasPolicy) {
     log.warning(
-      `anyone who can reach ${hostPort({ host: address, port })} may use this open proxy; add -auth_file or -policy_file`,
+      `anyone who can reach ${hostPort({ host: address, port })} can use this open proxy; add -auth_file or -policy_file`,
     );
   }
   if (settings.upstreamInsecure) {
     log.warning(
-      "origins' certificates are not verified (-upstream_insecure), and clients cannot tell; prefer -upstream_ca",
+      "origins' certificates are not verified (-upstream_insecure), and clients are not warned; prefer -upstream_ca",
     );
   }
 }

@@ -23,7 +23,7 @@ export function findingsOf(report: Report, wallMs: number, exclusions: string[] 
 function silence({ total, tunnels, events }: Report, exclusions: string[]): string[] {
   if (total.calls > 0) return [];
   if (tunnels.some((row) => row.errors < row.connections)) {
-    return ["No request was seen: what was carried was left undecrypted, or was not HTTP."];
+    return ["No request was seen: the traffic was not decrypted, or was not HTTP."];
   }
   if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
   if (Object.keys(events).length > 0) return ["No request was seen."];
@@ -55,7 +55,9 @@ function errors({ errorCodes, clientErrorCodes }: Report): string[] {
   const found: string[] = [];
   if (errorCodes.length > 0) found.push(`${plural(sum(errorCodes), "call")} failed: ${list(errorCodes)}.`);
   if (errorCodes.some(({ name }) => name === "origin_untrusted")) {
-    found.push("An origin's certificate was not trusted. If it comes from a private CA, name that with -upstream_ca.");
+    found.push(
+      "An origin's certificate was not trusted. If it comes from a private CA, give that CA's certificate with -upstream_ca.",
+    );
   }
   if (clientErrorCodes.length > 0) {
     found.push(`${plural(sum(clientErrorCodes), "call")} got a 4xx answer: ${list(clientErrorCodes)}.`);
@@ -99,16 +101,16 @@ function unseen({ total, events }: Report): string[] {
   if (events.failed_client_handshakes) {
     found.push(
       `${plural(events.failed_client_handshakes, "TLS handshake")} with the command failed, as happens when a client ` +
-        "does not trust the proxy's CA. Have it read SSL_CERT_FILE, or leave its hosts undecrypted with -passthrough.",
+        "does not trust the proxy's CA. Make the client use SSL_CERT_FILE, or skip decryption for its hosts with -passthrough.",
     );
   }
   if (events.denied_connections) found.push(`The policy refused ${plural(events.denied_connections, "connection")}.`);
   if (events.rejected_connections) {
-    found.push(`The proxy turned away ${plural(events.rejected_connections, "connection")}; see -max_connections.`);
+    found.push(`The proxy rejected ${plural(events.rejected_connections, "connection")}; see -max_connections.`);
   }
   const lost = (events.unobserved_connections ?? 0) + (events.unobserved_streams ?? 0);
   if (lost + total.unmeasured > 0) {
-    found.push("Some traffic was carried but could not be followed, so these figures are lower bounds.");
+    found.push("Some traffic was forwarded but could not be parsed, so these figures are lower bounds.");
   }
   return found;
 }

@@ -8,7 +8,7 @@ const MAX_SHOWN_ROWS = 40;
 const MAX_NAME_WIDTH = 100;
 const CALL_HEADINGS = ["call", "calls", "errors", "retries", "throttles", "p50", "p95", "total", "bytes", "conns"];
 const MODEL_HEADINGS = ["model", "calls", "errors", "tokens in", "cached", "tokens out", "first chunk", "total"];
-const TUNNEL_HEADINGS = ["carried without decoding", "conns", "errors", "open", "sent", "received"];
+const TUNNEL_HEADINGS = ["forwarded, but not parsed", "conns", "errors", "open", "sent", "received"];
 
 /** `width` is the terminal's, or Infinity for a file. */
 export function renderSummary(report: Report, findings: string[], wallMs: number, width: number): string {

@@ -36,7 +36,7 @@ test.each([
   ["allow a.test user alice", 'not "user"'],
   ["allow port=443 a.test", 'not "a.test"'],
   ["allow a.test ports=443", 'not "ports="'],
-  ["allow a.test port=1 port=2", "port= stands twice"],
+  ["allow a.test port=1 port=2", "port= appears twice"],
   ["allow a.test:1 port=2", "both HOST:PORT and port="],
   ["allow a.test,", "a value is missing among the hosts"],
   ["allow a.test user= port=443", "a value is missing in user="],
@@ -58,7 +58,7 @@ test.each([
   ['deny user="al', "a quote is not closed"],
   ["deny user=zo\uFFFD", "save the file as UTF-8"],
   ["# note\u2028deny a.test", "control character"],
-  ["default allow", "line 1 states the default already"],
+  ["default allow", "line 1 already sets the default"],
   [`deny ${"a,".repeat(40_000)}a`, "split it"],
 ])("a faulty line is refused by file and number (%#)", (line, cause) => {
   const parse = () => parsePolicy(`default deny\n\n${line}\n`, "/etc/policy");

@@ -77,7 +77,7 @@ test.each([
 test.each([
   ["\n", /is empty/],
   ["hunter2", /8 to 1024 characters/],
-  ["hunter2-a\nhunter2-b\n", /one token alone/],
+  ["hunter2-a\nhunter2-b\n", /only one token/],
   ["hunter2-é", /in ASCII/],
 ])("refuses the token file %j without quoting it", (content, cause) => {
   const read = () => readToken(tempFile("token", content));

@@ -148,7 +148,7 @@ describe("is refused with one line of cause and remedy:", () => {
 
   test("an intermediate that is signed over SHA-1", () => {
     const files = withChain(foreignCa({ issuer: rsaCa, key: [...RSA, "-sha1"] }), rsaCa);
-    expectRefusal(() => load(files), /signed over SHA-1/);
+    expectRefusal(() => load(files), /signed with SHA-1/);
   });
 
   test("an expired CA, with its date", () => {
@@ -174,7 +174,7 @@ describe("is refused with one line of cause and remedy:", () => {
 
   test("a wrong passphrase", () => {
     const encrypted = openssl("pkcs8", "-topk8", ...PASS, "-in", ecCa.keyFile);
-    expectRefusal(() => loadText(ecCa.cert, encrypted, "wrong"), /passphrase does not open/);
+    expectRefusal(() => loadText(ecCa.cert, encrypted, "wrong"), /passphrase does not decrypt/);
   });
 });
 

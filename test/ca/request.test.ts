@@ -85,7 +85,7 @@ test("a request with the root's name is refused", () => {
 });
 
 test("an intermediate cannot issue another", () => {
-  expect(() => intermediate(intermediate(root))).toThrow(/may not have CAs below it/);
+  expect(() => intermediate(intermediate(root))).toThrow(/may not issue intermediate CAs/);
 });
 
 const limitedRoot = createAuthority({ permit: [parseSubtrees("a.test,127.0.0.0/24")] });

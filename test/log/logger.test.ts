@@ -38,7 +38,7 @@ describe("a repeated message", () => {
     say("a");
     say("b");
     vi.advanceTimersByTime(120_000);
-    expect(messages(records)).toEqual(["a", "b", "a (left out 2 more like this)", "b"]);
+    expect(messages(records)).toEqual(["a", "b", "a (suppressed 2 similar messages)", "b"]);
   });
 
   test("that goes on and on needs no line of its own for the count", async () => {
@@ -48,7 +48,7 @@ describe("a repeated message", () => {
       logger("steady").every(3_600_000, "k")?.warning("w");
       vi.advanceTimersByTime(60_000);
     }
-    expect(messages(records)).toEqual(["w", ...Array(2).fill("w (left out 59 more like this)")]);
+    expect(messages(records)).toEqual(["w", ...Array(2).fill("w (suppressed 59 similar messages)")]);
   });
 
   test("is written the first N times, and the rest are counted within a minute", async () => {
@@ -56,7 +56,7 @@ describe("a repeated message", () => {
     vi.useFakeTimers();
     for (let i = 0; i < 5; i++) logger("first").first(2, "k")?.warning(`n${i}`);
     vi.advanceTimersByTime(60_000);
-    expect(messages(records)).toEqual(["n0", "n1", "left out 3 more like this module's earlier messages"]);
+    expect(messages(records)).toEqual(["n0", "n1", "suppressed 3 more messages from this module"]);
     expect(records[2].severity).toBe("WARNING");
   });
 

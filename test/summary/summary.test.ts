@@ -94,7 +94,7 @@ call          calls  errors  retries  throttles     p50     p95   total  bytes  
 s3 PutObject      1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
 total             1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
 
-carried without decoding       conns  errors    open    sent  received
+forwarded, but not parsed      conns  errors    open    sent  received
 pinned.test:443 (passthrough)      2       0  80.0ms  3.00kB       14B
 `);
   });

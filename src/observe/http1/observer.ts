@@ -159,7 +159,7 @@ export class Http1Observer implements Observer, RequestListener {
     const { lostBytes } = this.#requests;
     const toHttp2 = status === 101 && head.get("upgrade")?.toLowerCase() === "h2c";
     if (toHttp2 && lostBytes > 0)
-      return this.#connection.giveUp("too much was sent ahead of an upgrade to HTTP/2", nowMs);
+      return this.#connection.giveUp("too much data was sent before an upgrade to HTTP/2", nowMs);
     this.#answering = undefined;
     if (toHttp2) {
       this.#open.shift();

@@ -76,7 +76,7 @@ export class RequestParser {
     const hadLine = this.#heads.hasLine;
     offset = this.#heads.read(chunk, offset);
     const head = this.#heads.take();
-    // Another protocol may never send a blank line, so the first line is judged as soon as it ends.
+    // Another protocol may never send a blank line, so the first line is checked as soon as it ends.
     if (!hadLine && this.#heads.hasLine && parseRequestLine(this.#heads.partial().startLine) === undefined) {
       return this.#fail(offset, "malformed_head", NOT_HTTP, this.#heads.partial());
     }

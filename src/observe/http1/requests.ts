@@ -75,7 +75,7 @@ export class RequestFollower {
   /** That response is complete. */
   resume(exchange: OpenExchange, nowMs: number): void {
     if (exchange !== this.#current || this.#state !== "undecided") return;
-    if (this.lostBytes > 0) return this.#connection.giveUp("too much was sent ahead of a refused upgrade", nowMs);
+    if (this.lostBytes > 0) return this.#connection.giveUp("too much data was sent before a refused upgrade", nowMs);
     this.#enter("idle");
     this.#replay();
   }

@@ -49,7 +49,7 @@ const OPENINGS = METHODS.flatMap((method) => ["/", "*", "http"].map((target) => 
 /** No more than this is needed for `opensRequest` to say yes or no. */
 export const OPENING_BYTES = Math.max(...OPENINGS.map((opening) => opening.length));
 
-/** Judges by a well-known method and the target's first letters, for when there is no whole line to go by. */
+/** Decides by a well-known method and the target's first letters, for when there is no whole line to go by. */
 export function opensRequest(text: string): "yes" | "maybe" | "no" {
   if (OPENINGS.some((opening) => text.startsWith(opening))) return "yes";
   return OPENINGS.some((opening) => opening.startsWith(text)) ? "maybe" : "no";

@@ -105,7 +105,7 @@ export class FrameReader {
       this.#blockStreamId === 0
         ? type !== CONTINUATION && !(opensBlock && this.#streamId === 0)
         : type === CONTINUATION && this.#streamId === this.#blockStreamId;
-    if (!inOrder) return this.#connection.giveUp("an HTTP/2 frame is out of place", nowMs);
+    if (!inOrder) return this.#connection.giveUp("an HTTP/2 frame was not expected here", nowMs);
     if (this.#contentStart > this.#contentEnd || this.#contentEnd > this.#length) {
       return this.#connection.giveUp("an HTTP/2 frame is too short for its type", nowMs);
     }

@@ -38,7 +38,7 @@ export class ClientHelloReader {
       offset += count;
       this.#recordRemaining -= count;
       if (this.#recordRemaining === 0) this.#headerBytes = 0;
-      this.#result = this.#judge();
+      this.#result = this.#parse();
     }
     if (this.#result === "more" && this.#wireBytes === MAX_HELLO_BYTES) this.#result = "invalid";
     return this.#result;
@@ -52,7 +52,7 @@ export class ClientHelloReader {
     return position < 4 || this.#recordRemaining > 0;
   }
 
-  #judge(): ClientHello | "more" | "invalid" {
+  #parse(): ClientHello | "more" | "invalid" {
     const { bytes, length } = this.#message;
     if (bytes[0] !== CLIENT_HELLO) return "invalid";
     if (length < MESSAGE_HEADER_BYTES) return "more";
@@ -85,7 +85,7 @@ class Cursor {
 
   /** Returns where the skipped bytes begin. */
   skip(count: number): number {
-    if (this.#at + count > this.#end) throw new RangeError("a field is longer than what holds it");
+    if (this.#at + count > this.#end) throw new RangeError("a field is longer than its enclosing record");
     this.#at += count;
     return this.#at - count;
   }

@@ -155,7 +155,9 @@ class Workers implements Engine {
     if (droppedLines + droppedDeltas === 0) return;
     log
       .every(60_000, "behind")
-      ?.error(`the primary fell behind: ${droppedLines} lines and ${droppedDeltas} batches of counts are lost`);
+      ?.error(
+        `the primary process could not keep up: ${droppedLines} lines and ${droppedDeltas} batches of counts are lost`,
+      );
   }
 
   #remove(member: Member): void {

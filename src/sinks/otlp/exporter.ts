@@ -47,7 +47,7 @@ function logLibraryWarnings(): void {
 
 function causeOf(error: (Error & { code?: unknown }) | undefined): string {
   if (typeof error?.code === "number") return `the collector answered ${error.code}`;
-  return `the collector did not take them: ${error?.message || String(error?.code)}`;
+  return `the collector did not accept them: ${error?.message || String(error?.code)}`;
 }
 
 export class SpanExporter {
@@ -86,7 +86,8 @@ export class SpanExporter {
 
   add(exchange: Exchange): void {
     // The SDK would drop the span too, but only after it was built, and would say so only once there is room again.
-    if (this.#queued >= this.#queueSize) this.#drop(1, "the queue is full, because the collector is slow or away");
+    if (this.#queued >= this.#queueSize)
+      this.#drop(1, "the queue is full, because the collector is slow or unreachable");
     else if (recordSpan(this.#tracer, exchange)) this.#queued++;
   }
 

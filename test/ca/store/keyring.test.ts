@@ -22,7 +22,7 @@ test("a reload reads the passphrase file again once the old passphrase no longer
   const file = tempFile("passphrase", "first");
   const keyring = new Keyring(file);
   keyring.reopen(encryptedWith("first"));
-  expect(() => keyring.reopen(encryptedWith("second"))).toThrow(/passphrase does not open/);
+  expect(() => keyring.reopen(encryptedWith("second"))).toThrow(/passphrase does not decrypt/);
   fs.writeFileSync(file, "second");
   expect(keyToPem(keyring.reopen(encryptedWith("second")))).toBe(proxyCa.key);
 });

@@ -84,7 +84,7 @@ test("the Go program's RSA-4096 CA loads from its encrypted key, by file or by s
   const locked = await cloudproxy(FLAGS, { cwd });
   expect(locked).toMatchObject({ code: 1, stderr: expect.stringMatching(/is encrypted.*-passphrase_file/) });
   const wrong = await cloudproxy([...FLAGS, `-passphrase_file=${tempFile("wrong", "samovar")}`], { cwd });
-  expect(wrong).toMatchObject({ code: 1, stderr: expect.stringMatching(/passphrase does not open/) });
+  expect(wrong).toMatchObject({ code: 1, stderr: expect.stringMatching(/passphrase does not decrypt/) });
   await expectServes(await start([`-passphrase_file=${passphraseFile}`], { cwd }), port, certFile);
 
   // The form that OpenSSL wrote before version 3.

@@ -57,7 +57,7 @@ const STALLED = {
 };
 
 const FLOOD_AND_EXIT = `flood(100_000); await lookup("localhost"); await out.flush(50); await flushLogs(10_000); process.exit(0);`;
-const lostInAll = (stderr) => Number(/dropped (\d+) lines in all for stdout/.exec(stderr)[1]);
+const lostInAll = (stderr) => Number(/dropped (\d+) lines in total for stdout/.exec(stderr)[1]);
 
 describe.each(Object.entries(STALLED))("stdout on a %s", (_kind, stalled) => {
   test("that is stalled takes no thread from DNS, lets the process exit, and has its loss counted", async () => {
@@ -86,7 +86,7 @@ describe.each(Object.entries(STALLED))("stdout on a %s", (_kind, stalled) => {
     running.child.stdin.end("go");
     const { code, stderr } = await running.exited;
     expect([code, lostInAll(stderr)]).toEqual([0, 100_000]);
-    expect(stderr).toContain("its reader has gone");
+    expect(stderr).toContain("its reader has closed it");
   });
 
   test("does not block after a worker was started on it, which resets its mode", async () => {

@@ -83,7 +83,7 @@ test.each([1, 2])("with %i workers, a stalled stdout stops neither traffic nor t
   expect(await once(proxy.child, "exit")).toEqual([0, null]);
   proxy.child.stdout.resume();
   const { stdout, stderr } = await proxy.exited;
-  const [, lost] = /dropped (\d+) lines in all for stdout/.exec(stderr);
+  const [, lost] = /dropped (\d+) lines in total for stdout/.exec(stderr);
   expect(stdout.trimEnd().split("\n").map(JSON.parse).length + Number(lost)).toBe(3000);
 });
 

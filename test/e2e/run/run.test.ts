@@ -130,7 +130,7 @@ describeWith(["curl"], "the user's own settings", () => {
       env: { AWS_CA_BUNDLE: "/no/such/file" },
     });
     expect(result.stdout).toBe("502");
-    expect(result.stderr).toMatch(/AWS_CA_BUNDLE[^]*name that with -upstream_ca/);
+    expect(result.stderr).toMatch(/AWS_CA_BUNDLE[^]*certificate with -upstream_ca/);
   });
 
   test("a CA given by flags is the one used", async () => {
