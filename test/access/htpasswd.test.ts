@@ -27,7 +27,7 @@ test.each([
   ["SECRET", /expected NAME:HASH/],
   [":SECRET", /expected NAME:HASH/],
   ["b\x1bob:SECRET", /printable/],
-  ["alice:SECRET", /on line 2 too/],
+  ["alice:SECRET", /also on line 2/],
 ])("the line %j is refused by number, and not repeated", (line, cause) => {
   const load = () => read(`${text}${line}\n`);
   expect(load).toThrow(/users:4: /);

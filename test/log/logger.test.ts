@@ -66,7 +66,7 @@ describe("a repeated message", () => {
     for (let i = 0; i < 5000; i++) log.first(1, `host${i}`)?.warning("w");
     log.every(1000, "other")?.warning("other");
     await flushLogs(0);
-    expect(messages(records).slice(19)).toEqual(["w", "other", expect.stringContaining("left out 4980 ")]);
+    expect(messages(records).slice(19)).toEqual(["w", "other", expect.stringContaining("suppressed 4980 ")]);
   });
 
   test("whose key was left out in a flood is still written later", () => {

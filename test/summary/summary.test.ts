@@ -173,7 +173,7 @@ describe("findings", () => {
     expect(findings([], { events: ["failed_client_handshakes"] }).join()).toMatch(
       /^No request.*not trust the proxy's CA/,
     );
-    expect(findings([], { tunnels: [tunnel] }).join()).toMatch(/^No request.*undecrypted/);
+    expect(findings([], { tunnels: [tunnel] }).join()).toMatch(/^No request.*not decrypted/);
     const refused = { ...tunnel, failure: { code: "proxy_denied" } };
     expect(findings([], { tunnels: [refused], events: ["denied_connections"] })).toEqual([
       "No request was seen: every connection failed or was refused.",

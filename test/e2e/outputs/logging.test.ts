@@ -50,7 +50,7 @@ test("a failure that traffic repeats is told once, with a count of the rest", as
   const warnings = recordsOf((await proxy.stop()).stderr).filter(({ module }) => module === "dial");
   expect(warnings.map(({ message }) => message)).toEqual([
     expect.stringContaining("origin_refused"),
-    expect.stringContaining("left out 4 more"),
+    expect.stringContaining("suppressed 4 "),
   ]);
 });
 
