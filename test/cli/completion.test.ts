@@ -48,6 +48,7 @@ const CASES = [
   ["-pemfile my", "\\ ca.pem "],
   ["-log_dir=lo", "gs/"],
   ["policy sign my", "\\ ca.pem "],
+  ["env > my", "\\ ca.pem "],
   ["-port=my", ""],
   ["-summary_j", ""],
   ["-debug ru", ""],

@@ -2,6 +2,7 @@ _cloudproxy() {
   local cp_command cp_flag cp_program cp_operands cp_subcommands cp_flags cp_values
   local typed=() starts=() line=${COMP_LINE:0:COMP_POINT} last=-1 index piece
   COMPREPLY=()
+  if [[ ${3-} == *[\<\>] ]]; then return 0; fi # A redirection takes a file.
 
   # Bash splits words at = and :, so pieces with no space between them are joined again.
   for ((index = 0; index <= COMP_CWORD; index++)); do
