@@ -168,7 +168,7 @@ describe("loss", () => {
     held = undefined;
     await exporter.stop(20_000);
     expect(collector.spans()).toHaveLength(30);
-    expect(said()).toContain("dropped 70 spans in all");
+    expect(said()).toContain("dropped 70 spans in total");
   });
 
   test("a collector that never answers does not hold up the end", async () => {
@@ -176,7 +176,7 @@ describe("loss", () => {
     const exporter = start(collector.url);
     exporter.add(finishedRequest());
     await exporter.stop(50);
-    expect(said()).toBe("dropped 1 spans in all");
+    expect(said()).toBe("dropped 1 spans in total");
   });
 
   test.each([

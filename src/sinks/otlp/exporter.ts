@@ -101,7 +101,7 @@ export class SpanExporter {
     ]);
     clearTimeout(deadline);
     const lost = this.#dropped + this.#queued + this.#inFlight;
-    if (lost > 0) log.warning(`dropped ${lost} spans in all`);
+    if (lost > 0) log.warning(`dropped ${lost} spans in total`);
   }
 
   #export(spans: ReadableSpan[], done: (result: ExportResult) => void): void {

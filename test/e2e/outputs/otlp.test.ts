@@ -48,7 +48,7 @@ test("a collector that is down stops neither traffic nor the exit, and its passw
   await proxy.says(/dropping spans \(1 so far\)/);
   expect(await proxy.send(port)).toContain("hello");
   const { code, stderr } = await proxy.stop();
-  expect([code, stderr]).toEqual([0, expect.stringContaining("dropped 2 spans in all")]);
+  expect([code, stderr]).toEqual([0, expect.stringContaining("dropped 2 spans in total")]);
   expect(stderr).not.toContain("hush");
 });
 
