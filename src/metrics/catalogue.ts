@@ -16,7 +16,11 @@ export interface TallyMetric extends Metric {
 }
 
 const HITS = total("hits", "Requests");
-const ERRORS = total("errors", "Requests with status 500 and up, a gRPC status other than OK, or no complete response");
+const ERRORS = total(
+  "errors",
+  "Requests with status 500 and up, an error from gRPC or inside a 200, or no complete response",
+);
+const THROTTLES = total("throttles", "Requests that the provider throttled", "throttles", "throttles");
 
 const DURATIONS = [
   timed("duration_ms.count", "Requests that were timed", (i) => i.duration.count),
@@ -42,8 +46,8 @@ export const SERIES_METRICS: TallyMetric[] = [
     read: (tally) => tally.statuses[index + 1] || undefined,
   })),
   total("connections", "Origin connections opened or tried, tunnels included", "connections", "connections"),
-  total("retries", "Requests that an SDK marked as a further attempt", "retries", "retries"),
-  total("throttles", "Requests that the provider throttled", "throttles", "throttles"),
+  total("retries", "Further attempts at a call, marked by the client or inferred", "retries", "retries"),
+  THROTTLES,
   ...DURATIONS,
   setUp("dns_ms.mean", "Mean time to resolve the origin's name, for each new connection", "dnsMs"),
   setUp("connect_ms.mean", "Mean time to connect to the origin, for each new connection", "connectMs"),
@@ -60,6 +64,21 @@ export const SERIES_METRICS: TallyMetric[] = [
 
 /** Under `<prefix>.<id>.<host>.op.<name>`. */
 export const OPERATION_METRICS: TallyMetric[] = [HITS, ERRORS, ...DURATIONS];
+
+/** Under `<prefix>.<id>.<host>.model.<name>`. */
+export const MODEL_METRICS: TallyMetric[] = [
+  HITS,
+  ERRORS,
+  THROTTLES,
+  total("input_tokens", "Input tokens, cached ones included", "inputTokens", "inputTokens"),
+  total("cached_tokens", "Input tokens that were read from the provider's cache", "cachedTokens", "cachedTokens"),
+  total("output_tokens", "Output tokens, reasoning included", "outputTokens", "outputTokens"),
+  total("without_usage", "Answered calls whose tokens are unknown", "withoutUsage", "withoutUsage"),
+  timed("duration_ms.mean", "Mean duration", (i) => i.duration.mean),
+  timed("duration_ms.p95", "95th percentile of duration", (i) => i.duration.percentile(95)),
+  timed("first_chunk_ms.mean", "Mean time from a call's start to its stream's first event", (i) => i.firstChunk?.mean),
+  timed("first_chunk_ms.p95", "95th percentile of that time", (i) => i.firstChunk?.percentile(95)),
+];
 
 const EVENTS: Record<ProxyEvent, string> = {
   unobserved_connections: "Connections that were carried on after their observer let go",
@@ -79,6 +98,7 @@ const OWN_TOTALS = {
   dropped_lines: "Graphite lines lost to a full buffer",
   dropped_log_lines: "Log lines lost to a stalled or closed output",
   lost_workers: "Workers that crashed or were killed, cutting their connections",
+  unread_model_answers: "Answers of models that were past a limit or could not be decoded",
   ...EVENTS,
 };
 
@@ -102,7 +122,7 @@ function total(name: string, meaning: string, field = name as keyof Totals, afte
   return { name, kind: "total", meaning, read: ({ totals }) => (totals[after] > 0 ? totals[field] : undefined) };
 }
 
-function timed(name: string, meaning: string, read: (interval: Interval) => number): TallyMetric {
+function timed(name: string, meaning: string, read: (interval: Interval) => number | undefined): TallyMetric {
   return {
     name,
     kind: "interval",

@@ -1,7 +1,7 @@
-import { isError, isMeasured } from "../exchange.js";
-import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import { isError, isMeasured, lacksUsage } from "../exchange.js";
+import type { Exchange, Tunnel } from "../exchange.js";
 import { COLUMN, FLAG, NO_OPERATION, ROW_LENGTH } from "./delta.js";
-import type { Delta } from "./delta.js";
+import type { CountedEvent, Delta } from "./delta.js";
 import { MISSING_ID, toLabel } from "./names.js";
 
 const MAX_ROWS = 2048;
@@ -18,7 +18,8 @@ export class Collector {
   #rows = new Float64Array(MAX_ROWS * ROW_LENGTH);
   #used = 0;
   #texts = new Map<string, number>();
-  #events = new Map<ProxyEvent, number>();
+  #modelCalls: Delta["modelCalls"];
+  #events = new Map<CountedEvent, number>();
 
   constructor(options: CollectorOptions) {
     this.#options = options;
@@ -45,6 +46,10 @@ export class Collector {
     rows[at + COLUMN.waitMs] = exchange.waitMs;
     rows[at + COLUMN.receiveMs] = exchange.receiveMs;
     rows[at + COLUMN.durationMs] = exchange.durationMs;
+    if (call?.modelUse !== undefined) {
+      (this.#modelCalls ??= new Map()).set(at, { ...call.modelUse, withoutUsage: lacksUsage(exchange) });
+      if (call.modelUse.unread) this.count("unread_model_answers");
+    }
     this.#endRow();
   }
 
@@ -56,15 +61,21 @@ export class Collector {
     this.#endRow();
   }
 
-  count(event: ProxyEvent): void {
+  count(event: CountedEvent): void {
     this.#events.set(event, (this.#events.get(event) ?? 0) + 1);
   }
 
   /** Everything since the last call. */
   take(): Delta {
-    const delta = { texts: [...this.#texts.keys()], rows: this.#rows.slice(0, this.#used), events: this.#events };
+    const delta = {
+      texts: [...this.#texts.keys()],
+      rows: this.#rows.slice(0, this.#used),
+      modelCalls: this.#modelCalls,
+      events: this.#events,
+    };
     this.#used = 0;
     this.#texts = new Map();
+    this.#modelCalls = undefined;
     this.#events = new Map();
     return delta;
   }

@@ -1,15 +1,23 @@
 // What a Collector hands to the Registry: one row of numbers for each request or tunnel. Rows cost the same whether
 // tracking ids repeat or not, and cross from a worker to the primary as one block of memory.
-import type { ProxyEvent } from "../exchange.js";
+import type { ModelUse, ProxyEvent } from "../exchange.js";
 
 /** The primary counts these itself, when a worker dies. */
 export type WorkerEvent = "lost_workers";
+
+export type CountedEvent = ProxyEvent | "unread_model_answers";
+
+export interface ModelRow extends ModelUse {
+  withoutUsage: boolean;
+}
 
 export interface Delta {
   /** The tracking ids, hosts and operations that rows refer to by index. */
   texts: string[];
   rows: Float64Array;
-  events: Map<ProxyEvent | WorkerEvent, number>;
+  /** By the offset of their rows. They are kept apart so that the rows of other calls stay short. */
+  modelCalls?: Map<number, ModelRow> | undefined;
+  events: Map<CountedEvent | WorkerEvent, number>;
 }
 
 export const COLUMN = {
@@ -45,6 +53,10 @@ export class Row {
 
   constructor(rows: Float64Array) {
     this.#rows = rows;
+  }
+
+  get offset(): number {
+    return this.#start;
   }
 
   next(): boolean {

@@ -1,4 +1,4 @@
-// Which series and operations exist, within their limits.
+// Which series, operations and models exist, within their limits.
 import { detach } from "../text/detach.js";
 import { OTHER, seriesPath } from "./names.js";
 import type { NameOptions } from "./names.js";
@@ -7,7 +7,11 @@ import { Tally } from "./tally.js";
 const IDLE_MS = 3_600_000;
 const SWEEP_EVERY_MS = 60_000;
 /** So that one client's endless routes leave room for the operations of others. */
-const MAX_OPERATIONS_IN_SERIES = 250;
+const MAX_IN_SERIES = { operations: 250, models: 50 };
+
+/** What a series is broken down by, and the level that each has in Graphite's names. */
+export const LEVELS = { operations: "op", models: "model" };
+export type Breakdown = keyof typeof LEVELS;
 
 export interface Series {
   /** Labels: as the client sent them, or `_other`. */
@@ -16,6 +20,7 @@ export interface Series {
   readonly overflow: boolean;
   readonly tally: Tally;
   readonly operations: Map<string, Tally>;
+  readonly models: Map<string, Tally>;
   readonly path: Path;
 }
 
@@ -38,8 +43,9 @@ export interface TableOptions extends NameOptions {
 const WARN_EVERY_MS = 600_000;
 
 /**
- * Holds at most `maxSeries` series and as many operations. Series with `_other` in their name have an allowance of the
- * same size to themselves, or a flood of ids would leave no room to tell their hosts and operations apart.
+ * Holds at most `maxSeries` series and as many operations and models. Series with `_other` in their name have an
+ * allowance of the same size to themselves, or a flood of ids would leave no room to tell their hosts and operations
+ * apart.
  */
 export class SeriesTable {
   readonly paths = new Map<string, Path>();
@@ -48,8 +54,8 @@ export class SeriesTable {
   readonly #options: TableOptions;
   readonly #byId = new Map<string, Map<string, Series>>();
   readonly #hosts = new Set<string>();
-  readonly #named = { series: 0, operations: 0 };
-  readonly #overflow = { series: 0, operations: 0 };
+  readonly #named = { series: 0, operations: 0, models: 0 };
+  readonly #overflow = { series: 0, operations: 0, models: 0 };
   readonly #warnedAt = new Map<string, number>();
   #sweptAt = -Infinity;
 
@@ -70,22 +76,31 @@ export class SeriesTable {
   }
 
   operation(series: Series, name: string, now: number): Tally {
-    const known = series.operations.get(name);
+    return this.#part(series, "operations", name, now);
+  }
+
+  model(series: Series, name: string, now: number): Tally {
+    return this.#part(series, "models", name, now);
+  }
+
+  #part(series: Series, by: Breakdown, name: string, now: number): Tally {
+    const tallies = series[by];
+    const known = tallies.get(name);
     if (known) return known;
     const used = series.overflow ? this.#overflow : this.#named;
-    if (used.operations >= this.#options.maxSeries) this.#sweep(now);
-    const seriesFull = series.operations.size >= MAX_OPERATIONS_IN_SERIES;
-    if (!seriesFull && used.operations < this.#options.maxSeries) {
-      used.operations++;
-      return addOperation(series, detach(name));
+    if (used[by] >= this.#options.maxSeries) this.#sweep(now);
+    const seriesFull = tallies.size >= MAX_IN_SERIES[by];
+    if (!seriesFull && used[by] < this.#options.maxSeries) {
+      used[by]++;
+      return addTally(tallies, detach(name));
     }
-    if (this.#mayWarn("operations", now)) {
+    if (this.#mayWarn(by, now)) {
       const cause = seriesFull
-        ? `${series.path.name} has ${MAX_OPERATIONS_IN_SERIES} operations, the most for one series`
-        : `there are ${used.operations} operations, the limit set by -max_series`;
-      this.#options.onOverflow(`${cause}; new ones count under op.${OTHER}`);
+        ? `${series.path.name} has ${MAX_IN_SERIES[by]} ${by}, the most for one series`
+        : `there are ${used[by]} ${by}, the limit set by -max_series`;
+      this.#options.onOverflow(`${cause}; new ones count under ${LEVELS[by]}.${OTHER}`);
     }
-    return series.operations.get(OTHER) ?? addOperation(series, OTHER);
+    return tallies.get(OTHER) ?? addTally(tallies, OTHER);
   }
 
   #admit(id: string, host: string, now: number): Series {
@@ -108,7 +123,7 @@ export class SeriesTable {
     const name = seriesPath(this.#options, id, host);
     const path = this.paths.get(name) ?? { name, series: [], usedAt: 0, changed: false };
     const overflow = id === OTHER || host === OTHER;
-    const series: Series = { id, host, overflow, path, tally: new Tally(), operations: new Map() };
+    const series: Series = { id, host, overflow, path, tally: new Tally(), operations: new Map(), models: new Map() };
     path.series.push(series);
     this.paths.set(name, path);
     this.#byId.set(id, (this.#byId.get(id) ?? new Map<string, Series>()).set(host, series));
@@ -132,13 +147,14 @@ export class SeriesTable {
     }
   }
 
-  #evict({ id, host, overflow, operations, tally }: Series): void {
+  #evict({ id, host, overflow, operations, models, tally }: Series): void {
     const hosts = this.#byId.get(id);
     hosts?.delete(host);
     if (hosts?.size === 0) this.#byId.delete(id);
     const used = overflow ? this.#overflow : this.#named;
     used.series--;
     used.operations -= operations.size - (operations.has(OTHER) ? 1 : 0);
+    used.models -= models.size - (models.has(OTHER) ? 1 : 0);
     this.evictedSeries++;
     this.evictedRequests += tally.totals.hits;
   }
@@ -160,8 +176,8 @@ export class SeriesTable {
   }
 }
 
-function addOperation(series: Series, name: string): Tally {
+function addTally(tallies: Map<string, Tally>, name: string): Tally {
   const tally = new Tally();
-  series.operations.set(name, tally);
+  tallies.set(name, tally);
   return tally;
 }

@@ -1,6 +1,6 @@
-// The numbers of one series or one operation: totals since it began, and figures for the open interval.
+// The numbers of one series, operation or model: totals since it began, and figures for the open interval.
 import { COLUMN, FLAG } from "./delta.js";
-import type { Row } from "./delta.js";
+import type { ModelRow, Row } from "./delta.js";
 import { Histogram } from "./histogram.js";
 
 /** `none`: no response came, or its status was outside 100 to 599. */
@@ -24,11 +24,20 @@ export class Totals {
   /** Requests that have a duration, and the sum of those. */
   measured = 0;
   durationMs = 0;
+  /** The rest are counted for models alone. */
+  inputTokens = 0;
+  cachedTokens = 0;
+  outputTokens = 0;
+  withoutUsage = 0;
+  /** Streams that have a time to their first chunk, and the sum of those. */
+  streams = 0;
+  firstChunkMs = 0;
 }
 
 export class Interval {
   readonly duration = new Histogram();
   readonly wait = new Histogram();
+  firstChunk: Histogram | undefined;
   sendMs = 0;
   receiveMs = 0;
   setups = 0;
@@ -57,6 +66,7 @@ export class Interval {
   merge(other: Interval): void {
     this.duration.merge(other.duration);
     this.wait.merge(other.wait);
+    if (other.firstChunk) (this.firstChunk ??= new Histogram()).merge(other.firstChunk);
     for (const sum of ["sendMs", "receiveMs", "setups", "dnsMs", "connectMs", "tlsMs"] as const)
       this[sum] += other[sum];
     this.#noteLatest(other.latestEndedAt, other.latestRequestBytes, other.latestResponseBytes);
@@ -101,6 +111,19 @@ export class Tally {
     const statusClass = Math.floor(row.get(COLUMN.status) / 100);
     increase(this.statuses, statusClass < STATUS_CLASSES.length ? statusClass : 0, 1);
     if (row.is(FLAG.measured)) this.#addDuration(row.get(COLUMN.durationMs));
+  }
+
+  addModelCall(row: Row, call: ModelRow): void {
+    const { totals } = this;
+    this.add(row);
+    totals.inputTokens += call.inputTokens ?? 0;
+    totals.cachedTokens += call.cachedTokens ?? 0;
+    totals.outputTokens += call.outputTokens ?? 0;
+    if (call.withoutUsage) totals.withoutUsage++;
+    if (call.firstChunkMs === undefined) return;
+    totals.streams++;
+    totals.firstChunkMs += call.firstChunkMs;
+    (this.interval!.firstChunk ??= new Histogram()).add(call.firstChunkMs);
   }
 
   merge(other: Tally): void {

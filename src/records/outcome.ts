@@ -10,7 +10,20 @@ export interface Phases {
   receiveMs: number;
 }
 
-export interface Outcome extends Phases {
+/** Set for a call to a language model. A count that the answer did not state is absent. */
+export interface ModelCall {
+  /** Whose API it is, such as `openai` or `aws.bedrock`. Every model call has this. */
+  modelApi?: string;
+  model?: string;
+  inputTokens?: number;
+  cachedTokens?: number;
+  outputTokens?: number;
+  firstChunkMs?: number;
+  /** The proxy gave up reading the answer. */
+  usageUnread?: true;
+}
+
+export interface Outcome extends Phases, ModelCall {
   /** Epoch milliseconds. */
   startedAt: number;
   durationMs: number;

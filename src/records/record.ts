@@ -1,9 +1,9 @@
 // An exchange as it may be shown and kept: redacted, printable, bounded, and plain JSON data.
 import { isError } from "../exchange.js";
-import type { Call, ErrorCode, Exchange } from "../exchange.js";
+import type { Call, ErrorCode, Exchange, ModelUse } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { printable } from "../text/printable.js";
-import type { Outcome } from "./outcome.js";
+import type { ModelCall, Outcome } from "./outcome.js";
 import { redactHeaders, redactHost, redactMethod, redactUrl } from "./redact.js";
 
 /** In characters. With the URL's bound, this keeps a line within what a pipe takes in one piece. */
@@ -31,6 +31,18 @@ export interface RequestRecord extends Outcome {
 
 const toMicrosecond = (ms = 0): number => Math.round(ms * 1000) / 1000;
 const keep = (text: string | undefined): string | undefined => text && detach(printable(text, MAX_TEXT_LENGTH));
+
+export function toModelCall(use: ModelUse): ModelCall {
+  return {
+    modelApi: use.provider,
+    model: keep(use.model),
+    inputTokens: use.inputTokens,
+    cachedTokens: use.cachedTokens,
+    outputTokens: use.outputTokens,
+    firstChunkMs: use.firstChunkMs && toMicrosecond(use.firstChunkMs),
+    usageUnread: use.unread || undefined,
+  };
+}
 
 export function toRecord(exchange: Exchange, options: { series: string; headers: boolean }): RequestRecord {
   const { setup, failure, call } = exchange;
@@ -69,6 +81,7 @@ export function toRecord(exchange: Exchange, options: { series: string; headers:
     throttled: call?.throttled ?? false,
     providerError: keep(call?.errorCode),
     requestId: keep(call?.requestId),
+    ...(call?.modelUse && toModelCall(call.modelUse)),
     requestHeaders: options.headers ? redactHeaders(exchange.requestHeaders, exchange.trackingId, exchange) : undefined,
     responseHeaders: options.headers ? redactHeaders(exchange.responseHeaders, undefined, exchange) : undefined,
   };

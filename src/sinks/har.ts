@@ -85,6 +85,11 @@ function toEntry(record: RequestRecord): object {
     _throttled: record.throttled,
     _providerError: record.providerError,
     _requestId: record.requestId,
+    _model: record.model,
+    _inputTokens: record.inputTokens,
+    _cachedTokens: record.cachedTokens,
+    _outputTokens: record.outputTokens,
+    _firstChunkMs: record.firstChunkMs,
   };
 }
 

@@ -9,17 +9,21 @@ interface Family {
   name: string;
   type: "counter" | "histogram" | "summary";
   help: string;
-  /** Whole lines for one series or operation. */
+  /** Whole lines for one series, operation or model. */
   samples(name: string, labels: string, tally: Tally): string;
 }
 
 const SERIES_FAMILIES: Family[] = [
   { name: "requests_total", type: "counter", help: "Requests, by the class of their status", samples: byStatus },
   { name: "request_duration_seconds", type: "histogram", help: "Duration of requests", samples: histogram },
-  counter("errors_total", "Requests with status 500 and up, a gRPC error or no complete response", "errors"),
+  counter(
+    "errors_total",
+    "Requests with status 500 and up, an error from gRPC or inside a 200, or no complete response",
+    "errors",
+  ),
   counter("request_bytes_total", "Bytes of request bodies", "requestBytes"),
   counter("response_bytes_total", "Bytes of response bodies", "responseBytes"),
-  counter("retries_total", "Requests that an SDK marked as a further attempt", "retries"),
+  counter("retries_total", "Further attempts at a call, marked by the client or inferred", "retries"),
   counter("throttles_total", "Requests that the provider throttled", "throttles"),
   counter("connections_total", "Origin connections opened or tried", "connections", "connections"),
   counter("tunnels_total", "Closed tunnels", "tunnels", "tunnels"),
@@ -34,17 +38,37 @@ const OPERATION_FAMILIES: Family[] = [
   { name: "operation_duration_seconds", type: "summary", help: "Duration for each operation", samples: sumAndCount },
 ];
 
+const MODEL_FAMILIES: Family[] = [
+  counter("model_requests_total", "Calls to each model", "hits"),
+  counter("model_errors_total", "Errors for each model", "errors"),
+  counter("model_throttles_total", "Throttled calls for each model", "throttles"),
+  counter("model_input_tokens_total", "Input tokens, cached ones included", "inputTokens", "inputTokens"),
+  counter(
+    "model_cached_tokens_total",
+    "Input tokens that were read from the provider's cache",
+    "cachedTokens",
+    "cachedTokens",
+  ),
+  counter("model_output_tokens_total", "Output tokens, reasoning included", "outputTokens", "outputTokens"),
+  counter("model_without_usage_total", "Answered calls whose tokens are unknown", "withoutUsage"),
+  { name: "model_duration_seconds", type: "summary", help: "Duration for each model", samples: sumAndCount },
+  { name: "model_first_chunk_seconds", type: "summary", help: "Time to a stream's first event", samples: firstChunks },
+];
+
 /** Small pieces of whole lines. The caller may pause between them while traffic goes on. */
 export function* renderPrometheus(registry: Registry): Iterable<string> {
   const series: [labels: string, Tally][] = [];
   const operations: [labels: string, Tally][] = [];
-  for (const { id, host, tally, operations: named } of registry.series()) {
+  const models: [labels: string, Tally][] = [];
+  for (const { id, host, tally, operations: named, models: called } of registry.series()) {
     const labels = `tracking_id=${quote(id)},host=${quote(host)}`;
     series.push([labels, tally]);
     for (const [name, operation] of named) operations.push([`${labels},operation=${quote(name)}`, operation]);
+    for (const [name, model] of called) models.push([`${labels},model=${quote(name)}`, model]);
   }
   for (const family of SERIES_FAMILIES) yield* renderFamily(family, series);
   for (const family of OPERATION_FAMILIES) yield* renderFamily(family, operations);
+  if (models.length > 0) for (const family of MODEL_FAMILIES) yield* renderFamily(family, models);
   yield* renderOwn(registry);
 }
 
@@ -100,6 +124,10 @@ function histogram(name: string, labels: string, tally: Tally): string {
 
 function sumAndCount(name: string, labels: string, { totals }: Tally): string {
   return `${name}_sum{${labels}} ${totals.durationMs / 1000}\n${name}_count{${labels}} ${totals.measured}\n`;
+}
+
+function firstChunks(name: string, labels: string, { totals }: Tally): string {
+  return `${name}_sum{${labels}} ${totals.firstChunkMs / 1000}\n${name}_count{${labels}} ${totals.streams}\n`;
 }
 
 function quote(label: string): string {

@@ -3,9 +3,9 @@
 // JSON lines are the records of record.ts, but built by hand: making the record and serialising it costs several times
 // as much. A property test holds the two equal.
 import { isError } from "../exchange.js";
-import type { Call, Exchange, Failure, Setup, Tunnel } from "../exchange.js";
+import type { Call, Exchange, Failure, ModelUse, Setup, Tunnel } from "../exchange.js";
 import { printable } from "../text/printable.js";
-import { MAX_TEXT_LENGTH } from "../records/record.js";
+import { MAX_TEXT_LENGTH, toModelCall } from "../records/record.js";
 import { redactHost, redactMethod, redactUrl } from "../records/redact.js";
 
 /** Each line ends in its newline. */
@@ -60,11 +60,21 @@ function failureText(failure: Failure | undefined): string {
   return failure === undefined ? "" : ` error=${failure.code} cause=${quoted(failure.message)}`;
 }
 
+function modelText({ model, inputTokens, cachedTokens, outputTokens, firstChunkMs, unread }: ModelUse): string {
+  let text = model === undefined ? "" : ` model=${word(model)}`;
+  if (inputTokens !== undefined) text += ` input_tokens=${inputTokens}`;
+  if (cachedTokens !== undefined) text += ` cached_tokens=${cachedTokens}`;
+  if (outputTokens !== undefined) text += ` output_tokens=${outputTokens}`;
+  if (firstChunkMs !== undefined) text += ` first_chunk=${decimal(firstChunkMs)}`;
+  return unread ? `${text} usage_unread` : text;
+}
+
 function callText(call: Call | undefined): string {
   if (call === undefined) return "";
   let text = "";
   if (call.operation !== undefined) text = ` op=${word(`${call.service}_${call.operation}`)}`;
   if (call.route !== undefined) text += ` route=${quoted(call.route)}`;
+  if (call.modelUse !== undefined) text += modelText(call.modelUse);
   if (call.retry) text += " retry";
   if (call.throttled) text += " throttled";
   if (call.errorCode !== undefined) text += ` provider_error=${word(call.errorCode)}`;
@@ -113,7 +123,8 @@ function callJson(call: Call | undefined): string {
     member(`,"route":`, call.route) +
     `,"retry":${call.retry},"throttled":${call.throttled}` +
     member(`,"providerError":`, call.errorCode) +
-    member(`,"requestId":`, call.requestId)
+    member(`,"requestId":`, call.requestId) +
+    (call.modelUse === undefined ? "" : `,${JSON.stringify(toModelCall(call.modelUse)).slice(1, -1)}`)
   );
 }
 

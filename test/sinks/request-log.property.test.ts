@@ -33,6 +33,15 @@ const exchanges = fc
         ),
         retry: fc.boolean(),
         throttled: fc.boolean(),
+        modelUse: maybe(
+          fc.record({
+            provider: fc.constant("openai"),
+            model: maybe(anyText),
+            ...Object.fromEntries(["input", "cached", "output"].map((kind) => [`${kind}Tokens`, maybe(fc.nat())])),
+            firstChunkMs: maybe(ms),
+            unread: fc.boolean(),
+          }),
+        ),
       }),
     ),
   })

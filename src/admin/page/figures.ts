@@ -21,6 +21,16 @@ export interface Group extends Figures {
   sample: Row;
 }
 
+/** Tokens add up the calls that stated them, and are null if none did. */
+export interface ModelGroup extends Figures {
+  model: string;
+  inputTokens: number | null;
+  cachedTokens: number | null;
+  outputTokens: number | null;
+  withoutUsage: number;
+  firstChunkP50Ms: number | null;
+}
+
 const OUTCOMES = new Map<string | undefined, (row: Row) => boolean>([
   ["errors", (row) => row.failed],
   ["4xx", (row) => row.status >= 400 && row.status < 500],
@@ -33,6 +43,11 @@ export function nameOf(row: Row, key: Key): string {
   return key === "host" ? row.host : row.operation;
 }
 
+/** Undefined for a call that is not to a model. */
+function modelOf(row: Row): string | undefined {
+  return row.modelApi && (row.model ?? "(unknown)");
+}
+
 /** False where the proxy carried a request but could not follow it to its end. */
 export function isTimed(outcome: Outcome): boolean {
   return outcome.error !== "proxy_unobserved";
@@ -43,7 +58,9 @@ export function endOf(row: Row): number {
 }
 
 export function isFiltered(view: View): boolean {
-  return view.id !== undefined || Boolean(view.host || view.op || view.q?.trim()) || OUTCOMES.has(view.only);
+  return (
+    view.id !== undefined || Boolean(view.host || view.op || view.model || view.q?.trim()) || OUTCOMES.has(view.only)
+  );
 }
 
 export function matching(rows: Row[], view: View): Row[] {
@@ -54,6 +71,7 @@ export function matching(rows: Row[], view: View): Row[] {
       (view.id === undefined || nameOf(row, "id") === view.id) &&
       (!view.host || row.host === view.host) &&
       (!view.op || row.operation === view.op) &&
+      (!view.model || modelOf(row) === view.model) &&
       (hasOutcome === undefined || hasOutcome(row)) &&
       words.every((word) => searchText(row).includes(word)),
   );
@@ -65,7 +83,9 @@ function searchText(row: Row): string {
   let text = searchTexts.get(row);
   if (text === undefined) {
     const { trackingId, method, host, path, operation, status, error, providerError, requestId } = row;
-    text = [trackingId, method, host + path, operation, status || "", error, providerError, requestId].join(" ");
+    text = [trackingId, method, host + path, operation, status || "", error, providerError, requestId, row.model].join(
+      " ",
+    );
     searchTexts.set(row, (text = text.toLowerCase()));
   }
   return text;
@@ -110,6 +130,36 @@ export function groupsOf(rows: Row[], keys: readonly Key[]): Group[] {
   // No header value, host or request line can hold a line feed, so names that differ never join to the same key.
   const members = gather(rows, (row) => keys.map((key) => nameOf(row, key)).join("\n"));
   return Array.from(members, ([key, own]) => Object.assign(figuresOf(own), { key, sample: own[0]! }));
+}
+
+/** Costliest first. */
+export function modelsOf(rows: Row[]): ModelGroup[] {
+  const calls = rows.filter((row) => row.modelApi !== undefined);
+  const groups = Array.from(
+    gather(calls, (row) => modelOf(row)!),
+    ([model, own]): ModelGroup => {
+      const stated = (field: keyof Row & (`${string}Tokens` | "firstChunkMs")): number[] =>
+        own.flatMap((row) => row[field] ?? []);
+      return {
+        ...figuresOf(own),
+        model,
+        inputTokens: sumOf(stated("inputTokens")),
+        cachedTokens: sumOf(stated("cachedTokens")),
+        outputTokens: sumOf(stated("outputTokens")),
+        withoutUsage: own.filter((row) => row.status >= 200 && row.status < 300 && row.inputTokens === undefined)
+          .length,
+        firstChunkP50Ms: nearestRank(
+          stated("firstChunkMs").sort((a, b) => a - b),
+          50,
+        ),
+      };
+    },
+  );
+  return groups.sort((a, b) => b.totalMs - a.totalMs);
+}
+
+function sumOf(values: number[]): number | null {
+  return values.length === 0 ? null : values.reduce((sum, value) => sum + value);
 }
 
 /** Like the server's timeline, this files each request under the second in which it ended. */

@@ -6,6 +6,7 @@ import { matching } from "./figures.js";
 import { onSearch, showFilters } from "./panels/filters.js";
 import { showGroups } from "./panels/groups.js";
 import { showHealth } from "./panels/health.js";
+import { showModels } from "./panels/models.js";
 import { Mirror } from "./mirror.js";
 import { showFigures, showTimeline } from "./panels/overview.js";
 import { focusRequest, showRequests } from "./panels/requests.js";
@@ -34,13 +35,14 @@ function draw(): void {
 
   if (all !== drawn.all || linkTo(view) !== linkTo(drawn.view)) {
     const rows = matching(all, view);
-    const selection = JSON.stringify([view.id, view.host, view.op, view.q, view.only]);
+    const selection = JSON.stringify([view.id, view.host, view.op, view.model, view.q, view.only]);
     drawn = { all, rows, view };
     byId("no-match").hidden = rows.length > 0;
     byId("tables").hidden = rows.length === 0;
     showFilters(view);
     showFigures({ status, view, all, rows });
     showGroups(rows, view, selection);
+    showModels(rows, view, selection);
     showRequests(rows, view, selection);
   }
   showTimeline({ status, view, all, rows: drawn.rows }, mirror.points);

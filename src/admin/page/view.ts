@@ -5,7 +5,7 @@ export type Key = (typeof KEYS)[number];
 
 export const KEY_TITLES: Record<Key, string> = { id: "Tracking id", host: "Host", op: "Operation" };
 
-const PARAMETERS = [...KEYS, "q", "only", "range", "by", "sort", "order", "request"] as const;
+const PARAMETERS = [...KEYS, "model", "q", "only", "range", "by", "sort", "order", "request"] as const;
 
 /** An empty `id` selects the requests that have no tracking id. */
 export type View = Partial<Record<(typeof PARAMETERS)[number], string>>;

@@ -3,7 +3,7 @@ import type { Details } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
 import type { Child } from "../dom.js";
 import { isTimed } from "../figures.js";
-import { counted, day, duration, preciseClock } from "../format.js";
+import { count, counted, day, duration, preciseClock } from "../format.js";
 import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
 import { linkTo } from "../view.js";
 import type { View } from "../view.js";
@@ -64,6 +64,7 @@ function draw(): void {
     element("p", { class: "url" }, `${method} ${url}`),
     errorMessage && element("p", { class: "cause" }, errorMessage),
     isTimed(details) && timing(details),
+    details.modelApi && section("Model", "facts", modelFacts(details)),
     section("Facts", "facts", facts(details)),
     section("Request headers", "headers", details.requestHeaders ?? []),
     section("Response headers", "headers", details.responseHeaders ?? []),
@@ -104,6 +105,18 @@ function facts(request: Details): [string, Child][] {
     ["Body sent", counted(request.requestBytes, "byte")],
     ["Body received", counted(request.responseBytes, "byte")],
     ["Series", request.series],
+  ];
+}
+
+function modelFacts(request: Details): [string, Child][] {
+  const tokens = (value: number | undefined): string => (value === undefined ? "unknown" : count(value));
+  return [
+    ["Model", request.model ?? "unknown"],
+    ["Tokens in", tokens(request.inputTokens)],
+    ["Of those, cached", tokens(request.cachedTokens)],
+    ["Tokens out", tokens(request.outputTokens)],
+    ["First chunk", request.firstChunkMs === undefined ? undefined : duration(request.firstChunkMs)],
+    ["Usage", request.usageUnread && "The answer was past a limit, or could not be decoded."],
   ];
 }
 

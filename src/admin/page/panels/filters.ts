@@ -34,11 +34,13 @@ export function showFilters(view: View): void {
     ),
   );
 
-  const chips = KEYS.filter((key) => fixes(view, key)).map((key) =>
+  const titles = { ...KEY_TITLES, model: "Model" };
+  const fixed = [...KEYS.filter((key) => fixes(view, key)), ...(view.model ? (["model"] as const) : [])];
+  const chips = fixed.map((key) =>
     element(
       "a",
       { class: "chip", href: linkTo({ ...view, [key]: undefined }), title: "Remove this filter" },
-      `${KEY_TITLES[key]} `,
+      `${titles[key]} `,
       element("b", {}, view[key] || "none"),
     ),
   );

@@ -1,0 +1,49 @@
+// The table of tokens by model. It shows only where there are model calls.
+import type { Row } from "../../wire.js";
+import { byId, element, update } from "../dom.js";
+import { modelsOf } from "../figures.js";
+import type { ModelGroup } from "../figures.js";
+import { count, counted, duration, NOTHING } from "../format.js";
+import { cell, heading, Table } from "../table.js";
+import { linkTo } from "../view.js";
+import type { View } from "../view.js";
+
+type Figure = Exclude<keyof ModelGroup, "model">;
+
+const COLUMNS: [name: string, title: string, figure: Figure, format: (value: number) => string][] = [
+  ["calls", "Calls", "calls", count],
+  ["errors", "Errors", "errors", count],
+  ["throttles", "Throttles", "throttles", count],
+  ["input", "Tokens in", "inputTokens", count],
+  ["cached", "Cached", "cachedTokens", count],
+  ["output", "Tokens out", "outputTokens", count],
+  ["first", "First chunk", "firstChunkP50Ms", duration],
+  ["total", "Total time", "totalMs", duration],
+];
+
+const table = new Table<ModelGroup>(byId("models"), (group) => group.model);
+
+export function showModels(rows: Row[], view: View, selection: string): void {
+  const groups = modelsOf(rows);
+  const unknown = groups.reduce((sum, group) => sum + group.withoutUsage, 0);
+  byId("models-card").hidden = groups.length === 0;
+  update(
+    byId("model-count"),
+    counted(groups.length, "model") + (unknown > 0 ? `; the tokens of ${counted(unknown, "call")} are unknown` : ""),
+  );
+  table.show({
+    items: groups,
+    signature: selection,
+    header: () => [heading("name", "Model"), ...COLUMNS.map(([name, title]) => heading(`number ${name}`, title))],
+    row: (group) => {
+      const { model } = group;
+      const href = linkTo({ ...view, model, order: undefined, request: undefined });
+      const figures = COLUMNS.map(([name, , figure, format]) => {
+        const value = group[figure];
+        return cell(`number ${name}${value ? "" : " zero"}`, value === null ? NOTHING : format(value));
+      });
+      const name = cell("name", element("a", { href, title: model }, model));
+      return element("div", { role: "row", class: "row" }, name, ...figures);
+    },
+  });
+}
