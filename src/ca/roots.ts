@@ -87,7 +87,7 @@ function rootsNamedBy(variable: string, file: string): string[] {
   }
 }
 
-function rootsIfReadable(file: string): string[] {
+export function rootsIfReadable(file: string): string[] {
   try {
     return fs.statSync(file).isFile() ? rootsIn(fs.readFileSync(file)) : [];
   } catch {

@@ -1,8 +1,9 @@
 import { X509Certificate } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
+import tls from "node:tls";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { readCertificates, systemRoots } from "../../src/ca/roots.js";
+import { defaultRoots, readCertificates, systemRoots } from "../../src/ca/roots.js";
 import { tempDir, tempFile } from "../support/temp.js";
 import { foreignCa, openssl } from "./rig.js";
 
@@ -53,4 +54,18 @@ test("a damaged certificate in a user's file is named by its position", () => {
   expect(() => readCertificates(file, "origin CA file")).toThrow(
     `certificate 2 in the origin CA file ${file} is damaged`,
   );
+});
+
+test("macOS and Windows get Node's roots beside their own, and other systems only their bundle", () => {
+  const files = { "/etc/ssl/cert.pem": [a.cert], "/opt/homebrew/etc/ca-certificates/cert.pem": [b.cert] };
+  const on = (platform) =>
+    defaultRoots(
+      platform,
+      (file) => files[file] ?? [],
+      () => [c.cert],
+    );
+  const nodes = tls.rootCertificates.map((pem) => new X509Certificate(pem).toString());
+  expect(on("darwin")).toEqual([a.cert, b.cert, ...nodes, c.cert]);
+  expect(on("win32")).toEqual([...nodes, c.cert]);
+  expect(on("openbsd")).toEqual([a.cert]);
 });

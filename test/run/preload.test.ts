@@ -160,6 +160,19 @@ describe.each(["http", "https"])("over %s", (scheme) => {
   });
 });
 
+test.each([
+  ["origin_dns: no such host", "ENOTFOUND getaddrinfo ENOTFOUND localhost"],
+  ["origin_dns: the look-up failed (EAI_AGAIN)", "EAI_AGAIN getaddrinfo EAI_AGAIN localhost"],
+  ["origin_refused: EXAMPLE refused", "ECONNREFUSED connect ECONNREFUSED localhost:1"],
+  ["origin_unreachable: ENETUNREACH", "ENETUNREACH connect ENETUNREACH localhost:1"],
+  ["origin_connect_timeout: no answer", "ETIMEDOUT connect ETIMEDOUT localhost:1"],
+  ["parent_refused: ECONNREFUSED", "ERR_PROXY_TUNNEL the proxy refused a tunnel to localhost:1: 502 Bad Gateway"],
+])("the proxy's %j is the error %j", async (details, error) => {
+  const proxy = await bareProxy([`HTTP/1.1 502 Bad Gateway\r\nProxy-Status: p; error=e; details="${details}"\r\n\r\n`]);
+  const script = `await get("https://localhost:1").catch((error) => console.log(error.code, error.message))`;
+  expect((await node(proxy, script)).stdout).toBe(error);
+});
+
 test("the proxy URL's user and password are decoded and sent to the proxy", async () => {
   const proxy = await bareProxy();
   await node(

@@ -95,6 +95,33 @@ test("variables that outrank https_proxy are replaced only where they are set", 
   expect(variables({})).not.toHaveProperty("grpc_proxy");
 });
 
+test.each(["AWS_CA_BUNDLE", "GIT_SSL_CAINFO", "PIP_CERT"])("%s is replaced only where it is set", (name) => {
+  expect(variables({})).not.toHaveProperty(name);
+  expect(variables({ [name]: "own.pem" })[name]).toBe(FILES.bundle);
+});
+
+test("Go is told to read the bundle on macOS and Windows", () => {
+  const goDebug = (platform, GODEBUG) => variables({ GODEBUG }, PROXY, { platform }).GODEBUG;
+  expect(goDebug("darwin")).toBe("x509sslcertoverrideplatform=1");
+  expect(goDebug("win32", "x509sslcertoverrideplatform=0,a=1")).toBe("a=1,x509sslcertoverrideplatform=1");
+  expect(goDebug("linux", "a=1")).toBeUndefined();
+});
+
+test("an enclosing run's preloads and trust store give way", () => {
+  const own = { NODE_OPTIONS: "--no-warnings", PYTHONPATH: "/own", _JAVA_OPTIONS: "-Xmx64m" };
+  const outerFiles = {
+    ...FILES,
+    nodePreload: tempFile("cloudproxy-preload.cjs", ""),
+    pythonFolder: "/outer/cloudproxy-python",
+    trustStore: "/outer/store.p12",
+  };
+  const needs = { outrankJavaCommandLine: true };
+  for (const inlinePreload of [false, true]) {
+    const outer = clientVariables(own, PROXY, outerFiles, { ...needs, inlinePreload });
+    expect(variables(outer)).toEqual(variables(own, PROXY, needs));
+  }
+});
+
 test("Node finds a preload whose path has spaces and quotes", async () => {
   const preload = tempFile(`a "b" c\\d.cjs`, "console.log('loaded')");
   const result = await runProgram(process.execPath, ["-e", "0"], { env: { NODE_OPTIONS: nodeOptions("", preload) } });

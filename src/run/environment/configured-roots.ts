@@ -46,7 +46,7 @@ export function configuredRoots(env: NodeJS.ProcessEnv, commandText: string, cwd
 }
 
 /** The values of a key in an INI file, or in TOML as plain as that. With `sections`, only those count. */
-export function settingsIn(text: string, key: string, sections?: string[]): string[] {
+function settingsIn(text: string, key: string, sections?: string[]): string[] {
   const values: string[] = [];
   let section = "";
   for (const line of text.split("\n").map((each) => each.trim())) {
@@ -71,7 +71,7 @@ function foldersFrom(folder: string): string[] {
 }
 
 /** Most of these files do not exist, and one that cannot be read has no effect on its program either. */
-export function readConfig(file: string): string {
+function readConfig(file: string): string {
   try {
     return isPlainFile(file) ? readUserText(file, "configuration file") : "";
   } catch {

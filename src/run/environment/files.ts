@@ -24,7 +24,7 @@ const PYTHON_PRELOAD = fileURLToPath(new URL("../preload/sitecustomize.py", impo
 export function writeClientFiles(parent: string, caPem: string, roots: Roots, env: NodeJS.ProcessEnv): ClientFiles {
   const [ca] = bundleOf([caPem]) as [string];
   const caFirst = (others: string[]): string[] => [...new Set([ca, ...bundleOf(others)])];
-  const bundleText = caFirst(roots.all).join("");
+  const bundleText = caFirst([...roots.all, ...roots.assigned]).join("");
   const nodeText = caFirst(roots.node).join("");
   // An old JDK's roots are no business of other clients.
   const forJava = caFirst([...roots.all, ...roots.java.jdk]);

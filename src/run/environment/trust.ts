@@ -1,13 +1,13 @@
 // Everything that the command's clients trusted before, which they must go on trusting beside the proxy's CA.
 import path from "node:path";
-import { readCertificates, rootsInFolder, systemRoots } from "../../ca/roots.js";
+import { readCertificates, rootsIfReadable, rootsInFolder, systemRoots } from "../../ca/roots.js";
 import { logger } from "../../log/logger.js";
 import { UserError } from "../../user-error.js";
-import { isPlainFile } from "./command-text.js";
+import { isPlainFile, splitWords } from "./command-text.js";
 import { configuredRoots } from "./configured-roots.js";
 import { readJavaRoots } from "./java-stores.js";
 import type { JavaRoots } from "./java-stores.js";
-import { bundleVariablesIn } from "./variables.js";
+import { isBundleVariable } from "./variables.js";
 
 const log = logger("run");
 
@@ -18,6 +18,11 @@ export interface Roots {
   /** Those in `NODE_EXTRA_CA_CERTS`. */
   node: string[];
   java: JavaRoots;
+  /**
+   * Those that the command itself puts in a variable, which another of ours may outrank. The proxy must not trust
+   * them: a client that does heed that variable would refuse its certificates.
+   */
+  assigned: string[];
   /** Whether the AWS configuration names some. */
   inAwsConfig: boolean;
 }
@@ -29,7 +34,7 @@ export function readRoots(env: NodeJS.ProcessEnv, command: string[], commandText
     if (!byFile.has(file)) byFile.set(file, readOrWarn(file, what));
     return byFile.get(file)!;
   };
-  for (const name of bundleVariablesIn(env)) read(env[name]!, `${name} file`);
+  for (const [name, file] of Object.entries(env)) if (file && isBundleVariable(name)) read(file, `${name} file`);
 
   const configured = configuredRoots(env, commandText, workingFolder());
   const aws = configured.aws.filter(isPlainFile).flatMap((file) => read(file, "AWS ca_bundle file"));
@@ -42,6 +47,7 @@ export function readRoots(env: NodeJS.ProcessEnv, command: string[], commandText
     all: [...system, ...[...byFile.values()].flat(), ...folders.flatMap(rootsInFolder), ...java.named],
     node: byFile.get(env.NODE_EXTRA_CA_CERTS) ?? [],
     java,
+    assigned: assignedFiles([...command, ...splitWords(commandText)]).flatMap(rootsIfReadable),
     inAwsConfig: aws.length > 0,
   };
 }
@@ -58,6 +64,14 @@ export function bundleOf(certificates: string[]): string[] {
   return [...bodies]
     .sort()
     .map((body) => `-----BEGIN CERTIFICATE-----\n${body.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`);
+}
+
+function assignedFiles(words: string[]): string[] {
+  const files = words.flatMap((word) => {
+    const [, name, file] = /^(\w+)=(.+?);?$/.exec(word) ?? [];
+    return name !== undefined && isBundleVariable(name) && isPlainFile(file!) ? file! : [];
+  });
+  return [...new Set(files)];
 }
 
 function readOrWarn(file: string, what: string): string[] {

@@ -64,11 +64,9 @@ export interface Needs {
   platform?: NodeJS.Platform;
 }
 
-/** The variables in `env` that name a file of roots. */
-export function bundleVariablesIn(env: NodeJS.ProcessEnv): string[] {
-  const isBundle = (name: string): boolean =>
-    BUNDLE_VARIABLES.includes(name) || name === "NODE_EXTRA_CA_CERTS" || OUTRANKING_BUNDLE.test(name);
-  return Object.keys(env).filter((name) => env[name] && isBundle(name));
+/** Whether a variable names a file of roots. */
+export function isBundleVariable(name: string): boolean {
+  return BUNDLE_VARIABLES.includes(name) || name === "NODE_EXTRA_CA_CERTS" || OUTRANKING_BUNDLE.test(name);
 }
 
 /** What to set on top of `env`. Applying it a second time changes nothing. */
