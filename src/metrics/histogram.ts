@@ -33,6 +33,21 @@ export class Histogram {
     this.#min = Math.min(this.#min, other.#min);
   }
 
+  toJSON(): number[] {
+    return [this.sum, this.max, this.count === 0 ? 0 : this.#min, ...[...this.#buckets].flat()];
+  }
+
+  /** Fills an empty histogram with what `toJSON` gave. Throws if that is damaged. */
+  restore(stored: unknown): void {
+    if (!Array.isArray(stored) || !stored.every(Number.isFinite)) throw new TypeError("not a histogram");
+    const [sum = 0, max = 0, min = 0, ...pairs] = stored as number[];
+    for (let at = 0; at + 1 < pairs.length; at += 2) {
+      this.#buckets.set(pairs[at]!, pairs[at + 1]!);
+      this.count += pairs[at + 1]!;
+    }
+    if (this.count > 0) [this.sum, this.max, this.#min] = [sum, max, min];
+  }
+
   /** Zero when empty. */
   get mean(): number {
     return this.count === 0 ? 0 : this.sum / this.count;

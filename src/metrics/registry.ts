@@ -1,18 +1,19 @@
 import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
-import type { ProxyMetricName, TallyMetric } from "./catalogue.js";
+import type { ProxyMetricName } from "./catalogue.js";
 import { COLUMN, FLAG, NO_OPERATION, Row } from "./delta.js";
 import type { Delta } from "./delta.js";
 import { PROXY, toSegment } from "./names.js";
 import { SeriesTable } from "./series-table.js";
 import type { Path, Series, TableOptions } from "./series-table.js";
+import type { FlushedSheet, Sheet, Values } from "./sheet.js";
 import { Tally } from "./tally.js";
-
-export type Point = [name: string, value: number];
 
 /** The one place where all workers' numbers add up. */
 export class Registry {
   readonly prefix: string;
   readonly #table: SeriesTable;
+  /** By a sheet's first tally, so that they are forgotten when its series is evicted. */
+  readonly #flushedTotals = new WeakMap<object, Values>();
   readonly #own = Object.fromEntries(PROXY_METRICS.map(({ name }) => [name, 0])) as Record<ProxyMetricName, number>;
 
   constructor(options: TableOptions) {
@@ -68,38 +69,58 @@ export class Registry {
   }
 
   /**
-   * Ends the interval: one point for each name of the series that changed, and with `everyTotal` the running totals of
-   * the others too. The caller may pause between points; what is merged meanwhile goes into this flush or the next.
+   * Ends the interval: a sheet for each series and operation that changed, and with `everyTotal` for the others too. The
+   * caller may pause between sheets; what is merged meanwhile goes into this flush or the next.
    */
-  *flush(everyTotal = false): Generator<Point> {
+  *flush(everyTotal = false): Generator<FlushedSheet> {
     const paths = [...this.#table.paths.values()].filter((path) => path.changed || everyTotal);
-    for (const path of paths) yield* flushPath(path, everyTotal);
+    for (const path of paths) yield* this.#flushPath(path, everyTotal);
     // Last, because a full buffer drops from the front and these tell of the loss.
     const own = this.own();
+    const sheet = emptySheet(`${this.prefix}.${PROXY}`, "proxy");
     for (const { name, kind } of PROXY_METRICS) {
+      if (kind === "gauge") sheet.gauges[name] = own[name];
       // Stock Carbon creates 50 files a minute: leave them to the series.
-      const wanted = own[name] > 0 || kind === "gauge" || name === "dropped_lines";
-      if (wanted) yield [`${this.prefix}.${PROXY}.${name}`, round(own[name])];
+      else if (own[name] > 0 || name === "dropped_lines") sheet.totals[name] = own[name];
     }
+    yield this.#withGains(sheet, this);
+  }
+
+  #flushPath(path: Path, everyTotal: boolean): FlushedSheet[] {
+    const sheets: FlushedSheet[] = [];
+    const read = (name: string, kind: "series" | "operation", tallies: Tally[]): void => {
+      if (!everyTotal && !tallies.some((tally) => tally.interval)) return;
+      const sum = sumOf(tallies);
+      const sheet = emptySheet(name, kind);
+      sheet.interval = sum.interval;
+      for (const metric of kind === "series" ? SERIES_METRICS : OPERATION_METRICS) {
+        const value = metric.kind === "interval" ? undefined : metric.read(sum);
+        if (value !== undefined) (metric.kind === "gauge" ? sheet.gauges : sheet.totals)[metric.name] = value;
+      }
+      sheets.push(this.#withGains(sheet, tallies[0]!));
+      for (const tally of tallies) tally.interval = undefined;
+    };
+    read(
+      path.name,
+      "series",
+      path.series.map((series) => series.tally),
+    );
+    for (const [segment, same] of operationsBySegment(path)) read(`${path.name}.op.${segment}`, "operation", same);
+    path.changed = false;
+    return sheets;
+  }
+
+  #withGains(sheet: Sheet, owner: object): FlushedSheet {
+    const before = this.#flushedTotals.get(owner);
+    this.#flushedTotals.set(owner, sheet.totals);
+    const gains: Values = {};
+    for (const name in sheet.totals) gains[name] = sheet.totals[name]! - (before?.[name] ?? 0);
+    return Object.assign(sheet, { gains });
   }
 }
 
-function flushPath(path: Path, everyTotal: boolean): Point[] {
-  const points: Point[] = [];
-  const read = (start: string, tallies: Tally[], metrics: TallyMetric[]): void => {
-    if (!everyTotal && !tallies.some((tally) => tally.interval)) return;
-    const sum = sumOf(tallies);
-    for (const metric of metrics) {
-      const value = metric.read(sum);
-      if (value !== undefined) points.push([`${start}.${metric.name}`, round(value)]);
-    }
-    for (const tally of tallies) tally.interval = undefined;
-  };
-  const tallies = path.series.map((series) => series.tally);
-  read(path.name, tallies, SERIES_METRICS);
-  for (const [segment, same] of operationsBySegment(path)) read(`${path.name}.op.${segment}`, same, OPERATION_METRICS);
-  path.changed = false;
-  return points;
+function emptySheet(name: string, kind: Sheet["kind"]): Sheet {
+  return { name, kind, totals: {}, gauges: {}, interval: undefined };
 }
 
 function operationsBySegment(path: Path): Map<string, Tally[]> {
@@ -120,8 +141,4 @@ function sumOf(tallies: Tally[]): Tally {
   const sum = new Tally();
   for (const tally of tallies) sum.merge(tally);
   return sum;
-}
-
-function round(value: number): number {
-  return Number.isInteger(value) ? value : Math.round(value * 10_000) / 10_000;
 }

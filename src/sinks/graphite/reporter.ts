@@ -2,11 +2,14 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { logger } from "../../log/logger.js";
 import type { Registry } from "../../metrics/registry.js";
+import { pointsOf } from "../../metrics/sheet.js";
+import type { FlushedSheet } from "../../metrics/sheet.js";
 import { Slots } from "./slots.js";
 import type { Batch, CarbonAddress } from "./carbon-connection.js";
 import { GraphiteSender } from "./sender.js";
 import type { DeliveryState } from "./sender.js";
-import { Handover } from "./handover.js";
+import { Ledger } from "./ledger.js";
+import type { Stamped } from "./ledger.js";
 
 export type { DeliveryState };
 
@@ -16,6 +19,8 @@ const log = logger("reporter");
 const POINTS_IN_TURN = 250;
 /** Timers run on the monotonic clock, so the wall clock is read again this often in case it was set. */
 const MAX_SLEEP_MS = 10_000;
+const SHEETS_IN_TURN = 25;
+const MAX_CORRECTIONS = 10;
 const COLLECT_TIMEOUT_MS = 5000;
 
 export interface Gauges {
@@ -43,7 +48,7 @@ export class Reporter {
   readonly #options: ReporterOptions;
   readonly #slots: Slots;
   readonly #sender: GraphiteSender | undefined;
-  readonly #handover: Handover | undefined;
+  readonly #ledger: Ledger | undefined;
   #timer: NodeJS.Timeout | undefined;
   #flushing: Promise<void> | undefined;
   #stopped: Promise<void> | undefined;
@@ -51,12 +56,12 @@ export class Reporter {
   #repaired = 0;
 
   constructor(options: ReporterOptions) {
-    const { graphite, batchSize, maxBatches, onFull, onBlocked } = options;
+    const { graphite } = options;
     this.#options = options;
-    this.#handover = graphite && new Handover(graphite, options.registry.prefix);
-    this.#slots = new Slots(options.flushIntervalMs, Date.now(), this.#handover?.read());
-    this.#sender =
-      graphite && new GraphiteSender({ address: graphite, capacityLines: batchSize * maxBatches, onFull, onBlocked });
+    // Before the first slot is chosen, so that a process which has flushed that slot cannot have missed this one.
+    this.#ledger = graphite && new Ledger(graphite, options.registry.prefix, options.flushIntervalMs);
+    this.#slots = new Slots(options.flushIntervalMs, Date.now());
+    this.#sender = graphite && this.#newSender(graphite);
     this.#tick();
   }
 
@@ -74,10 +79,27 @@ export class Reporter {
     clearTimeout(this.#timer);
     await this.#flushing;
     await this.#collect(timeoutMs / 2);
-    const timestampMs = this.#slots.take(Date.now());
-    this.#handover?.write(timestampMs + this.#options.flushIntervalMs);
-    await this.#send(timestampMs, true);
+    await this.#send(this.#slots.take(Date.now()), true);
     await this.#sender?.stop(Math.max(deadline - performance.now(), 0));
+    await this.#correct(timeoutMs / 2);
+  }
+
+  /** Carbon has now read our lines. Sums that grew meanwhile are sent again, since ours may have overwritten them. */
+  async #correct(timeoutMs: number): Promise<void> {
+    const { graphite } = this.#options;
+    let sender = this.#sender;
+    for (let round = 0; graphite && sender?.delivery.bufferedLines === 0 && round < MAX_CORRECTIONS; round++) {
+      const corrections = this.#ledger?.corrections() ?? [];
+      if (corrections.length === 0) return;
+      sender = this.#newSender(graphite);
+      await this.#deliver(corrections, sender, true);
+      await sender.stop(timeoutMs);
+    }
+  }
+
+  #newSender(address: CarbonAddress): GraphiteSender {
+    const { batchSize, maxBatches, onFull, onBlocked } = this.#options;
+    return new GraphiteSender({ address, capacityLines: batchSize * maxBatches, onFull, onBlocked });
   }
 
   #tick(): void {
@@ -126,20 +148,14 @@ export class Reporter {
   }
 
   async #send(timestampMs: number, last: boolean): Promise<void> {
-    const { registry, batchSize } = this.#options;
-    const newBatch = (): Batch => ({ timestampMs, points: {}, lines: 0 });
-    let batch = newBatch();
-    let count = 0;
-    for (const [name, value] of registry.flush(this.#mustRepair(last))) {
-      batch.points[name] = value;
-      if (++batch.lines === batchSize) {
-        this.#deliver(batch, last);
-        batch = newBatch();
-      }
-      if (++count % POINTS_IN_TURN === 0) await nextTurn();
+    const sheets: FlushedSheet[] = [];
+    for (const sheet of this.#options.registry.flush(this.#mustRepair(last))) {
+      if (sheets.push(sheet) % SHEETS_IN_TURN === 0) await nextTurn();
     }
-    if (batch.lines > 0) this.#deliver(batch, last);
-    log.v(1)?.info(`flushed ${count} lines for ${timestampMs / 1000}`);
+    const stamped =
+      this.#ledger?.add(timestampMs, sheets, last) ?? sheets.map((sheet): Stamped => [timestampMs, sheet]);
+    const lines = await this.#deliver(stamped, this.#sender, last);
+    log.v(1)?.info(`flushed ${lines} lines for ${timestampMs / 1000}`);
   }
 
   /** A lost batch may have held a series' last total, so all totals go out again once Carbon is back. */
@@ -151,10 +167,38 @@ export class Reporter {
     return true;
   }
 
-  #deliver(batch: Batch, last: boolean): void {
-    this.#sender?.add(batch, last);
-    this.#options.onLines?.(toLines(batch));
+  /** Returns the number of lines. */
+  async #deliver(stamped: Stamped[], sender: GraphiteSender | undefined, last: boolean): Promise<number> {
+    let lines = 0;
+    for (const batch of toBatches(stamped, this.#options.batchSize)) {
+      if (batch === undefined) {
+        await nextTurn();
+        continue;
+      }
+      lines += batch.lines;
+      sender?.add(batch, last);
+      this.#options.onLines?.(toLines(batch));
+    }
+    return lines;
   }
+}
+
+/** Yields undefined where traffic is to get a turn. */
+function* toBatches(stamped: Stamped[], batchSize: number): Generator<Batch | undefined> {
+  let batch: Batch | undefined;
+  let count = 0;
+  for (const [timestampMs, sheet] of stamped) {
+    for (const [name, value] of pointsOf(sheet)) {
+      if (batch?.timestampMs !== timestampMs || batch.lines === batchSize) {
+        if (batch) yield batch;
+        batch = { timestampMs, points: {}, lines: 0 };
+      }
+      batch.points[name] = value;
+      batch.lines++;
+      if (++count % POINTS_IN_TURN === 0) yield undefined;
+    }
+  }
+  if (batch) yield batch;
 }
 
 function toLines({ points, timestampMs }: Batch): string {

@@ -11,10 +11,9 @@ export class Slots {
   /** The start of the first slot that is still unused. */
   #open: number;
 
-  /** `takenUntil` is the end of the last slot that an earlier process used. */
-  constructor(intervalMs: number, now: number, takenUntil = 0) {
+  constructor(intervalMs: number, now: number) {
     this.#intervalMs = intervalMs;
-    this.#open = Math.max(this.#startOf(now), this.#startOf(takenUntil + intervalMs - 1));
+    this.#open = this.#startOf(now);
   }
 
   /** Zero or less once the open interval is over. */

@@ -3,6 +3,8 @@ import net from "node:net";
 import { expect, test } from "vitest";
 import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "../../../src/metrics/catalogue.js";
 import { makeCarbon, startCarbon } from "../../support/servers/carbon.js";
+import { originCa } from "../../support/certificates.js";
+import { run } from "../../support/run.js";
 import { sum } from "../../support/fixtures/metrics.js";
 import { describeWith } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
@@ -12,6 +14,7 @@ import { until } from "../../support/wait.js";
 async function startTraffic() {
   const traffic = { answered: 0 };
   const port = await httpsOrigin((_request, response) => response.end(`hello ${++traffic.answered}`));
+  traffic.port = port;
   traffic.series = `cloudproxy.missing_request_id.localhost_${port}`;
   traffic.send = async (proxy) => expect(await proxy.send(port)).toContain("hello");
   return traffic;
@@ -56,15 +59,45 @@ describeWith(["carbon-cache"], "a real Carbon", () => {
     expect((await proxy.stop()).stderr).not.toContain("dropped");
   }, 180_000);
 
-  test("keeps the figures of a proxy that is restarted within one interval", async () => {
+  /** Waits until Whisper has every request, both in the counts of the intervals and in the running total. */
+  async function expectAll(carbon, traffic) {
+    await carbon.holds(`${traffic.series}.duration_ms.count`, (values) => sum(values) === traffic.answered);
+    const totals = await carbon.reaches(`${traffic.series}.hits`, traffic.answered);
+    expect(totals).toEqual(totals.toSorted((a, b) => a - b));
+    await carbon.reaches("cloudproxy._proxy.requests", traffic.answered);
+    const stamps = carbon.names().flatMap((name) => carbon.points(name).map(([seconds]) => seconds));
+    expect(Math.max(...stamps)).toBeLessThanOrEqual(Date.now() / 1000);
+  }
+
+  async function runOnce(carbon, { port }, flags = []) {
+    const result = await run(["curl", "-s", `https://localhost:${port}/`], {
+      flags: [carbon.flag, `-upstream_ca=${originCa.certFile}`, ...flags],
+    });
+    expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining("hello") });
+  }
+
+  test("adds up fourteen short runs in a row, with no point in the future", async () => {
     const [carbon, traffic] = [await startCarbon(), await startTraffic()];
-    for (let run = 0; run < 2; run++) {
-      const proxy = await startProxy([carbon.flag]);
-      await traffic.send(proxy);
-      await proxy.stop();
-    }
-    expect(await carbon.holds(`${traffic.series}.duration_ms.count`, (values) => sum(values) === 2)).toEqual([1, 1]);
-  });
+    for (let runs = 0; runs < 14; runs++) await runOnce(carbon, traffic);
+    await expectAll(carbon, traffic);
+  }, 180_000);
+
+  test("adds up runs side by side, a standing proxy that is restarted, and one that is killed", async () => {
+    const [carbon, traffic] = [await startCarbon({ stepSeconds: 2 }), await startTraffic()];
+    const flags = [carbon.flag, "-flush_interval=2s"];
+    const [first, killed] = await Promise.all([startProxy(flags), startProxy(flags)]);
+    await traffic.send(first);
+    await killed.stop("SIGKILL");
+    await Promise.all([
+      traffic.send(first),
+      ...Array.from({ length: 5 }, () => runOnce(carbon, traffic, flags.slice(1))),
+    ]);
+    await first.stop();
+    const second = await startProxy(flags);
+    await traffic.send(second);
+    await second.stop();
+    await expectAll(carbon, traffic);
+  }, 180_000);
 
   test("rolls each metric up by its kind with the rules that we ship", async () => {
     const carbon = await startCarbon();

@@ -70,15 +70,15 @@ describe("flushes", () => {
     expect(last).toBeLessThanOrEqual(Date.now() / 1000);
   });
 
-  test("of a restarted proxy leave the slot of its predecessor alone", async () => {
+  test("of a restarted proxy go on from the totals of its predecessor", async () => {
     const sink = await lineSink();
     for (let run = 0; run < 2; run++) {
       const rig = start(sink.port, { flushIntervalMs: 60_000 });
       rig.add({});
       await rig.reporter.stop(10_000);
     }
-    const [first, second] = stampsOf(sink.lines(), HITS);
-    expect(second).toBe(first + 60);
+    expect(sink.values(HITS)).toEqual([1, 2]);
+    expect(Math.max(...stampsOf(sink.lines(), HITS))).toBeLessThanOrEqual(Date.now() / 1000);
   });
 
   test("need no cache folder", async () => {

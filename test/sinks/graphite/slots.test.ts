@@ -38,10 +38,3 @@ test("after a large step back, flushes follow the clock", () => {
 test("a stop right after a large step back is not stamped with the old time", () => {
   expect(new Slots(10_000, at(3)).take(at(-3595))).toBe(at(-3600));
 });
-
-test("a slot that an earlier process used is left alone", () => {
-  const slots = new Slots(10_000, at(3), at(10));
-  expect(slots.remainingMs(at(3))).toBe(17_000);
-  expect(slots.take(at(20))).toBe(at(10));
-  expect(new Slots(10_000, at(13), at(10)).take(at(20))).toBe(at(10));
-});

@@ -1,0 +1,88 @@
+// What one flush says of one series, one operation or the proxy itself, in a form that can still be added to another's.
+import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
+import { Histogram } from "./histogram.js";
+import { Interval, Tally } from "./tally.js";
+
+export type Point = [name: string, value: number];
+/** By metric. One that has nothing to send is absent. */
+export type Values = Record<string, number>;
+
+export interface Sheet {
+  /** What its metrics' names start with. */
+  name: string;
+  kind: "series" | "operation" | "proxy";
+  totals: Values;
+  gauges: Values;
+  interval: Interval | undefined;
+}
+
+export interface FlushedSheet extends Sheet {
+  /** How much each total has grown since the flush before. */
+  gains: Values;
+}
+
+const METRICS = { series: SERIES_METRICS, operation: OPERATION_METRICS, proxy: PROXY_METRICS };
+/** Of the other gauges, two processes together have the larger. */
+const GAUGES_THAT_ADD = new Set(["open_connections", "open_requests", "open_tunnels", "buffered_lines"]);
+
+export function pointsOf({ name, kind, totals, gauges, interval }: Sheet): Point[] {
+  const tally = Object.assign(new Tally(), { interval });
+  const points: Point[] = [];
+  for (const metric of METRICS[kind]) {
+    const value =
+      metric.kind === "interval" && "read" in metric
+        ? metric.read(tally)
+        : (totals[metric.name] ?? gauges[metric.name]);
+    if (value !== undefined) points.push([`${name}.${metric.name}`, round(value)]);
+  }
+  return points;
+}
+
+export function addValues(first: Values, second: Values): Values {
+  const sum = { ...first };
+  for (const name in second) sum[name] = (sum[name] ?? 0) + second[name]!;
+  return sum;
+}
+
+/** The gauges and interval figures of both, as if one process had seen it all, with the totals of the second. */
+export function combine(first: Sheet, second: Sheet): Sheet {
+  const gauges = { ...first.gauges };
+  for (const [name, value] of Object.entries(second.gauges)) {
+    gauges[name] = GAUGES_THAT_ADD.has(name) ? (gauges[name] ?? 0) + value : Math.max(gauges[name] ?? 0, value);
+  }
+  let interval: Interval | undefined;
+  for (const each of [first.interval, second.interval]) if (each) (interval ??= new Interval()).merge(each);
+  return { name: second.name, kind: second.kind, totals: second.totals, gauges, interval };
+}
+
+/** A sheet from its JSON. Throws if that is damaged. */
+export function reviveSheet({ name, kind, totals, gauges, interval }: Sheet): Sheet {
+  if (!Object.hasOwn(METRICS, kind)) throw new TypeError("not a kind of sheet");
+  return {
+    name,
+    kind,
+    totals: reviveValues(totals),
+    gauges: reviveValues(gauges),
+    interval: interval && reviveInterval(interval),
+  };
+}
+
+export function reviveValues(stored: Values): Values {
+  if (!Object.values(stored).every(Number.isFinite)) throw new TypeError("not a number");
+  return stored;
+}
+
+/** A field that is missing keeps its starting value: JSON has no infinity, and another version may have written it. */
+function reviveInterval(stored: object): Interval {
+  const interval = new Interval();
+  for (const [field, empty] of Object.entries(interval)) {
+    const value: unknown = Reflect.get(stored, field);
+    if (empty instanceof Histogram) empty.restore(value ?? empty.toJSON());
+    else if (typeof value === "number") Reflect.set(interval, field, value);
+  }
+  return interval;
+}
+
+function round(value: number): number {
+  return Number.isInteger(value) ? value : Math.round(value * 10_000) / 10_000;
+}

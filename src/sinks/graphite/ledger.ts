@@ -1,0 +1,227 @@
+// Whisper keeps only the last value written to a time slot. So the processes of one user that send the same names to
+// the same Carbon add their figures up in a file, and each sends the sum. docs/reference/graphite-delivery.md has more.
+import { createHash } from "node:crypto";
+import os from "node:os";
+import path from "node:path";
+import { logger } from "../../log/logger.js";
+import { addValues, combine, reviveSheet, reviveValues } from "../../metrics/sheet.js";
+import type { FlushedSheet, Sheet, Values } from "../../metrics/sheet.js";
+import { canonicalHost } from "../../net/address.js";
+import { messageOf } from "../../user-error.js";
+import type { CarbonAddress } from "./carbon-connection.js";
+import { SharedFile } from "./shared-file.js";
+
+const log = logger("graphite");
+
+/** Series and operations, in the totals and in each slot. Past it, a process sends its own figures. */
+const MAX_SHEETS = 10_000;
+/** A slot is kept for two more intervals, and at least this long, for a process whose flush is late. */
+const MIN_KEEP_MS = 10_000;
+/** After this many flushes with no sign of another process, the file is only watched, and no longer written. */
+const FLUSHES_UNTIL_ALONE = 3;
+const MAX_ATTEMPTS = 200;
+
+/** A sheet to send, and its slot in epoch milliseconds. */
+export type Stamped = [slot: number, sheet: Sheet];
+
+/** `revision` rises with each change, which tells a sender that its own copy is out of date. */
+type Entry = { sheet: Sheet; revision: number };
+
+interface Book {
+  /** By the sheet's name, the least recently changed first. */
+  totals: Map<string, Values>;
+  slots: Map<number, Map<string, Entry>>;
+}
+
+export class Ledger {
+  readonly #intervalMs: number;
+  readonly #file: SharedFile;
+  /** The file's content, as last read or written. */
+  #book = parseBook("");
+  /** What this process has counted and the file lacks, by the sheet's name. */
+  readonly #unwritten = new Map<string, { gains: Values; totals: Values }>();
+  /** For each slot and name that this process has a part in, the revision that it sent. */
+  readonly #sent = new Map<number, Map<string, number>>();
+  #quietFlushes = 0;
+
+  /** The first write tells a process that is running alone that it has company. */
+  constructor({ host, port }: CarbonAddress, prefix: string, intervalMs: number) {
+    const key = createHash("sha256")
+      .update(`1 ${canonicalHost(host)} ${port} ${prefix}`)
+      .digest("hex")
+      .slice(0, 16);
+    this.#intervalMs = intervalMs;
+    this.#file = new SharedFile(path.join(cacheFolder(), "cloudproxy", "graphite"), key);
+    attempt(() => {
+      this.#write(() => this.#book);
+      this.#file.sweep();
+    });
+  }
+
+  /** Adds one flush. Returns what to send: its sheets with the others' figures added, after any corrections. */
+  add(slot: number, sheets: FlushedSheet[], last: boolean): Stamped[] {
+    for (const { name, gains, totals } of sheets) {
+      const earlier = this.#unwritten.get(name);
+      setNewest(this.#unwritten, name, { gains: earlier ? addValues(earlier.gains, gains) : gains, totals });
+    }
+    attempt(() => {
+      this.#refresh();
+      if (!last && this.#quietFlushes++ >= FLUSHES_UNTIL_ALONE) return this.#file.keep(Date.now() + this.#intervalMs);
+      this.#write(() => this.#withFlush(slot, sheets));
+      this.#noteParts(slot);
+      this.#unwritten.clear();
+    });
+    const shared = this.#sent.get(slot);
+    const alone = sheets.filter(({ name }) => shared?.get(name) !== 0);
+    const own = alone.map((sheet): Stamped => [slot, { ...sheet, totals: this.#totalsOf(sheet.name) ?? sheet.totals }]);
+    dropOldest(this.#unwritten, (name) => this.#book.totals.delete(name));
+    return [...this.#outdated(), ...own];
+  }
+
+  /**
+   * The sums that another process has added to since they were sent from here. It sends them too, but its lines may
+   * have reached Carbon before ours.
+   */
+  corrections(): Stamped[] {
+    attempt(() => this.#refresh());
+    return this.#outdated();
+  }
+
+  #refresh(): void {
+    const content = this.#file.readIfChanged();
+    if (content === undefined) return;
+    this.#book = parseBook(content);
+    this.#quietFlushes = 0;
+  }
+
+  #write(makeBook: () => Book): void {
+    for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+      this.#refresh();
+      const book = makeBook();
+      if (!this.#file.write(printBook(book), Date.now() + this.#intervalMs)) continue;
+      this.#book = book;
+      return;
+    }
+    throw new Error("too many processes write at once");
+  }
+
+  #totalsOf(name: string): Values | undefined {
+    const [written, unwritten] = [this.#book.totals.get(name), this.#unwritten.get(name)];
+    return written && unwritten ? addValues(written, unwritten.gains) : (written ?? unwritten?.totals);
+  }
+
+  /** A new book, because this write may lose to another. */
+  #withFlush(slot: number, sheets: Sheet[]): Book {
+    const totals = new Map(this.#book.totals);
+    for (const name of this.#unwritten.keys()) setNewest(totals, name, this.#totalsOf(name)!);
+
+    const slots: Book["slots"] = new Map([[slot, new Map()]]);
+    const oldest = slot - Math.max(2 * this.#intervalMs, MIN_KEEP_MS);
+    for (const [time, entries] of this.#book.slots) {
+      // One in the future is from before the clock was set back.
+      if (time >= oldest && time <= Math.max(slot, Date.now())) slots.set(time, new Map(entries));
+    }
+    const current = slots.get(slot)!;
+    for (const sheet of sheets) {
+      const entry = current.get(sheet.name);
+      if (entry === undefined && current.size >= MAX_SHEETS) continue;
+      current.set(sheet.name, { sheet: entry ? combine(entry.sheet, sheet) : sheet, revision: entry?.revision ?? 0 });
+    }
+    // Also in a later slot that a process has closed already, or a total would seem to fall there.
+    for (const [time, entries] of slots) {
+      for (const [name, { sheet, revision }] of time >= slot ? entries : []) {
+        if (!this.#unwritten.has(name)) continue;
+        const { kind, gauges, interval } = sheet;
+        entries.set(name, {
+          sheet: { name, kind, gauges, interval, totals: totals.get(name)! },
+          revision: revision + 1,
+        });
+      }
+    }
+    dropOldest(totals);
+    return { totals, slots };
+  }
+
+  /** Revision zero is that of a sum which has yet to be sent. */
+  #noteParts(slot: number): void {
+    for (const [time, entries] of this.#book.slots) {
+      if (time < slot) continue;
+      const sent = this.#sent.get(time) ?? new Map<string, number>();
+      for (const name of entries.keys()) if (this.#unwritten.has(name)) sent.set(name, 0);
+      this.#sent.set(time, sent);
+    }
+  }
+
+  #outdated(): Stamped[] {
+    const found: Stamped[] = [];
+    for (const [slot, sent] of this.#sent) {
+      const entries = this.#book.slots.get(slot);
+      if (entries === undefined) this.#sent.delete(slot);
+      for (const [name, revision] of sent) {
+        const entry = entries?.get(name);
+        if (entry === undefined || entry.revision === revision) continue;
+        sent.set(name, entry.revision);
+        found.push([slot, entry.sheet]);
+      }
+    }
+    // In order of time, with the proxy's own sheet last in each slot, as in a flush.
+    return found.sort(([a, first], [b, second]) => a - b || +(first.kind === "proxy") - +(second.kind === "proxy"));
+  }
+}
+
+function setNewest<T>(table: Map<string, T>, name: string, value: T): void {
+  table.delete(name);
+  table.set(name, value);
+}
+
+function dropOldest(table: Map<string, unknown>, onDrop?: (name: string) => void): void {
+  for (const name of table.keys()) {
+    if (table.size <= MAX_SHEETS) return;
+    table.delete(name);
+    onDrop?.(name);
+  }
+}
+
+function printBook({ totals, slots }: Book): string {
+  return JSON.stringify([[...totals], [...slots].map(([slot, entries]) => [slot, [...entries.values()]])]);
+}
+
+/** A file that is empty or damaged is a book with nothing in it. */
+function parseBook(content: string): Book {
+  try {
+    const [totals, slots] = JSON.parse(content) as [[string, Values][], [number, Entry[]][]];
+    const revive = ({ sheet, revision }: Entry): [string, Entry] => [
+      sheet.name,
+      { sheet: reviveSheet(sheet), revision },
+    ];
+    return {
+      totals: new Map(totals.map(([name, values]) => [name, reviveValues(values)])),
+      slots: new Map(slots.map(([slot, entries]) => [slot, new Map(entries.map(revive))])),
+    };
+  } catch {
+    return { totals: new Map(), slots: new Map() };
+  }
+}
+
+function cacheFolder(): string {
+  try {
+    return process.env.XDG_CACHE_HOME || path.join(os.homedir(), ".cache");
+  } catch {
+    // A user id with no home, as in some containers. Nothing can be made under this.
+    return os.devNull;
+  }
+}
+
+/** Without the file, this process still sends its own figures, which are right unless another shares an interval. */
+function attempt(action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    log
+      .every(86_400_000, "ledger")
+      ?.info(
+        `cannot keep figures for other cloudproxy processes to add to (${messageOf(error)}); if several share an ` +
+          "interval and a prefix, set XDG_CACHE_HOME to a folder that they can write to",
+      );
+  }
+}
