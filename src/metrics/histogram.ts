@@ -37,15 +37,17 @@ export class Histogram {
     return [this.sum, this.max, this.count === 0 ? 0 : this.#min, ...[...this.#buckets].flat()];
   }
 
-  /** Fills an empty histogram with what `toJSON` gave. Throws if that is damaged. */
-  restore(stored: unknown): void {
-    if (!Array.isArray(stored) || !stored.every(Number.isFinite)) throw new TypeError("not a histogram");
+  /** Throws if what `toJSON` gave is damaged. */
+  static fromJSON(stored: unknown[]): Histogram {
+    if (!stored.every(Number.isFinite)) throw new TypeError("not a histogram");
+    const histogram = new Histogram();
     const [sum = 0, max = 0, min = 0, ...pairs] = stored as number[];
     for (let at = 0; at + 1 < pairs.length; at += 2) {
-      this.#buckets.set(pairs[at]!, pairs[at + 1]!);
-      this.count += pairs[at + 1]!;
+      histogram.#buckets.set(pairs[at]!, pairs[at + 1]!);
+      histogram.count += pairs[at + 1]!;
     }
-    if (this.count > 0) [this.sum, this.max, this.#min] = [sum, max, min];
+    if (histogram.count > 0) [histogram.sum, histogram.max, histogram.#min] = [sum, max, min];
+    return histogram;
   }
 
   /** Zero when empty. */

@@ -1,10 +1,11 @@
-import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
+import { PROXY_METRICS } from "./catalogue.js";
 import type { ProxyMetricName } from "./catalogue.js";
 import { COLUMN, FLAG, NO_OPERATION, Row } from "./delta.js";
 import type { Delta } from "./delta.js";
 import { PROXY, toSegment } from "./names.js";
 import { SeriesTable } from "./series-table.js";
 import type { Path, Series, TableOptions } from "./series-table.js";
+import { TALLY_METRICS } from "./sheet.js";
 import type { FlushedSheet, Sheet, Values } from "./sheet.js";
 import { Tally } from "./tally.js";
 
@@ -88,12 +89,12 @@ export class Registry {
 
   #flushPath(path: Path, everyTotal: boolean): FlushedSheet[] {
     const sheets: FlushedSheet[] = [];
-    const read = (name: string, kind: "series" | "operation", tallies: Tally[]): void => {
+    const read = (name: string, kind: keyof typeof TALLY_METRICS, tallies: Tally[]): void => {
       if (!everyTotal && !tallies.some((tally) => tally.interval)) return;
       const sum = sumOf(tallies);
       const sheet = emptySheet(name, kind);
       sheet.interval = sum.interval;
-      for (const metric of kind === "series" ? SERIES_METRICS : OPERATION_METRICS) {
+      for (const metric of TALLY_METRICS[kind]) {
         const value = metric.kind === "interval" ? undefined : metric.read(sum);
         if (value !== undefined) (metric.kind === "gauge" ? sheet.gauges : sheet.totals)[metric.name] = value;
       }

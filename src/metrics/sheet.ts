@@ -1,5 +1,5 @@
-// What one flush says of one series, one operation or the proxy itself, in a form that can still be added to another's.
-import { OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
+// What one flush says of a series, an operation, a model or the proxy itself, in a form that can be added to another.
+import { MODEL_METRICS, OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
 import { Histogram } from "./histogram.js";
 import { Interval, Tally } from "./tally.js";
 
@@ -10,7 +10,7 @@ export type Values = Record<string, number>;
 export interface Sheet {
   /** What its metrics' names start with. */
   name: string;
-  kind: "series" | "operation" | "proxy";
+  kind: "series" | "operation" | "model" | "proxy";
   totals: Values;
   gauges: Values;
   interval: Interval | undefined;
@@ -21,7 +21,8 @@ export interface FlushedSheet extends Sheet {
   gains: Values;
 }
 
-const METRICS = { series: SERIES_METRICS, operation: OPERATION_METRICS, proxy: PROXY_METRICS };
+export const TALLY_METRICS = { series: SERIES_METRICS, operation: OPERATION_METRICS, model: MODEL_METRICS };
+const METRICS = { ...TALLY_METRICS, proxy: PROXY_METRICS };
 /** Of the other gauges, two processes together have the larger. */
 const GAUGES_THAT_ADD = new Set(["open_connections", "open_requests", "open_tunnels", "buffered_lines"]);
 
@@ -75,9 +76,9 @@ export function reviveValues(stored: Values): Values {
 /** A field that is missing keeps its starting value: JSON has no infinity, and another version may have written it. */
 function reviveInterval(stored: object): Interval {
   const interval = new Interval();
-  for (const [field, empty] of Object.entries(interval)) {
+  for (const field of Object.keys(interval)) {
     const value: unknown = Reflect.get(stored, field);
-    if (empty instanceof Histogram) empty.restore(value ?? empty.toJSON());
+    if (Array.isArray(value)) Reflect.set(interval, field, Histogram.fromJSON(value));
     else if (typeof value === "number") Reflect.set(interval, field, value);
   }
   return interval;

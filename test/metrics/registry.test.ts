@@ -273,8 +273,8 @@ test("requests that arrive during a flush are counted once", () => {
   const rig = metricsRig();
   rig.add({ trackingId: "a" }, { trackingId: "b" });
   const flush = rig.registry.flush();
-  const points = [flush.next().value];
+  const sheets = [flush.next().value];
   rig.add({ trackingId: "a" }, { trackingId: "b" }, { trackingId: "c" });
-  points.push(...flush, ...rig.registry.flush());
-  expect(sum(points.filter(([name]) => name.endsWith("duration_ms.count")).map(([, value]) => value))).toBe(5);
+  sheets.push(...flush, ...rig.registry.flush());
+  expect(sum(sheets.map(({ interval }) => interval?.duration.count ?? 0))).toBe(5);
 });
