@@ -54,12 +54,17 @@ export const SERIES_METRICS: TallyMetric[] = [
   setUp("tls_ms.mean", "Mean time of the origin's TLS handshake, for each new connection", "tlsMs"),
   timed("send_ms.mean", "Mean time to send the request", (i) => i.sendMs / i.duration.count),
   timed("wait_ms.mean", "Mean time from the request's last byte to the response's first", (i) => i.wait.mean),
-  timed("wait_ms.p95", "95th percentile of that wait", (i) => i.wait.percentile(95)),
+  timed("wait_ms.p95", "95th percentile of the wait time", (i) => i.wait.percentile(95)),
   timed("receive_ms.mean", "Mean time to receive the response", (i) => i.receiveMs / i.duration.count),
   total("tunnels", "Closed tunnels: passed through, not HTTP, or upgraded", "tunnels", "tunnels"),
   total("tunnel_errors", "Tunnels whose origin could not be reached", "tunnelErrors", "tunnelErrors"),
   total("tunnel_sent_bytes_total", "Bytes from client to origin in closed tunnels", "tunnelSentBytes", "tunnels"),
-  total("tunnel_received_bytes_total", "Bytes from origin to client in them", "tunnelReceivedBytes", "tunnels"),
+  total(
+    "tunnel_received_bytes_total",
+    "Bytes from origin to client in closed tunnels",
+    "tunnelReceivedBytes",
+    "tunnels",
+  ),
 ];
 
 /** Under `<prefix>.<id>.<host>.op.<name>`. */
@@ -81,11 +86,11 @@ export const MODEL_METRICS: TallyMetric[] = [
 ];
 
 const EVENTS: Record<ProxyEvent, string> = {
-  unobserved_connections: "Connections that were carried on after their observer let go",
-  unobserved_streams: "HTTP/2 streams that were carried without being observed",
-  failed_client_handshakes: "TLS handshakes that a client gave up, mostly because it does not trust the CA",
-  rejected_connections: "Connections turned away at a limit",
-  auth_failures: "Requests refused for their proxy credentials",
+  unobserved_connections: "Connections that were still forwarded after the proxy stopped parsing them",
+  unobserved_streams: "HTTP/2 streams that were forwarded but not measured",
+  failed_client_handshakes: "TLS handshakes that the client aborted, usually because it does not trust the CA",
+  rejected_connections: "Connections rejected because a limit was reached",
+  auth_failures: "Requests rejected for missing or wrong proxy credentials",
   denied_connections: "Connections that the policy refused",
   would_deny_connections: "Connections that a report-only policy would have refused",
 };
@@ -93,11 +98,11 @@ const EVENTS: Record<ProxyEvent, string> = {
 const OWN_TOTALS = {
   requests: "Requests in all series, evicted ones included",
   overflow_requests: "Requests whose tracking id or host was counted as _other",
-  evicted_series: "Idle series that were forgotten to make room",
-  evicted_requests: "Requests that those series had counted",
+  evicted_series: "Idle series evicted to make room for new ones",
+  evicted_requests: "Requests counted in evicted series",
   dropped_lines: "Graphite lines lost to a full buffer",
   dropped_log_lines: "Log lines lost to a stalled or closed output",
-  lost_workers: "Workers that crashed or were killed, cutting their connections",
+  lost_workers: "Workers that crashed or were killed, losing their connections",
   unread_model_answers: "Answers of models that were past a limit or could not be decoded",
   ...EVENTS,
 };
@@ -105,8 +110,8 @@ const OWN_TOTALS = {
 const OWN_GAUGES = {
   open_connections: "Client connections that are open",
   series: "Series held in memory",
-  buffered_lines: "Graphite lines that wait for Carbon",
-  event_loop_delay_ms: "The longest delay of the event loop in the interval; times can be too long by as much",
+  buffered_lines: "Graphite lines buffered for Carbon",
+  event_loop_delay_ms: "The longest event loop delay in the interval; measured times can be too high by this much",
 };
 
 export type ProxyMetricName = keyof typeof OWN_TOTALS | keyof typeof OWN_GAUGES;

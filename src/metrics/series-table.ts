@@ -170,7 +170,7 @@ export class SeriesTable {
     const remedy =
       ids >= this.#hosts.size
         ? "If tracking ids are unique for each request, send one for each job instead; otherwise raise -max_series"
-        : "Raise -max_series to keep more hosts apart";
+        : "Raise -max_series to count more hosts separately";
     const cause = `-max_series=${this.#options.maxSeries} is reached (tracking ids: ${ids}, hosts: ${this.#hosts.size})`;
     return `${cause}, so new ones count under ${OTHER}. ${remedy}`;
   }

@@ -103,7 +103,7 @@ export class GraphiteSender {
       .every(WARN_EVERY_MS, "dropped")
       ?.warning(
         `the buffer for Carbon at ${this.#server} is full: dropped the oldest lines, ${this.#droppedLines} so far. ` +
-          "Raise -max_batches to outlast longer outages",
+          "Raise -max_batches to buffer through longer outages",
       );
   }
 
@@ -127,7 +127,7 @@ export class GraphiteSender {
     this.#droppedLines += this.#buffer.waitingLines;
     if (this.#droppedLines === 0) return;
     const cause = `${this.#buffer.waitingLines} of them unsent at shutdown`;
-    log.warning(`dropped ${this.#droppedLines} lines for Carbon at ${this.#server} in all, ${cause}`);
+    log.warning(`dropped ${this.#droppedLines} lines for Carbon at ${this.#server} in total, ${cause}`);
   }
 
   #state(): DeliveryState["state"] {
@@ -197,8 +197,9 @@ export class GraphiteSender {
   #setBlocked(blocked: boolean): void {
     if (blocked === this.#blocked || (blocked && this.#phase !== "running")) return;
     this.#blocked = blocked;
-    if (blocked) log.warning(`the buffer for Carbon at ${this.#server} is full: holding new requests (-on_full=block)`);
-    else log.info("new requests are no longer held");
+    if (blocked)
+      log.warning(`the buffer for Carbon at ${this.#server} is full: blocking new requests (-on_full=block)`);
+    else log.info("new requests are no longer blocked");
     this.#options.onBlocked(blocked);
   }
 }

@@ -166,7 +166,7 @@ describeWith(["chromium"], "the dashboard", () => {
     // The rows that are left are a part of that second, and must not pass for all of it.
     await page.click("#groups a:text-is('job')");
     expect(await page.text("#rate-legend .requests")).toBe("requests –");
-    expect(await page.text("#chart-scope")).toContain("as far back as the history goes");
+    expect(await page.text("#chart-scope")).toContain("within the kept history");
   });
 
   test("shows markup from traffic as text", async () => {
@@ -195,7 +195,7 @@ describeWith(["chromium"], "the dashboard", () => {
     await eventually(() => page.text("#graphite")).toBe("Graphite down: 1,200 lines sent, 500 waiting, 7 lost");
     expect(await page.text("#notices")).toContain("carbon:2003: refused");
     proxy.delivery = { ...lines, state: "stalled", blocked: true };
-    await eventually(() => page.text("#notices")).toMatch(/being held.*stopped reading/);
+    await eventually(() => page.text("#notices")).toMatch(/are blocked.*stopped reading/);
   });
 
   test("keeps its figures when the proxy goes, and starts afresh when another comes", async () => {

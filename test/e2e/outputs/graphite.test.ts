@@ -165,7 +165,7 @@ test("-on_full=block holds a new request until Carbon is back, and loses nothing
     "-max_batches=1",
     "-on_full=block",
   );
-  await proxy.says(/holding new requests/);
+  await proxy.says(/blocking new requests/);
   const held = traffic.send(proxy);
   // Nothing marks a request that is not made. Unheld, it would be answered many times over in this while.
   await new Promise((resolve) => setTimeout(resolve, 1000));

@@ -9,7 +9,7 @@ import { linkTo } from "../view.js";
 import type { View } from "../view.js";
 
 const GONE = "This request is no longer in the history.";
-const UNREACHABLE = "The proxy did not answer, so this request's details are not at hand.";
+const UNREACHABLE = "The proxy did not answer, so this request's details are not available.";
 
 const panel = byId("details");
 let shownId: string | undefined;

@@ -45,19 +45,20 @@ function deliveryState(delivery: Delivery | undefined): [Tone, string] {
 }
 
 function notices({ link, status, restarted }: Mirror): [Tone, string][] {
-  const asOf = status ? ` This is how things stood at ${moment(status.now, Date.now())}.` : "";
-  if (link === "lost") return [["bad", `The proxy does not answer; the page keeps trying.${asOf}`]];
+  const asOf = status ? ` The data shown is from ${moment(status.now, Date.now())}.` : "";
+  if (link === "lost") return [["bad", `The proxy is not responding; the page keeps retrying.${asOf}`]];
   if (link === "locked") {
     const remedy = "Open the dashboard address that it printed at its start, or add ?token=… to this one.";
-    return [["bad", `The proxy asks for another token. ${remedy}${asOf}`]];
+    return [["bad", `The proxy needs a different token. ${remedy}${asOf}`]];
   }
   if (status === undefined) return [];
 
   const found: [Tone, string][] = [];
   const { delivery, healthy, startedAt, now } = status;
-  if (restarted) found.push(["plain", `The proxy restarted at ${moment(startedAt, now)}; its history begins there.`]);
+  if (restarted)
+    found.push(["plain", `The proxy restarted at ${moment(startedAt, now)}; the history starts at that time.`]);
   if (delivery?.blocked) {
-    found.push(["bad", "The Graphite buffer is full, so new requests are being held (-on_full=block)."]);
+    found.push(["bad", "The Graphite buffer is full, so new requests are blocked (-on_full=block)."]);
   } else if (!healthy) {
     found.push(["warn", "The proxy reports that it is not ready for traffic: /healthz answers 503."]);
   }

@@ -71,7 +71,7 @@ export function showTimeline({ status, view, all, rows }: Selection, timeline: M
     : Math.floor(status.startedAt / 1000);
 
   showCharts({ points, fromSecond: range ? toSecond - range + 1 : fitted, knownFromSecond, toSecond });
-  const matches = partial ? "matching requests, as far back as the history goes" : "matching requests";
+  const matches = partial ? "matching requests, within the kept history" : "matching requests";
   update(byId("chart-scope"), filtered ? matches : "all traffic");
   update(
     byId("ranges"),
