@@ -4,7 +4,7 @@ import { hostOf } from "../net/host-port.js";
 import type { Namer } from "./api.js";
 import { APIS } from "./apis.js";
 import { errorCodeOf, isThrottled, requestIdOf } from "./outcome.js";
-import { type Name, type Request, toRequest } from "./request.js";
+import { type Name, type Request, toRequest, UNKNOWN } from "./request.js";
 import { RetryDetector } from "./retries.js";
 import { routeOf } from "./route.js";
 import { remember } from "./text.js";
@@ -17,17 +17,21 @@ function namersAt(host: string): Namer[] {
 }
 
 function nameOf(request: Request, namers: Namer[]): Name | undefined {
+  let vague: Name | undefined;
   for (const namer of namers) {
     const name = namer(request);
-    if (name !== undefined) return name;
+    if (name === undefined) continue;
+    // The clouds serve other vendors' model APIs, which their own tables do not have.
+    if (request.modelApi === undefined || (name.service !== UNKNOWN && name.operation !== UNKNOWN)) return name;
+    vague ??= name;
   }
-  return undefined;
+  return vague;
 }
 
 export function createCallNamer(retries = new RetryDetector()): (exchange: Exchange, findings?: BodyFindings) => Call {
   const namers = remember(namersAt);
   return (exchange, findings) => {
-    const request = toRequest(exchange);
+    const request = toRequest(exchange, findings?.modelUse?.provider);
     const name = nameOf(request, namers(exchange.host));
     const errorCode = findings?.error?.code ?? errorCodeOf(exchange, name?.provider);
     const call: Call = {

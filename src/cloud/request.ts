@@ -8,6 +8,8 @@ export interface Request {
   /** Without the `?`. */
   query: string;
   headers: HeaderBlock;
+  /** For a call whose bodies showed that it was to a model: whose API it is, as `ModelUse.provider` has it. */
+  modelApi: string | undefined;
 }
 
 export interface Name {
@@ -25,7 +27,7 @@ export interface Name {
 /** Stands for a service or an operation that the wire does not tell. */
 export const UNKNOWN = "Unknown";
 
-export function toRequest(exchange: Exchange): Request {
+export function toRequest(exchange: Exchange, modelApi?: string): Request {
   const { target } = exchange;
   const mark = target.indexOf("?");
   return {
@@ -34,6 +36,7 @@ export function toRequest(exchange: Exchange): Request {
     path: mark === -1 ? target : target.slice(0, mark),
     query: mark === -1 ? "" : target.slice(mark + 1),
     headers: exchange.requestHeaders,
+    modelApi,
   };
 }
 

@@ -1,9 +1,17 @@
-// The names of calls to model APIs. Bedrock's and Vertex's come with the rest of their clouds'.
+// The names of calls to model APIs. Bedrock's and Google's are here only for calls that show no other sign of their
+// cloud, as those through a gateway do.
 import { hostOf } from "../../net/host-port.js";
 import { type Api, defineApi } from "../api.js";
 import type { Request } from "../request.js";
 import { Router } from "../router.js";
-import { ANTHROPIC_HOSTS, AZURE_OPENAI_HOSTS, fromOpenAiSdk, OPENAI_HOSTS, openAiCall } from "./endpoints.js";
+import {
+  ANTHROPIC_HOSTS,
+  AZURE_OPENAI_HOSTS,
+  fromOpenAiSdk,
+  googleMethod,
+  OPENAI_HOSTS,
+  openAiCall,
+} from "./endpoints.js";
 
 /** The lines for a collection whose members are created, listed, fetched and deleted. */
 function collection(path: string, one: string, many = `${one}s`): string[] {
@@ -88,8 +96,8 @@ const openAi = defineApi({
   provider: "openai",
   service: "openai",
   hosts: OPENAI_HOSTS,
-  elsewhere: ({ method, path, headers }) =>
-    fromOpenAiSdk(headers) || (method === "POST" && openAiCall(path, headers) !== undefined),
+  elsewhere: ({ path, headers, modelApi }) =>
+    modelApi === "openai" || path.endsWith("/chat/completions") || fromOpenAiSdk(headers),
   operations: openAiOperation,
 });
 
@@ -97,8 +105,37 @@ const anthropic = defineApi({
   provider: "anthropic",
   service: "anthropic",
   hosts: ANTHROPIC_HOSTS,
-  elsewhere: ({ headers }) => headers.get("anthropic-version") !== undefined,
+  elsewhere: ({ headers, modelApi }) => modelApi === "anthropic" || headers.get("anthropic-version") !== undefined,
   operations: (request) => ANTHROPIC.nameOf(request, belowBase(request)),
 });
 
-export const MODEL_APIS: readonly Api[] = [azureOpenAi, openAi, anthropic];
+const BEDROCK_OPERATIONS = new Map([
+  ["converse", "Converse"],
+  ["converse-stream", "ConverseStream"],
+  ["invoke", "InvokeModel"],
+  ["invoke-with-response-stream", "InvokeModelWithResponseStream"],
+]);
+
+const bedrock = defineApi({
+  provider: "aws",
+  service: "bedrock",
+  elsewhere: ({ modelApi }) => modelApi === "aws.bedrock",
+  operations: ({ path }) => BEDROCK_OPERATIONS.get(path.slice(path.lastIndexOf("/") + 1)),
+});
+
+const google = (service: string, api: string): Api =>
+  defineApi({
+    provider: "google",
+    service,
+    elsewhere: ({ modelApi }) => modelApi === api,
+    operations: ({ path }) => googleMethod(path),
+  });
+
+export const MODEL_APIS: readonly Api[] = [
+  azureOpenAi,
+  openAi,
+  anthropic,
+  bedrock,
+  google("generativelanguage", "gcp.gemini"),
+  google("aiplatform", "gcp.vertex_ai"),
+];

@@ -18,7 +18,7 @@ const MAX_PATH_LENGTH = 2048;
 const OPENAI = /(?:\/(chat\/completions)|\/(?:v1|openai|deployments\/[^/]+)\/(completions|embeddings|responses))$/;
 const OPENAI_BARE = /\/(completions|embeddings|responses)$/;
 const OPENAI_OPERATIONS: Record<string, string> = { completions: "text_completion", embeddings: "embeddings" };
-const GOOGLE = /\/(?:models|tunedModels|endpoints)\/([^/]+)(?::|%3A)(\w+)$/;
+const GOOGLE = /\/(models|tunedModels|endpoints)\/([^/]+)(?::|%3A)(\w+)$/;
 const GOOGLE_OPERATIONS = new Map([
   ["generateContent", "generate_content"],
   ["streamGenerateContent", "generate_content"],
@@ -61,17 +61,23 @@ function anthropic(path: string, headers: HeaderBlock): ModelEndpoint | undefine
   return { provider: "anthropic", operation: "chat", modelFrom: "answer or request", certain };
 }
 
+/** Such as `models.generateContent`. */
+export function googleMethod(path: string): string | undefined {
+  const [, collection, , method = ""] = GOOGLE.exec(path) ?? [];
+  return GOOGLE_OPERATIONS.has(method) ? `${collection}.${method}` : undefined;
+}
+
 function google(path: string, hostname: string): ModelEndpoint | undefined {
   const provider = path.includes("/publishers/") || path.includes("/locations/") ? "gcp.vertex_ai" : "gcp.gemini";
   const modelFrom = "answer or request";
   if (path.endsWith("/interactions") && GEMINI_HOSTS.test(hostname)) {
     return { provider, operation: "generate_content", modelFrom, certain: true };
   }
-  const [whole, model, method = ""] = GOOGLE.exec(path) ?? [];
+  const [, collection, model, method = ""] = GOOGLE.exec(path) ?? [];
   const operation = GOOGLE_OPERATIONS.get(method);
   if (operation === undefined || model === "count-tokens") return undefined;
   // A deployed endpoint has a number for a name, and may serve any kind of model.
-  const deployed = whole!.startsWith("/endpoints/");
+  const deployed = collection === "endpoints";
   const certain = !deployed || operation !== "chat";
   return { provider, operation, pathModel: deployed ? undefined : model, modelFrom, certain };
 }
