@@ -3,7 +3,7 @@ BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 
-.PHONY: all cloudproxy ca run lint format test coverage fuzz bench clean
+.PHONY: all cloudproxy ca run lint format test coverage fuzz bench tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -23,6 +23,7 @@ run: ca
 
 # The build is the type check.
 lint: all
+	$(BIN)/tsc -p scripts/tables --noEmit
 	$(BIN)/oxlint --deny-warnings
 	$(BIN)/prettier --check --log-level=warn .
 
@@ -53,6 +54,11 @@ bench/$(INSTALLED): bench/package-lock.json
 	cd bench && npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error
 	@touch $@
 
+# Writes src/cloud/tables/ again from the packages in scripts/tables/sources.json. Choose with `make tables TABLES=aws`.
+tables: $(INSTALLED)
+	$(BIN)/tsc -p scripts/tables
+	node build/tables/scripts/tables/main.js $(TABLES)
+
 # The CA in pki/ stays: clients trust it.
 clean:
-	rm -rf dist coverage
+	rm -rf build dist coverage

@@ -84,7 +84,7 @@ export interface ModelUse {
 
 /** What a request means to the API that it calls. */
 export interface Call {
-  provider: "aws" | "azure" | "google" | "grpc" | "openai" | "anthropic" | undefined;
+  provider: "aws" | "azure" | "google" | "grpc" | "openai" | "anthropic" | "kubernetes" | "oci" | "github" | undefined;
   /** Such as `s3`. Set together with `provider` and `operation`. */
   service: string | undefined;
   /** Such as `PutObject`. */

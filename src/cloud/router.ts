@@ -3,11 +3,12 @@
 // A route is one line: `Name METHOD /path conditions…`. In the path, `*` is one segment and `**` one or more.
 //   ?key  ?key=value      the query has this key, or this value for it
 //   header  header=value  the request has this header, or this value for it in any letter case
+//   @text                 the host starts with this text
 //   ~key                  no condition: the operation takes this optional query key
 import { parameter, type Request } from "./request.js";
 
 interface Condition {
-  inQuery: boolean;
+  place: "query" | "header" | "host";
   key: string;
   value: string | undefined;
 }
@@ -25,6 +26,8 @@ interface Node {
   literals?: Map<string, Node>;
   one?: Node;
   many?: Node;
+  /** The most segments that any route has after this one. */
+  height: number;
   /** Heaviest first. */
   routes: Route[];
 }
@@ -32,11 +35,11 @@ interface Node {
 function parseRoute(name: string, path: string, words: string[]): Route {
   const conditions = words
     .filter((word) => !word.startsWith("~"))
-    .map((word) => {
-      const [key, value] = word.replace("?", "").split("=");
-      return { inQuery: word.startsWith("?"), key: key!, value };
+    .map((word): Condition => {
+      const [key, value] = word.replace(/^[?@]/, "").split("=");
+      return { place: word.startsWith("?") ? "query" : word.startsWith("@") ? "host" : "header", key: key!, value };
     });
-  const weightOf = ({ inQuery, value }: Condition): number => (inQuery ? 8 : 2) + (value === undefined ? 0 : 1);
+  const weightOf = ({ place, value }: Condition): number => (place === "query" ? 8 : 2) + (value === undefined ? 0 : 1);
   return {
     name,
     conditions,
@@ -46,16 +49,22 @@ function parseRoute(name: string, path: string, words: string[]): Route {
   };
 }
 
-function childOf(node: Node, segment: string): Node {
-  if (segment === "*") return (node.one ??= { routes: [] });
-  if (segment === "**") return (node.many ??= { routes: [] });
+function childOf(node: Node, segment: string, index: number, segments: string[]): Node {
+  node.height = Math.max(node.height, segments.length - index);
+  if (segment === "*") return (node.one ??= { height: 0, routes: [] });
+  if (segment === "**") return (node.many ??= { height: 0, routes: [] });
   node.literals ??= new Map();
-  if (!node.literals.has(segment)) node.literals.set(segment, { routes: [] });
+  if (!node.literals.has(segment)) node.literals.set(segment, { height: 0, routes: [] });
   return node.literals.get(segment)!;
 }
 
-function meets({ query, headers }: Request, conditions: Condition[]): boolean {
-  for (const { inQuery, key, value } of conditions) {
+function meets({ exchange, query, headers }: Request, conditions: Condition[]): boolean {
+  for (const { place, key, value } of conditions) {
+    if (place === "host") {
+      if (exchange.host.startsWith(key)) continue;
+      return false;
+    }
+    const inQuery = place === "query";
     if (inQuery && query === "") return false;
     // A presigned URL carries its headers in the query.
     const found = inQuery ? parameter(query, key) : (headers.get(key)?.toLowerCase() ?? parameter(query, key));
@@ -87,10 +96,19 @@ function walk(node: Node, path: string, at: number, request: Request): Route | u
     (literal && walk(literal, path, end, request)) ??
     (node.one && end > at + 1 ? walk(node.one, path, end, request) : undefined);
   if (route !== undefined || node.many === undefined) return route;
-  // Only a final literal can follow `**`.
-  const last = path.lastIndexOf("/");
-  const suffix = last > at + 1 ? node.many.literals?.get(path.slice(last + 1)) : undefined;
-  return (suffix && choose(suffix.routes, request)) ?? choose(node.many.routes, request);
+  return walkTail(node.many, path, at, request) ?? choose(node.many.routes, request);
+}
+
+/** What follows `**` is looked for at the path's end, the longest first, so a long path costs no more than a short one. */
+function walkTail(node: Node, path: string, at: number, request: Request): Route | undefined {
+  let route: Route | undefined;
+  let start = path.length - 1;
+  for (let count = 0; count < node.height; count++) {
+    start = path.lastIndexOf("/", start - 1);
+    if (start <= at + 1) break;
+    route = walk(node, path, start, request) ?? route;
+  }
+  return route;
 }
 
 interface Tree {
@@ -102,7 +120,7 @@ function plant(lines: readonly string[]): Tree {
   const tree: Tree = { routes: [], methods: new Map() };
   for (const line of lines) {
     const [name, method, path, ...words] = line.split(" ") as [string, string, string, ...string[]];
-    if (!tree.methods.has(method)) tree.methods.set(method, { routes: [] });
+    if (!tree.methods.has(method)) tree.methods.set(method, { height: 0, routes: [] });
     const segments = path.split("/").filter((segment) => segment !== "");
     const { routes } = segments.reduce(childOf, tree.methods.get(method)!);
     const route = parseRoute(name, path, words);
@@ -126,9 +144,9 @@ export class Router {
     return (this.#tree ??= plant(this.#lines)).routes;
   }
 
-  /** `path` stands in for the request's own. */
-  find(request: Request, path = request.path): Route | undefined {
-    const root = (this.#tree ??= plant(this.#lines)).methods.get(request.method);
+  /** `path` and `method` stand in for the request's own. */
+  find(request: Request, path = request.path, method = request.method): Route | undefined {
+    const root = (this.#tree ??= plant(this.#lines)).methods.get(method);
     return root && path.startsWith("/") ? walk(root, path, 0, request) : undefined;
   }
 

@@ -3,6 +3,7 @@ import path from "node:path";
 import zlib from "node:zlib";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createCallNamer } from "../../src/cloud/name-call.js";
+import { sectionsOf } from "../../src/cloud/tables.js";
 import { callOf, exchangeOf, FORM, label, nameOf, signed } from "./exchange.js";
 
 const s3 = (line, headers = {}) => callOf(line, { headers: { ...signed("s3"), ...headers } }).operation;
@@ -195,7 +196,12 @@ describe("REST", () => {
     ["POST localhost/agents/session", signed("bedrock"), "bedrock InvokeInlineAgent"],
     ["GET localhost/2015-03-31/functions/?Action=Mine", signed("lambda"), "lambda ListFunctions"],
     ["GET localhost/2099-01-01/novelties/mine", signed("lambda"), "lambda Unknown"],
-    ["GET localhost/things/mine", signed("iot"), "iot Unknown"],
+    ["GET localhost/things/mine", signed("iot"), "iot DescribeThing"],
+    ["GET iot.eu-west-1.amazonaws.com/things/mine", signed("execute-api"), "iot DescribeThing"],
+    ["GET localhost/things/mine", signed("novelty"), "novelty Unknown"],
+    ["POST models.lex.eu-west-1.amazonaws.com/imports/", signed("lex"), "lex StartImport"],
+    ["POST models-v2-lex.eu-west-1.amazonaws.com/imports/", signed("lex"), "lex ListImports"],
+    ["POST localhost/imports/", signed("lex"), "lex Unknown"],
     ["GET x.lambda-url.us-east-1.on.aws/2015-03-31/functions", signed("lambda"), "lambda InvokeFunctionUrl"],
     ["GET api.example.com/prod/pets?Action=Mine", signed("execute-api"), "execute-api Invoke"],
     [
@@ -210,14 +216,15 @@ describe("REST", () => {
   ])("%s is named", (line, headers, name) => expect(nameOf(line, { headers })).toBe(name));
 
   test("no generated route is hidden by another", () => {
-    const folder = path.join(import.meta.dirname, "../../src/cloud/aws/routes");
+    const text = fs.readFileSync(path.join(import.meta.dirname, "../../src/cloud/tables/aws.txt"), "latin1");
+    const linesOf = sectionsOf("aws", (lines) => lines);
     const name = createCallNamer();
     const misses = [];
-    for (const file of fs.readdirSync(folder)) {
-      const table = path.basename(file, ".json");
-      const host = table === "s3-control" ? "1.s3-control.eu-west-1.amazonaws.com" : "localhost";
-      for (const line of JSON.parse(fs.readFileSync(path.join(folder, file), "utf8")).routes) {
+    for (const [, table] of text.matchAll(/^\[(.*)\]$/gm)) {
+      for (const line of linesOf(table)) {
         const [operation, method, template, ...words] = line.split(" ");
+        const ownHost = words.find((word) => word.startsWith("@"))?.slice(1) ?? "localhost";
+        const host = table === "s3-control" ? "1.s3-control.eu-west-1.amazonaws.com" : ownHost;
         const query = words.filter((word) => word.startsWith("?")).map((word) => word.slice(1));
         const headers = Object.fromEntries(words.filter((word) => /^\w/.test(word)).map((word) => [word, "1"]));
         const target = `${template.replace("**", "a/b").replaceAll("*", "x")}?${query.join("&")}`;
@@ -237,6 +244,6 @@ describe("REST", () => {
     onTestFinished(() => read.mockRestore());
     const names = [1, 2, 3].map(() => label(name(exchangeOf("GET localhost/clusters", { headers: signed("eks") }))));
     expect(names).toEqual(["eks Unknown", "eks ListClusters", "eks ListClusters"]);
-    expect(read.mock.calls.map(([file]) => path.basename(file))).toEqual(["eks.json", "eks.json"]);
+    expect(read.mock.calls.map(([file]) => path.basename(file))).toEqual(["aws.txt", "aws.txt"]);
   });
 });

@@ -32,7 +32,7 @@ export function exchangeOf(line, { headers = {}, body = "", status = 200, answer
 export const callOf = (line, options) => createCallNamer()(exchangeOf(line, options));
 
 /** `service operation`, or the route. */
-export const label = (call) => call.route ?? `${call.service} ${call.operation}`;
+export const label = (call) => (call.operation ? `${call.service} ${call.operation}` : call.route);
 export const nameOf = (line, options) => label(callOf(line, options));
 
 export const signed = (service, region = "eu-west-1") => ({

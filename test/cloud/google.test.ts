@@ -61,11 +61,35 @@ describe("JSON APIs", () => {
     ["GET firestore/v1/projects/p/databases/d/documents/users/alice/orders", "firestore documents.list"],
     ["POST firestore/v1/projects/p/databases/d/documents:commit", "firestore documents.commit"],
     ["GET monitoring/v3/projects/p/metricDescriptors/custom.com/mine", "monitoring metricDescriptors.get"],
+    ["GET compute/compute/v1/projects/p/global/images/family/webserver", "compute images.getFromFamily"],
+    ["GET compute/compute/v1/projects/p/regions/r/disks/d", "compute disks.get"],
+    ["PUT pubsub/v1/projects/p/topics/t", "pubsub topics.create"],
+    ["POST pubsub/v9/projects/p/topics/t:publish", "pubsub topics.publish"],
+    ["GET dns/dns/v1/projects/p/managedZones/z/rrsets/a.example.com./A", "dns resourceRecordSets.get"],
+    ["POST www/drive/v2/files", "drive files.insert"],
+    ["PUT www/upload/drive/v3/files?uploadType=resumable&upload_id=u", "drive files.create"],
+    ["GET sheets/v4/spreadsheets/s/values/Sheet1!A1:B2", "sheets values.get"],
+    ["POST sheets/v4/spreadsheets/s/values/Sheet1!A1:B2:append", "sheets values.append"],
+    [
+      "POST generativelanguage/v1beta/models/m:streamGenerateContent",
+      "generativelanguage models.streamGenerateContent",
+    ],
+    ["GET compute-mine.p/compute/v1/projects/p/zones/z/disks", "compute disks.list"],
+    ["GET example/v1/projects/p/topics/t", "example topics.get"],
+    ["GET example/v1/images/family/webserver", "example Unknown"],
     ["GET example/v1/odd/alice/things", "example Unknown"],
     ["POST oauth2/token", "oauth2 token"],
     ["POST storage/batch/storage/v1", "storage batch"],
     ["GET fonts/css", "GET /css"],
   ])("%s is %s", (line, name) => expect(nameOf(line.replace("/", ".googleapis.com/"))).toBe(name));
+
+  test("a call that had no name in version 1.0 keeps its route", () => {
+    expect(callOf("POST www.googleapis.com/content/v2sandbox/1/testorders")).toMatchObject({
+      operation: "orders.createtestorder",
+      route: "POST /content/:id/:id/testorders",
+    });
+    expect(callOf("GET www.googleapis.com/drive/v3/files").route).toBeUndefined();
+  });
 
   test("the region is read from the host or the path", () => {
     const path = "/v1/projects/p/locations/global/publishers/google/models/m:generateContent";

@@ -13,9 +13,12 @@ const either = (text) => fc.oneof({ arbitrary: fc.constantFrom(...text.split(" "
 const method = either("GET PUT POST HEAD DELETE PATCH");
 const host = either(
   "localhost files.example.com b.s3.amazonaws.com .amazonaws.com a.blob.core.windows.net management.azure.com " +
-    "storage.googleapis.com www.googleapis.com firestore.googleapis.com .googleapis.com",
+    "storage.googleapis.com www.googleapis.com firestore.googleapis.com .googleapis.com kubernetes ghcr.io " +
+    "api.github.com graph.microsoft.com a.vault.azure.net a.table.core.windows.net a.servicebus.windows.net",
 );
-const segment = either("v1 b o storage batch providers subscriptions locations documents global x:y service operation");
+const segment = either(
+  "v1 b o storage batch providers subscriptions locations documents global x:y service operation api apis v2 v1.0 users repos a.k8s.io manifests namespaces",
+);
 const pair = either("acl uploadId=1 Action=A comp=list X-Amz-Credential=/aws4_request api-version=1 AWSAccessKeyId");
 const headers = fc.dictionary(
   fc.constantFrom(
@@ -51,8 +54,9 @@ test("whatever the traffic, a call has an operation or a route, and all its text
     fc.property(method, host, fc.array(segment), fc.array(pair), answer, (method, host, path, query, options) => {
       const target = `/${path.join("/")}?${query.join("&")}`;
       const call = name(exchangeOf("GET h/", { ...options, method, host, target }));
-      const named = [call.provider, call.service, call.operation].map((field) => field !== undefined);
-      expect(named).toEqual(Array(3).fill(call.route === undefined));
+      const named = [call.provider, call.service].map((field) => field !== undefined);
+      expect(named).toEqual(Array(2).fill(call.operation !== undefined));
+      expect(call.operation ?? call.route).toBeDefined();
       for (const field of Object.values(call)) if (typeof field === "string") expect(field).toMatch(/^[ -~]{1,256}$/);
     }),
     propertyOptions(1000),

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { nameOf } from "./exchange.js";
+import { callOf, nameOf } from "./exchange.js";
 
-const route = (path) => nameOf(`GET example.com${path}`).slice(4);
+const route = (path) => callOf(`GET example.com${path}`).route.slice(4);
 
 test.each([
   "/",

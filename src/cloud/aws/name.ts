@@ -2,11 +2,14 @@
 import type { Api } from "../api.js";
 import { type Name, parameter, type Request, UNKNOWN } from "../request.js";
 import { sampleText } from "../sample.js";
+import { routersOf } from "../tables.js";
 import { accept } from "../text.js";
 import { type AwsEndpoint, awsEndpoint } from "./endpoint.js";
 import { s3Operation } from "./s3.js";
 import { scopeOf } from "./signature.js";
-import { tableFor } from "./tables.js";
+
+/** The routes of the REST services that sign with a name. */
+const tableFor = routersOf("aws");
 
 const OPERATION = /^[A-Z][A-Za-z0-9]{1,79}$/;
 const CBOR_PATH = /\/service\/[\w.]{1,128}\/operation\/(\w{1,80})$/;
@@ -39,7 +42,7 @@ function customerOperation(request: Request, service: string, endpoint: AwsEndpo
   if (service === "execute-api") {
     // The connections of a WebSocket API are managed under its stage.
     const at = path.indexOf("/@connections/");
-    return at === -1 ? "Invoke" : tableFor(service)!.find(request, path.slice(at))?.name;
+    return at === -1 ? "Invoke" : tableFor(service)?.nameOf(request, path.slice(at));
   }
   if (!endpoint.isResource) return undefined;
   if (service === "lambda") return "InvokeFunctionUrl";
@@ -52,14 +55,18 @@ function apiOperation(request: Request, service: string | undefined, target: str
   const cbor = method === "POST" && path.includes("/operation/") ? CBOR_PATH.exec(path.slice(-256)) : null;
   if (cbor !== null) return accept(cbor[1], OPERATION);
   // Some services have a query API at the root beside their REST one. Elsewhere, `Action` is just a parameter.
-  const table = service === undefined ? undefined : tableFor(service);
-  if (table !== undefined && path !== "/") return table.find(request)?.name;
-  return accept(parameter(query, "Action") ?? formAction(request), OPERATION) ?? table?.find(request)?.name;
+  const action = (): string | undefined => accept(parameter(query, "Action") ?? formAction(request), OPERATION);
+  if (service === undefined) return action();
+  if (path === "/") return action() ?? tableFor(service)?.nameOf(request);
+  const table = tableFor(service);
+  return table === undefined ? action() : table.nameOf(request);
 }
 
 function nameAwsCall(request: Request, endpoint: AwsEndpoint): Name | undefined {
   const scope = scopeOf(request);
   let service = scope?.service ?? endpoint.service;
+  // IoT and some others run on API Gateway, and older clients sign for that.
+  if (service === "execute-api") service = endpoint.service ?? service;
   let operation: string | undefined;
   if (service !== undefined && S3_SERVICES.has(service)) {
     operation = s3Operation(request, service, endpoint.s3);

@@ -1,8 +1,10 @@
 // S3's operations, which depend on whether the bucket is in the host or in the path.
 import { parameter, type Request } from "../request.js";
 import type { Route, Router } from "../router.js";
+import { routersOf } from "../tables.js";
 import type { S3Endpoint } from "./endpoint.js";
-import { tableFor } from "./tables.js";
+
+const tableFor = routersOf("aws");
 
 const CONTROL_PREFIX = "/v20180820/";
 const BUCKET_PATH = /^\/[a-z0-9][a-z0-9.-]{1,61}[a-z0-9](?:\/|$)/;
@@ -71,8 +73,9 @@ function isControlCall({ path, headers }: Request, { kind }: S3Endpoint): boolea
 
 export function s3Operation(request: Request, service: string, endpoint: S3Endpoint): string | undefined {
   const { method, path, query, headers } = request;
+  if (service === "s3-outposts" && path.startsWith("/S3Outposts/")) return tableFor(service)?.nameOf(request);
   if (isControlCall(request, endpoint) || (service === "s3express" && path.startsWith(CONTROL_PREFIX))) {
-    return tableFor("s3-control")!.find(request)?.name;
+    return tableFor("s3-control")?.nameOf(request);
   }
   if (endpoint.kind === "website") return method === "GET" ? "GetObject" : method === "HEAD" ? "HeadObject" : undefined;
   if (method === "POST") {
@@ -81,7 +84,8 @@ export function s3Operation(request: Request, service: string, endpoint: S3Endpo
     // A browser's upload, which no SDK makes and so no model has.
     if (query === "" && headers.get("content-type")?.startsWith("multipart/form-data")) return "PostObject";
   }
-  const table = tableFor("s3")!;
+  const table = tableFor("s3");
+  if (table === undefined) return undefined;
   const route = endpoint.bucketIn ? read(table, request, endpoint.bucketIn) : readEitherWay(table, request, endpoint);
   if (route?.name !== "ListBuckets") return route?.name;
   return service === "s3express" || parameter(query, "x-id") === "ListDirectoryBuckets"

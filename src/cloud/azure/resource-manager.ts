@@ -1,7 +1,15 @@
 // Azure Resource Manager, whose paths alternate between a resource's type and its name.
-import { type Name, type Request, segmentsOf, UNKNOWN } from "../request.js";
+import type { Api } from "../api.js";
+import { type Name, parameter, type Request, segmentsOf, UNKNOWN } from "../request.js";
 import { accept } from "../text.js";
+import { AZURE_HOST } from "./storage.js";
 
+const HOST = /(?:^|\.)management\.(?:azure\.com|usgovcloudapi\.net|chinacloudapi\.cn)$/;
+const PATH =
+  /^\/(?:subscriptions(?:$|\/[0-9a-f-]{36}(?:$|\/)|\/[^/]+\/(?:resourcegroups|providers)\b)|providers\/microsoft\.)/i;
+/** Where a type follows a type with no name between them. Without this, the next name would be read as a type. */
+const TYPE_AFTER_TYPE =
+  /\/(backupJobs|networkTrace|executeScriptActions|restartHosts|roleManagementAlerts)\/(?=(?:operations|operationResults|azureAsyncOperations|alerts|alertConfigurations|alertDefinitions)(?:\/|$))/i;
 const MAX_SEGMENTS = 32;
 const NAMESPACE = /^[A-Za-z][A-Za-z0-9]{0,31}(?:\.[A-Za-z][A-Za-z0-9]{0,39}){1,2}$/;
 const OPERATION = /^(?=.{1,120}$)[A-Za-z][A-Za-z0-9]*(?:\.[A-Za-z][A-Za-z0-9]*)*$/;
@@ -27,8 +35,8 @@ function verbOf(method: string, lastType: string, endsInName: boolean): string |
   return method === "GET" && lastType.endsWith("s") ? "list" : VERBS.get(method);
 }
 
-export function nameResourceManagerCall({ method, path }: Request): Name {
-  const segments = segmentsOf(path, MAX_SEGMENTS) ?? [];
+function nameResourceManagerCall({ method, path }: Request): Name {
+  const segments = segmentsOf(path.replace(TYPE_AFTER_TYPE, "/$1/-/"), MAX_SEGMENTS) ?? [];
   let namespace: string | undefined = CORE_NAMESPACE;
   let types: string[] = [];
   let region: string | undefined;
@@ -56,3 +64,14 @@ export function nameResourceManagerCall({ method, path }: Request): Name {
     withoutRoute: true,
   };
 }
+
+function nameElsewhere(request: Request): Name | undefined {
+  const { path, query } = request;
+  const isManagement = query !== "" && parameter(query, "api-version") !== undefined && PATH.test(path);
+  return isManagement ? nameResourceManagerCall(request) : undefined;
+}
+
+export const resourceManager: Api = (hostname) => {
+  if (HOST.test(hostname)) return nameResourceManagerCall;
+  return AZURE_HOST.test(hostname) ? undefined : nameElsewhere;
+};

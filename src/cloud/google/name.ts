@@ -1,9 +1,10 @@
 // Decides which of Google's APIs a request is for.
+import { detach } from "../../text/detach.js";
 import type { Api } from "../api.js";
 import { type Name, parameter, type Request, segmentsOf, UNKNOWN } from "../request.js";
 import { accept } from "../text.js";
-import { isVersion } from "../words.js";
-import { resourceOperation } from "./resource-path.js";
+import { methodOf } from "./methods.js";
+import { versionIndex } from "./resource-path.js";
 import { jsonStorageOperation, xmlStorageOperation } from "./storage.js";
 
 interface GoogleEndpoint {
@@ -18,7 +19,8 @@ const DOMAIN = /(?:\.mtls|\.p|\.([a-z0-9-]{1,32})\.rep)?\.googleapis\.com$/;
 const REGION_PREFIX = /^([a-z]{2,12}-[a-z]{4,9}\d{1,2}|us|eu)-/;
 const API = /^[a-z][A-Za-z0-9-]{0,39}$/;
 const REGION = /^[a-z]{2,12}-[a-z]{4,9}\d{1,2}(?=$|-[a-z]$)/;
-const JSON_STORAGE = /^(?:\/resumable)?(?:\/upload|\/download)?\/storage\/v1(?=\/(?:b|projects|channels)(?:\/|$))/;
+const JSON_STORAGE =
+  /^(?:\/resumable)?(?:\/upload|\/download)?\/storage\/v1(?:beta[12])?(?=\/(?:b|projects|channels)(?:\/|$))/;
 const PATH_PREFIXES = new Set(["resumable", "upload", "download"]);
 
 function googleEndpoint(hostname: string): GoogleEndpoint | undefined {
@@ -27,7 +29,9 @@ function googleEndpoint(hostname: string): GoogleEndpoint | undefined {
   const labels = hostname.slice(0, domain.index).split(".");
   const label = labels.at(-1)!;
   const prefix = REGION_PREFIX.exec(label);
-  const api = label.slice(prefix?.[0].length).replace(/^storage-.*/, "storage");
+  // Private Service Connect puts the name of the customer's endpoint after the API's: `compute-NAME.p.googleapis.com`.
+  const suffix = domain[0].startsWith(".p.") ? /-.*/ : /(?<=^storage)-.*/;
+  const api = label.slice(prefix?.[0].length).replace(suffix, "");
   return {
     api: api === "www" ? undefined : accept(api, API),
     region: domain[1] ?? prefix?.[1],
@@ -51,21 +55,24 @@ function regionIn(segments: string[]): string | undefined {
 }
 
 /** A path is `[/upload][/API]/VERSION/…`, or `/batch[/API/VERSION]`. */
-function nameJsonCall({ method, path }: Request, endpoint: GoogleEndpoint | undefined): Name | undefined {
+function nameJsonCall(request: Request, endpoint: GoogleEndpoint | undefined): Name | undefined {
+  const { method, path } = request;
   const segments = segmentsOf(path, MAX_SEGMENTS);
   if (segments === undefined) return endpoint?.api ? named(endpoint.api, undefined, endpoint.region) : undefined;
   if (segments[0] === "batch" && method === "POST") {
     return named(endpoint?.api ?? accept(segments[1], API), "batch", endpoint?.region);
   }
   while (PATH_PREFIXES.has(segments[0] ?? "")) segments.shift();
-  const version = segments.findIndex((segment) => isVersion(segment) || segment === "beta" || segment === "alpha");
-  if (version === -1 || version > 2) {
-    const isOAuth = endpoint?.api === "oauth2" && /^\/(?:token|tokeninfo|revoke)$/.test(path);
-    return isOAuth ? named("oauth2", segments[0], undefined) : undefined;
+  const version = versionIndex(segments);
+  const api = endpoint?.api ?? (version === 0 ? undefined : accept(segments[0], API));
+  if (version !== -1) {
+    const region = endpoint?.region ?? regionIn(segments.slice(version + 1));
+    return named(api, methodOf(request, api ?? "", segments), region);
   }
-  const api = endpoint?.api ?? (version > 0 ? accept(segments[0], API) : undefined);
-  const resource = segments.slice(version + 1);
-  return named(api, resourceOperation(api ?? "", method, resource), endpoint?.region ?? regionIn(resource));
+  if (api === "oauth2" && /^\/(?:token|tokeninfo|revoke)$/.test(path))
+    return named(api, detach(path.slice(1)), undefined);
+  const operation = api === undefined ? undefined : methodOf(request, api, segments);
+  return operation === undefined ? undefined : { ...named(api, operation, endpoint?.region), withoutRoute: false };
 }
 
 function isSignedForStorage({ query }: Request): boolean {
@@ -76,7 +83,7 @@ function nameGoogleCall(request: Request, endpoint: GoogleEndpoint | undefined):
   const { path } = request;
   const isStorage = endpoint?.api === "storage";
   if (isStorage && endpoint.bucketInHost) return named("storage", xmlStorageOperation(request, true), endpoint.region);
-  const prefix = path.includes("/storage/v1/") ? JSON_STORAGE.exec(path)?.[0] : undefined;
+  const prefix = path.includes("/storage/v1") ? JSON_STORAGE.exec(path)?.[0] : undefined;
   if (prefix !== undefined) {
     return named("storage", jsonStorageOperation(request, path.slice(prefix.length)), endpoint?.region);
   }

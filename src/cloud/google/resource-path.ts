@@ -1,5 +1,7 @@
-// The methods of Google's JSON APIs, whose paths alternate between a collection and an id (AIP-122, AIP-136).
+// Reads a method from a path's form alone: most alternate between a collection and an id (AIP-122, AIP-136). A path
+// that does not can put an id in the name, so methods.ts checks each word.
 import { accept } from "../text.js";
+import { isVersion } from "../words.js";
 
 const OPERATION = /^[a-z][A-Za-z0-9]{0,49}(?:\.[a-z][A-Za-z0-9]{0,49})?$/;
 const COLLECTION = /^[a-z][A-Za-z0-9]*(?:s|[Dd]ata|[Mm]etadata|people|[Mm]edia)$/;
@@ -66,6 +68,11 @@ function operationOf(api: string, method: string, segments: string[]): string | 
   }
   const action = verb ?? METHODS.get(method);
   return action && `${collection}.${action}`;
+}
+
+/** Where a path's version is: first, or after the API's name, which may take two segments. -1 if it has none. */
+export function versionIndex(segments: string[]): number {
+  return segments.slice(0, 3).findIndex((segment) => isVersion(segment) || segment === "beta" || segment === "alpha");
 }
 
 /** Such as `instances.list` or `topics.publish`. `segments` follow the API's version. */
