@@ -3,11 +3,17 @@ import type { ProxyMetricName } from "./catalogue.js";
 import { COLUMN, FLAG, NO_OPERATION, Row } from "./delta.js";
 import type { Delta } from "./delta.js";
 import { PROXY, toSegment } from "./names.js";
-import { SeriesTable } from "./series-table.js";
-import type { Path, Series, TableOptions } from "./series-table.js";
+import { LEVELS, SeriesTable } from "./series-table.js";
+import type { Breakdown, Path, Series, TableOptions } from "./series-table.js";
 import { TALLY_METRICS } from "./sheet.js";
 import type { FlushedSheet, Sheet, Values } from "./sheet.js";
 import { Tally } from "./tally.js";
+
+const UNKNOWN_MODEL = "unknown";
+const BREAKDOWNS = [
+  ["operations", "operation"],
+  ["models", "model"],
+] as const;
 
 /** The one place where all workers' numbers add up. */
 export class Registry {
@@ -22,7 +28,7 @@ export class Registry {
     this.#table = new SeriesTable(options);
   }
 
-  merge({ texts, rows, events }: Delta): void {
+  merge({ texts, rows, modelCalls, events }: Delta): void {
     const now = performance.now();
     const text = (index: number): string => texts[index] ?? "";
     for (const row = new Row(rows); row.next();) {
@@ -35,6 +41,8 @@ export class Registry {
       if (operation !== NO_OPERATION) this.#table.operation(series, text(operation), now).add(row);
       const route = row.get(COLUMN.route);
       if (route !== NO_OPERATION) this.#table.operation(series, text(route), now).add(row);
+      const call = modelCalls?.get(row.offset);
+      if (call !== undefined) this.#table.model(series, call.model ?? UNKNOWN_MODEL, now).addModelCall(row, call);
     }
     for (const [event, count] of events) this.#own[event] += count;
   }
@@ -70,8 +78,8 @@ export class Registry {
   }
 
   /**
-   * Ends the interval: a sheet for each series and operation that changed, and with `everyTotal` for the others too. The
-   * caller may pause between sheets; what is merged meanwhile goes into this flush or the next.
+   * Ends the interval: a sheet for each series, operation and model that changed, and with `everyTotal` for the others
+   * too. The caller may pause between sheets; what is merged meanwhile goes into this flush or the next.
    */
   *flush(everyTotal = false): Generator<FlushedSheet> {
     const paths = [...this.#table.paths.values()].filter((path) => path.changed || everyTotal);
@@ -106,7 +114,9 @@ export class Registry {
       "series",
       path.series.map((series) => series.tally),
     );
-    for (const [segment, same] of operationsBySegment(path)) read(`${path.name}.op.${segment}`, "operation", same);
+    for (const [by, kind] of BREAKDOWNS) {
+      for (const [segment, same] of bySegment(path, by)) read(`${path.name}.${LEVELS[by]}.${segment}`, kind, same);
+    }
     path.changed = false;
     return sheets;
   }
@@ -124,10 +134,10 @@ function emptySheet(name: string, kind: Sheet["kind"]): Sheet {
   return { name, kind, totals: {}, gauges: {}, interval: undefined };
 }
 
-function operationsBySegment(path: Path): Map<string, Tally[]> {
+function bySegment(path: Path, by: Breakdown): Map<string, Tally[]> {
   const groups = new Map<string, Tally[]>();
   for (const series of path.series) {
-    for (const [name, tally] of series.operations) {
+    for (const [name, tally] of series[by]) {
       const segment = toSegment(name);
       const group = groups.get(segment);
       if (group) group.push(tally);
