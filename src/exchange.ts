@@ -47,6 +47,8 @@ export interface HeaderBlock {
 
 export const NO_HEADERS: HeaderBlock = { get: () => undefined, list: () => [] };
 
+export type Phase = "dns" | "connect" | "tls" | "send" | "wait" | "receive";
+
 /** What it took to open an origin connection. */
 export interface Setup {
   dnsMs: number;
@@ -166,6 +168,9 @@ export interface Exchange {
   durationMs: number;
   /** Set when no complete response came from the origin. */
   failure: Failure | undefined;
+  /** Where the exchange stands if it is open, or stood when it was cut short. */
+  phase?: Phase | undefined;
+  counted?: Counted | undefined;
   /** Set by `cloud/`, before any sink sees the exchange. */
   call: Call | undefined;
 }
@@ -189,6 +194,42 @@ export interface Tunnel {
   setup: Setup | undefined;
   /** Set when the origin could not be reached. */
   failure: Failure | undefined;
+  /** Set until the origin has been reached. */
+  phase?: Phase | undefined;
+  counted?: Counted | undefined;
+}
+
+/** What has begun and not yet ended, each as it would be reported now, but with no `failure`. */
+export interface OpenWork {
+  requests: Exchange[];
+  tunnels: Tunnel[];
+}
+
+/**
+ * One object for all the views of an open request or tunnel, and for its final report. Whoever counts bytes as they flow
+ * notes here how many it has counted. Absent from what was never listed as open.
+ */
+export interface Counted {
+  sentBytes: number;
+  receivedBytes: number;
+}
+
+/** Why connections to a host were not measured. `records/missed.ts` explains each. They are stable. */
+export type MissedReason =
+  | "untrusted"
+  | "unknown_issuer"
+  | "missing_intermediate"
+  | "wrong_name"
+  | "expired"
+  | "client_certificate"
+  | "old_protocol"
+  | "failed_handshake"
+  | "old_client"
+  | "rejected_certificate";
+
+export interface Missed {
+  host: string;
+  reason: MissedReason;
 }
 
 /** Things that happen to the proxy itself. Each is a running total under `<prefix>._proxy`. */

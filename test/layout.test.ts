@@ -23,7 +23,7 @@ const MAY_IMPORT = {
   ca: FOR_IO,
   access: FOR_IO,
   observe: BASE,
-  proxy: [...FOR_IO, "ca", "access", "observe"],
+  proxy: [...FOR_IO, "ca", "access", "observe", "records"],
   cloud: BASE,
   metrics: BASE,
   records: BASE,

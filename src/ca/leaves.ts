@@ -1,8 +1,11 @@
 // The certificates that the proxy shows to its clients.
-import { createPrivateKey } from "node:crypto";
+import { createPrivateKey, generateKeyPair } from "node:crypto";
+import type { KeyObject } from "node:crypto";
 import tls from "node:tls";
+import { promisify } from "node:util";
 import { LRUCache } from "lru-cache";
 import { logger } from "../log/logger.js";
+import { detach } from "../text/detach.js";
 import type { Authority } from "./authority.js";
 import { dateText, DAY_MS, extension, issuerOf, MAX_NAME_LENGTH, publicKeyInfo } from "./x509/certificate.js";
 import { SERVER_AUTH, signCertificate, subjectNamed } from "./x509/certificate.js";
@@ -24,18 +27,26 @@ const LIFETIME_MS = 30 * DAY_MS;
 /** Far short of the lifetime, for clients whose clocks are ahead. A context's session ticket key goes with it. */
 const REMINT_MS = 7 * DAY_MS;
 
-const SERVER_EXTENSIONS = [
-  extension("basicConstraints", sequence(), { critical: true }),
-  extension("keyUsage", bits(Buffer.of(0x80), 7), { critical: true }), // digitalSignature
-  extension("extendedKeyUsage", sequence(oid(SERVER_AUTH))),
-];
+interface LeafKey {
+  name: "ec" | "rsa";
+  pem: string;
+  publicKey: Der;
+  extensions: Der[];
+}
 
-/** One key serves every leaf of this process. It is never written anywhere. */
-let leafKey: { pem: string; publicKey: Der } | undefined;
+/** One key of each type serves every leaf of this process. They are never written anywhere. */
+let ecKey: LeafKey | undefined;
+let rsaKey: Promise<LeafKey> | undefined;
 
-function makeLeafKey(): { pem: string; publicKey: Der } {
-  const key = generateKey("ec");
-  return { pem: keyToPem(key), publicKey: publicKeyInfo(key) };
+function toLeafKey(name: LeafKey["name"], key: KeyObject): LeafKey {
+  // digitalSignature, and keyEncipherment for the suites that encrypt to an RSA key.
+  const usage = name === "ec" ? bits(Buffer.of(0x80), 7) : bits(Buffer.of(0xa0), 5);
+  const extensions = [
+    extension("basicConstraints", sequence(), { critical: true }),
+    extension("keyUsage", usage, { critical: true }),
+    extension("extendedKeyUsage", sequence(oid(SERVER_AUTH))),
+  ];
+  return { name, pem: keyToPem(key), publicKey: publicKeyInfo(key), extensions };
 }
 
 export class Leaves {
@@ -55,7 +66,7 @@ export class Leaves {
     this.#constraints = chain.flatMap(({ constraints }) => constraints ?? []);
     this.#constrainsSubjects = chain.some(({ constrainsSubjects }) => constrainsSubjects);
     // A process's first leaves cost several times as much as later ones. Pay now, not in a request's timings.
-    for (const name of leafKey ? ["a"] : ["a", "b", "c"]) this.contextFor(`${name}.warm-up.invalid`);
+    for (const name of ecKey ? ["a"] : ["a", "b", "c"]) this.contextFor(`${name}.warm-up.invalid`);
   }
 
   /** Whether clients would accept a leaf for this host. If not, decrypting its traffic would only break it. */
@@ -73,21 +84,32 @@ export class Leaves {
 
   /** `host` is a lower-case ASCII name or a bare IP address. Synchronous, so concurrent requests share one leaf. */
   contextFor(host: string): tls.SecureContext {
+    return this.#contextWith((ecKey ??= toLeafKey("ec", generateKey("ec"))), host);
+  }
+
+  /** For clients that have only RSA suites. The key is made at the first call, off the event loop. */
+  async rsaContextFor(host: string): Promise<tls.SecureContext> {
+    rsaKey ??= promisify(generateKeyPair)("rsa", { modulusLength: 2048 }).then(({ privateKey }) =>
+      toLeafKey("rsa", privateKey),
+    );
+    return this.#contextWith(await rsaKey, host);
+  }
+
+  #contextWith(leafKey: LeafKey, host: string): tls.SecureContext {
     const name = withoutFinalDot(host);
+    const cacheKey = `${leafKey.name} ${name}`;
     const now = Date.now();
-    const cached = this.#contexts.get(name);
+    const cached = this.#contexts.get(cacheKey);
     // A clock that was set back could make the leaf not valid yet.
     if (cached && now - cached.mintedAt < REMINT_MS && cached.mintedAt - now < BACKDATE_MS / 2) return cached.context;
 
-    const context = this.#mint(name, now);
-    // A copy, since the name may be a slice that keeps a whole request head alive.
-    this.#contexts.set(Buffer.from(name).toString(), { context, mintedAt: now });
+    const context = this.#mint(leafKey, name, now);
+    this.#contexts.set(detach(cacheKey), { context, mintedAt: now });
     log.v(2)?.info(`minted a certificate for ${name}`);
     return context;
   }
 
-  #mint(host: string, now: number): tls.SecureContext {
-    leafKey ??= makeLeafKey();
+  #mint(leafKey: LeafKey, host: string, now: number): tls.SecureContext {
     const address = ipToBytes(host);
     const altName = address ? taggedBytes(IP_ADDRESS, address) : taggedBytes(DNS_NAME, Buffer.from(host));
     // Verifiers hold an address in the common name against the CA's DNS constraints.
@@ -100,7 +122,7 @@ export class Leaves {
         publicKey: leafKey.publicKey,
         notBefore: Math.min(now, this.#notAfter) - BACKDATE_MS,
         notAfter: Math.min(now + LIFETIME_MS, this.#notAfter),
-        extensions: [...SERVER_EXTENSIONS, extension("subjectAltName", sequence(altName), { critical: nameless })],
+        extensions: [...leafKey.extensions, extension("subjectAltName", sequence(altName), { critical: nameless })],
       },
       this.#issuer,
     );

@@ -3,7 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, text, valued } from "../settings/flag.js";
+import { optional, text, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -48,11 +48,12 @@ const RUN_FLAGS = {
     "Log each request in this format, to stderr or -request_log",
   ),
   ...METRIC_FLAGS,
-  ...ORIGIN_FLAGS,
+  // The command is to meet what it would meet alone: the origin's own failures, and its own time limits.
+  ...withDefaults(ORIGIN_FLAGS, { onOriginFailure: "close", autoPassthrough: "true" }),
   ...CA_FLAGS,
   ...ADMIN_FLAGS,
   ...POLICY_FLAGS,
-  ...LIMIT_FLAGS,
+  ...withDefaults(LIMIT_FLAGS, { connectTimeout: "0", handshakeTimeout: "0", idleTimeout: "0" }),
   ...LOG_FLAGS,
 };
 
@@ -136,12 +137,14 @@ async function runBehindProxy(
   const { forJava, undecrypted } = divideExclusions(ownExclusions(process.env));
   const passthrough = [...values.passthrough, ...undecrypted];
 
-  const settings = settingsFrom({ ...values, ...parents, port: 0, upstreamCa, passthrough });
+  const settings = settingsFrom({ ...values, ...parents, port: 0, upstreamCa, passthrough, forOneCommand: true });
   const service = await startService(settings, {
     authority,
     requestLogFd: run.requestLog?.open() ?? 2,
     onExchange: (exchange) => results.add(exchange),
     onTunnel: (tunnel) => results.summary.addTunnel(tunnel),
+    onMissed: (missed) => results.summary.addMissed(missed),
+    onConnection: () => results.summary.countConnection(),
     onEvent: (event) => results.summary.count(event),
   });
   installFatalHandler(() => service.stop(0));

@@ -32,14 +32,16 @@ export function createCallNamer(retries = new RetryDetector()): (exchange: Excha
   const namers = remember(namersAt);
   return (exchange, findings) => {
     const request = toRequest(exchange, findings?.modelUse?.provider);
-    const name = nameOf(request, namers(exchange.host));
+    // A call that failed before its tunnel stood never sent its request, so only its host is known.
+    const unsent = exchange.method === "CONNECT" && exchange.target === "";
+    const name = unsent ? undefined : nameOf(request, namers(exchange.host));
     const errorCode = findings?.error?.code ?? errorCodeOf(exchange, name?.provider);
     const call: Call = {
       provider: name?.provider,
       service: name?.service,
       operation: name?.operation,
       region: name?.region,
-      route: name?.withoutRoute ? undefined : routeOf(request.method, request.path),
+      route: unsent || name?.withoutRoute ? undefined : routeOf(request.method, request.path),
       retry: false,
       previousAttempt: undefined,
       throttled: findings?.error?.throttled || isThrottled(exchange, errorCode),

@@ -25,6 +25,10 @@ export class Carrier implements Observer {
 
   close(): void {}
 
+  open(): [] {
+    return [];
+  }
+
   carried(): Carried {
     return { ...this.#carried };
   }

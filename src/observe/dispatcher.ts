@@ -1,5 +1,5 @@
 // Hands a connection's bytes to the observer of its protocol, and keeps the promises of `Observer` for all of them.
-import type { Failure, Setup } from "../exchange.js";
+import type { Exchange, Failure, Setup } from "../exchange.js";
 import { type Carried, Carrier } from "./carrier.js";
 import { Http1Observer } from "./http1/observer.js";
 import { Http2Observer } from "./http2/observer.js";
@@ -39,6 +39,10 @@ class Dispatcher implements Observer, ObservedConnection {
 
   get following(): boolean {
     return !this.#gaveUp && (this.#protocol?.following ?? !this.#sniffer?.suggestsOpaque);
+  }
+
+  open(nowMs: number): Exchange[] {
+    return this.stopped ? [] : (this.#protocol?.open(nowMs) ?? []);
   }
 
   carried(): Carried | undefined {

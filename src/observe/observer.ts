@@ -36,6 +36,8 @@ export interface Observer {
   originEnded(nowMs: number): void;
   /** The connection is over: each request still open yields its exchange, with this failure. Later calls do nothing. */
   close(failure: Failure, nowMs: number): void;
+  /** The open requests as they stand. */
+  open(nowMs: number): Exchange[];
   /** Requests that have started and not yet yielded their exchange. */
   readonly pending: number;
   /**

@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import {
   type BodyWatcher,
+  type Counted,
   type Exchange,
   type Failure,
   type HeaderBlock,
@@ -51,6 +52,7 @@ export class OpenExchange {
   #uploadTimer: NodeJS.Timeout | undefined;
   #bodyWatcher: BodyWatcher | undefined;
   #retainedBytes = 0;
+  #counted: Counted | undefined;
   #reported = false;
 
   constructor(connection: ObservedConnection, protocol: Exchange["protocol"], nowMs: number) {
@@ -145,6 +147,18 @@ export class OpenExchange {
     this.#connection.retainedBytes -= this.#retainedBytes;
     if (this.#uploadTimer !== undefined) clearInterval(this.#uploadTimer);
     this.requestBody.onPiece = this.responseBody.onPiece = undefined;
+    this.#context.onExchange(this.#toExchange(failure, nowMs));
+  }
+
+  /** The exchange so far. Its bodies are still being read, so nothing may end their watcher. */
+  view(nowMs: number): Exchange {
+    this.#counted ??= { sentBytes: 0, receivedBytes: 0 };
+    const exchange = this.#toExchange(undefined, nowMs);
+    // An answered request stays open only for its upload.
+    return { ...exchange, phase: exchange.phase ?? "send", bodyWatcher: undefined };
+  }
+
+  #toExchange(failure: Failure | undefined, nowMs: number): Exchange {
     const setup = this.#setup;
     const setupMs = totalMs(setup);
     const endMs = this.responseEndMs ?? nowMs;
@@ -154,7 +168,8 @@ export class OpenExchange {
     const sendMs = sentMs - this.#startMs;
     const waitMs = answeredMs - sentMs;
     const receiveMs = Math.max(0, endMs - answeredMs);
-    this.#context.onExchange({
+    const phase = stillSending ? "send" : this.responseStartMs === undefined ? "wait" : "receive";
+    return {
       connectionId: this.#context.connectionId,
       protocol: this.protocol,
       scheme: this.#context.scheme,
@@ -179,8 +194,10 @@ export class OpenExchange {
       receiveMs,
       durationMs: setupMs + sendMs + waitMs + receiveMs,
       failure: this.responseEndMs === undefined ? failure : undefined,
+      phase: this.responseEndMs === undefined ? phase : undefined,
+      counted: this.#counted,
       call: undefined,
-    });
+    };
   }
 }
 

@@ -1,9 +1,10 @@
 import type net from "node:net";
 import type { Duplex } from "node:stream";
-import type { Failure } from "../exchange.js";
+import type { Failure, OpenWork } from "../exchange.js";
 import { logBug } from "../log/bug.js";
 import { logger } from "../log/logger.js";
 import { canonicalHost } from "../net/address.js";
+import { presenceOf } from "./client/presence.js";
 import { now } from "./clock.js";
 import type { ProxyContext } from "./context.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, CLIENT_RESET, SHUTDOWN } from "./failure.js";
@@ -14,6 +15,11 @@ import type { ConnectionEvent, ConnectionState, Usage } from "./state.js";
 
 const log = logger("connection");
 
+/** A TLS client closes its socket a moment after it has said so. */
+const CLOSE_DELAY_MS = 10;
+const STALL_MS = 100;
+/** Only a keep-alive probe can find out that a client on another machine has left. */
+const ENDED_KEEP_ALIVE_MS = 5000;
 const UNDECRYPTABLE: Failure = { code: "client_malformed", message: "the client sent a damaged TLS record" };
 
 /** What a connection is busy with. */
@@ -21,6 +27,10 @@ export interface Activity {
   readonly usage: Usage;
   /** Nothing has moved for the idle time. */
   expire(): void;
+  /** Adds what has begun and not yet been reported, as it stands. */
+  listOpen(work: OpenWork, nowMs: number): void;
+  /** The client has closed its socket, and so abandoned whatever it waited for. */
+  clientGone(): void;
   /** Reports what is still open as failed, and closes the origin's connection. Later calls do nothing. */
   stop(failure: Failure): void;
 }
@@ -34,7 +44,12 @@ export class Connection {
   /** Told once why the connection ends, after the activity. */
   onEnding: ((failure: Failure) => void) | undefined;
   lastActiveMs: number = now();
+  /** When the end of the client's stream came. It may have left then, or only half-closed. */
+  clientEndedMs: number | undefined;
   #state: ConnectionState = "open";
+  /** The client's TCP socket, and each TLS socket over it. */
+  readonly #clientLayers: Duplex[] = [];
+  #presenceCheck: Promise<void> | undefined;
   readonly #sockets = new Set<Duplex>();
   #deadline: { atMs: number; expire(): void } | undefined;
   #decryption: DecryptionWatch | undefined;
@@ -75,6 +90,8 @@ export class Connection {
 
   useClient(socket: net.Socket): void {
     this.client = this.own(socket);
+    this.#clientLayers.push(socket);
+    socket.on("end", () => socket === this.client && this.#clientEnded());
     if (socket !== this.tcp) this.#decryption = new DecryptionWatch(socket, this.tcp);
     socket.on("close", () => {
       if (socket !== this.client) return;
@@ -96,8 +113,8 @@ export class Connection {
   }
 
   /** Gives the client the handshake time to finish what it has begun. */
-  setDeadline(expire: () => void): void {
-    this.#deadline ??= { atMs: now() + this.context.limits.handshakeTimeoutMs, expire };
+  setDeadline(expire: () => void, maxMs: number = Infinity): void {
+    this.#deadline ??= { atMs: now() + Math.min(maxMs, this.context.limits.handshakeTimeoutMs), expire };
   }
 
   clearDeadline(): void {
@@ -108,6 +125,9 @@ export class Connection {
   tick(nowMs: number): void {
     if (this.#decryption?.isStuck()) return this.abort(UNDECRYPTABLE);
     if (writesToNobody(this.client)) return this.close(CLIENT_RESET);
+    // While the origin takes nothing, the client is not read, and so its end would not be seen.
+    const stalled = this.client.isPaused() && nowMs - this.lastActiveMs > STALL_MS;
+    if (stalled || this.clientEndedMs !== undefined) this.#checkPresence();
     const action = tickAction({
       state: this.#state,
       usage: this.activity?.usage,
@@ -142,7 +162,7 @@ export class Connection {
     if (!this.#move("finish")) return;
     this.lastActiveMs = now();
     this.#stopWork(failure);
-    destroyAll([...this.#sockets].filter((socket) => socket !== this.client && socket !== this.tcp));
+    destroyAll([...this.#sockets].filter((socket) => !this.#clientLayers.includes(socket)));
     if (last !== undefined && this.client.writable) this.client.write(last);
     this.client.removeAllListeners("data").end().resume();
   }
@@ -168,6 +188,23 @@ export class Connection {
     destroyAll(this.#sockets);
     log.v(2)?.info(`conn=${this.id} closed`);
     this.onClosed(this);
+  }
+
+  #clientEnded(): void {
+    this.clientEndedMs = now();
+    if (this.activity?.usage !== "busy") return;
+    this.tcp.setKeepAlive(true, ENDED_KEEP_ALIVE_MS);
+    setTimeout(() => this.#checkPresence(), CLOSE_DELAY_MS).unref();
+  }
+
+  #checkPresence(): void {
+    if (this.ending || this.#presenceCheck !== undefined || this.activity?.usage !== "busy") return;
+    this.#presenceCheck = presenceOf(this).then((presence) => {
+      this.#presenceCheck = undefined;
+      const outlivedCommand = this.context.forOneCommand && this.context.draining && this.clientEndedMs !== undefined;
+      if (presence === "gone" || (presence === "unknown" && outlivedCommand)) this.activity?.clientGone();
+    });
+    this.run(this.#presenceCheck);
   }
 
   /** False if the event does not apply in this state. */

@@ -1,11 +1,16 @@
 import type { Authenticator } from "../access/authenticator.js";
 import type { Guard } from "../access/guard.js";
 import type { Leaves } from "../ca/leaves.js";
-import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
+import type { ObserverContext } from "../observe/observer.js";
 import type { Hold } from "./hold.js";
+import type { Obstacles } from "./intercept/obstacles.js";
 import type { OriginTls } from "./origin/tls.js";
 import type { Routes } from "./origin/routes.js";
 import type { WriteBatch } from "./relay/batch.js";
+
+/** For a time limit that is off: the longest that a timer can wait, about 25 days. */
+export const NO_TIME_LIMIT_MS = 2 ** 31 - 1;
 
 export interface Limits {
   maxConnections: number;
@@ -21,6 +26,11 @@ export interface Reports {
   exchange(exchange: Exchange): void;
   tunnel(tunnel: Tunnel): void;
   event(event: ProxyEvent): void;
+  /** One connection that the proxy would have measured, and could not. */
+  missed(missed: Missed): void;
+  /** A client has connected, whatever comes of it. */
+  connected(): void;
+  watchBodies: ObserverContext["watchBodies"];
 }
 
 /** A socket that this program listens on, which no client may reach through the proxy. */
@@ -40,6 +50,14 @@ export interface ProxyContext {
   readonly hold: Hold;
   readonly batch: WriteBatch;
   readonly listeners: Listener[];
+  /** `close` resets a client whose origin has failed, where `answer` says why in the origin's place. */
+  readonly onOriginFailure: "answer" | "close";
+  /** The proxy serves one command, and is stopped only after that has ended. */
+  readonly forOneCommand: boolean;
+  /** Whose request was last answered, and when. */
+  readonly lastAnswer: { clientAddress: string; authority: string; atMs: number };
+  /** Undefined without `-auto_passthrough`. */
+  obstacles: Obstacles | undefined;
   /** True from the start of shutdown on. */
   draining: boolean;
   leaves: Leaves;

@@ -1,5 +1,5 @@
 // Names what went wrong with a socket, in the terms of an exchange.
-import type { ErrorCode, Failure } from "../exchange.js";
+import type { ErrorCode, Failure, MissedReason } from "../exchange.js";
 
 export class FailureError extends Error {
   readonly failure: Failure;
@@ -8,6 +8,22 @@ export class FailureError extends Error {
     super(message);
     this.failure = { code, message };
   }
+}
+
+/** The proxy could not go on, but the client by itself may: it has its own trust, certificates and TLS. */
+export class ObstacleError extends FailureError {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    readonly reason: MissedReason,
+  ) {
+    super(code, message);
+  }
+}
+
+/** The proxy's own refusal of a destination, which is always explained to the client. */
+export function isRefusal({ code }: Failure): boolean {
+  return code === "proxy_denied" || code === "proxy_loop";
 }
 
 export const CLIENT_CLOSED: Failure = { code: "client_closed", message: "the client closed the connection" };

@@ -1,14 +1,12 @@
 // Forwards requests in absolute form to one origin.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Failure } from "../exchange.js";
-import type { Head } from "../observe/http1/head.js";
 import type { RequestStep } from "../observe/http1/parser.js";
-import { now } from "./clock.js";
 import type { Connection } from "./connection.js";
+import { isRefusal } from "./failure.js";
 import { Dial } from "./origin/dial.js";
-import { observe } from "./relay/observation.js";
-import type { Traffic } from "./relay/observation.js";
 import { parentRefusal } from "./origin/parent.js";
+import { PendingCall } from "./pending-call.js";
 import { Relay } from "./relay/relay.js";
 import { rewriteHead } from "./client/rewrite.js";
 import type { AbsoluteUrl } from "./client/rewrite.js";
@@ -35,7 +33,7 @@ export class PlainOrigin {
     relay.inspect = (chunk) => this.#inspect(chunk);
   }
 
-  /** Resolves to nothing if the client left meanwhile; its request is then reported as it stands. */
+  /** Resolves to nothing if the connection has ended meanwhile; its request is then reported as it stands. */
   static async open(
     connection: Connection,
     request: Request,
@@ -51,24 +49,19 @@ export class PlainOrigin {
       setup: dial.setup,
       observed: true,
     };
-    const startMs = now();
-    connection.activity = {
-      usage: "busy",
-      expire: () => {},
-      stop: (failure) => {
-        connection.activity = undefined;
-        const setup = { ...dial.setup, connectMs: Math.max(0, now() - startMs - dial.setup.dnsMs - dial.setup.tlsMs) };
-        reportUnsent(connection, { ...traffic, setup }, request.head, failure);
-      },
-    };
+    connection.activity = new PendingCall(connection, { dial, traffic, head: request.head.text });
     await dial.resolve();
     await dial.connect();
     if (scheme === "https") await dial.secure({ name: target.host, port: target.port, sni: target.host, alpn: [] });
     // What follows a handshake runs inside a call from OpenSSL, where resetting the connection would crash the process.
     if (dial.link?.socket !== dial.link?.tcp) await nextTurn();
     if (connection.closed) return undefined;
-    const relay = new Relay(connection, traffic, dial.outcome());
-    return new PlainOrigin(relay, keyOf(request, url), scheme === "http" ? dial.parent : undefined);
+    const origin = dial.outcome();
+    if ("code" in origin && connection.context.onOriginFailure === "close" && !isRefusal(origin)) {
+      return void connection.abort(origin);
+    }
+    const httpParent = scheme === "http" && dial.parent?.socks === undefined ? dial.parent : undefined;
+    return new PlainOrigin(new Relay(connection, traffic, origin), keyOf(request, url), httpParent);
   }
 
   forward(request: Request, url: AbsoluteUrl): void {
@@ -101,21 +94,4 @@ export function keyOf({ head }: Request, { scheme, target }: AbsoluteUrl): strin
 
 export function asksForUpgrade({ head }: Request): boolean {
   return head.get("upgrade") !== undefined;
-}
-
-/** Reports a request that never went to an origin, with the answer that the proxy gave it, if any. */
-export function reportUnsent(
-  connection: Connection,
-  traffic: Traffic,
-  head: Head,
-  failure: Failure,
-  answer?: Buffer,
-): void {
-  const observer = observe(connection, traffic, (exchange) =>
-    connection.context.reports.exchange({ ...exchange, failure }),
-  );
-  const nowMs = now();
-  observer.fromClient(Buffer.from(head.text, "latin1"), nowMs);
-  if (answer !== undefined) observer.fromOrigin(answer, nowMs);
-  observer.close(failure, nowMs);
 }

@@ -1,5 +1,6 @@
 // Listens, keeps count of connections, and drains them at shutdown.
 import net from "node:net";
+import type { OpenWork } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { failureAnswer, toHttp1 } from "./client/answers.js";
 import { checkAnchor, now } from "./clock.js";
@@ -36,6 +37,14 @@ export class ProxyServer {
 
   get openConnections(): number {
     return this.#connections.size;
+  }
+
+  /** Every request and tunnel that has begun and not yet been reported. It costs a pass over all connections. */
+  openWork(): OpenWork {
+    const work: OpenWork = { requests: [], tunnels: [] };
+    const nowMs = now();
+    for (const connection of this.#connections) connection.activity?.listOpen(work, nowMs);
+    return work;
   }
 
   async listen(address: string, port: number): Promise<Listener> {
@@ -82,6 +91,7 @@ export class ProxyServer {
   }
 
   #accept(socket: net.Socket): void {
+    this.#context.reports.connected();
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget);
     this.#connections.add(connection);

@@ -1,17 +1,17 @@
-// What follows a CONNECT: reach the origin, see what the tunnel holds, and intercept it or carry it as it is.
-import tls from "node:tls";
-import { canonicalHost } from "../net/address.js";
+// What follows a CONNECT: reach the origin, see what the tunnel holds, and intercept it or forward it as it is.
+import type { Failure, HeaderBlock } from "../exchange.js";
 import { logger } from "../log/logger.js";
+import { canonicalHost } from "../net/address.js";
+import type { Target } from "../net/target.js";
 import { failureAnswer, toHttp1 } from "./client/answers.js";
-import { acceptTls } from "./client/tls.js";
+import { sniff } from "./client/sniff.js";
 import type { Connection } from "./connection.js";
+import { CLIENT_CLOSED, isRefusal } from "./failure.js";
+import { Interception } from "./intercept/intercept.js";
 import { Dial } from "./origin/dial.js";
-import { CLIENT_CLOSED } from "./failure.js";
+import { PendingCall } from "./pending-call.js";
 import type { Traffic } from "./relay/observation.js";
 import { Relay } from "./relay/relay.js";
-import { sniff } from "./client/sniff.js";
-import type { Hello } from "./client/sniff.js";
-import type { Target } from "../net/target.js";
 
 const log = logger("tunnel");
 
@@ -26,62 +26,76 @@ export interface Caller {
   trackingId: string | undefined;
 }
 
-/** `early` is what the client sent along with its CONNECT. */
-export async function openTunnel(connection: Connection, target: Target, caller: Caller, early: Buffer): Promise<void> {
-  const { context, tcp, id } = connection;
+export interface TunnelRequest {
+  target: Target;
+  caller: Caller;
+  head: HeaderBlock;
+  /** What the client sent along with its CONNECT. */
+  early: Buffer;
+}
+
+export async function openTunnel(connection: Connection, request: TunnelRequest): Promise<void> {
+  const { context, client, id } = connection;
+  const { target, caller, early } = request;
   const dial = new Dial(connection, target, caller.user, false);
   const decrypts = (name: string): boolean =>
     context.routes.decrypts([target.host, name], target.port) && context.leaves.permits(name);
-  const relay = (scheme: Traffic["scheme"], observed: boolean): Relay => {
+  const trafficOf = (scheme: Traffic["scheme"], observed: boolean): Traffic => {
     // The default port is left out, as in the Host header, so that a host's tunnels and requests share a series.
     const authority = target.authority.replace(scheme === "https" ? /:443$/ : /:80$/, "");
-    const traffic = { scheme, authority, trackingId: caller.trackingId, setup: dial.setup, observed };
-    return new Relay(connection, traffic, dial.outcome());
+    return { scheme, authority, trackingId: caller.trackingId, setup: dial.setup, observed };
   };
 
   log.v(2)?.info(`conn=${id} CONNECT ${target.authority}`);
-  await dial.resolve();
-  // A tunnel that will not be read can be told of a failure only now. The others are told under their tracking id.
   const blind = !decrypts(target.host);
-  if (blind) await dial.connect();
+  const pending = new PendingCall(connection, {
+    dial,
+    traffic: trafficOf(target.port === 80 ? "http" : "https", true),
+  });
+  pending.tunnelKind = blind ? "passthrough" : undefined;
+  connection.activity = pending;
+  // Where a failure will be told inside the tunnel, under the request's tracking id, the client need not wait for it.
+  const connectsFirst = blind || context.onOriginFailure === "close";
+  await dial.resolve();
+  if (connectsFirst) await dial.connect();
   if (connection.closed) return;
-  if (dial.failure !== undefined && (blind || /^proxy_(denied|loop)$/.test(dial.failure.code))) {
-    relay("https", !blind);
-    return connection.finish(toHttp1(failureAnswer(dial.failure)), dial.failure);
+  if (dial.failure !== undefined && (connectsFirst || isRefusal(dial.failure))) {
+    if (isRefusal(dial.failure)) pending.tunnelKind ??= "opaque";
+    return refuse(connection, request.head, dial.failure);
   }
 
-  tcp.write(ESTABLISHED);
-  const origin = (blind ? Promise.resolve() : dial.connect()).then(() => dial.link?.socket);
+  client.write(ESTABLISHED);
+  const origin = (connectsFirst ? Promise.resolve() : dial.connect()).then(() => dial.link?.socket);
+  // Until the client speaks, this may be a spare connection on which nothing waits.
+  connection.activity = undefined;
   connection.endSetup();
-  const { hello, bytes } = await sniff(connection, { early, origin, lastCallMs: blind ? 0 : LAST_CALL_MS });
+  const { hello, bytes } = await sniff(connection, { early, origin, lastCallMs: connectsFirst ? 0 : LAST_CALL_MS });
+  if (connection.ending) return;
   connection.beginSetup();
 
   const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
   const intercepted = hello !== undefined && decrypts(name);
-  const giveUp = (): void => {
-    log.every(60_000, target.host)?.warning(`conn=${id} a client gave up while ${target.authority} was being reached`);
-    connection.close(CLIENT_CLOSED);
-  };
-  if (intercepted) tcp.once("end", giveUp);
+  if (hello !== undefined && !intercepted) pending.tunnelKind = "passthrough";
+  if (bytes.length > 0) connection.activity = pending;
+  // A client cannot finish a handshake after the end of its stream, so there is no need to ask whether it is there.
+  if (intercepted) client.once("end", () => connection.activity === pending && connection.close(CLIENT_CLOSED));
   await origin;
   if (connection.ending) return;
   dial.checkSni(hello?.sni ?? target.host);
-  if (!intercepted) {
-    log.v(2)?.info(`conn=${id} carried ${hello ? "undecrypted" : "as it is, since it is not TLS"}`);
-    return relay(hello ? "https" : "http", hello === undefined && !blind).takeOver(bytes);
+  if (intercepted) {
+    const traffic = trafficOf("https", true);
+    return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
   }
-
-  await dial.secure({ name, port: target.port, sni: hello.sni, alpn: hello.alpn });
-  if (connection.closed || tcp.readableEnded) return connection.close(CLIENT_CLOSED);
-  const alpn = chooseProtocol(dial, hello);
-  tcp.off("end", giveUp).unshift(bytes);
-  if (!(await acceptTls(connection, name, alpn))) return;
-  log.v(2)?.info(`conn=${id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
-  relay("https", true).takeOver();
+  log.v(2)?.info(`conn=${id} forwarded ${hello ? "undecrypted" : "as it is, since it is not TLS"}`);
+  new Relay(connection, trafficOf(hello ? "https" : "http", !hello && !blind), dial.outcome()).takeOver(bytes);
 }
 
-/** What the origin chose; with no origin, a protocol in which the proxy can say why. */
-function chooseProtocol({ link }: Dial, hello: Hello): string | undefined {
-  if (link?.socket instanceof tls.TLSSocket) return link.socket.alpnProtocol || undefined;
-  return ["http/1.1", "h2"].find((protocol) => hello.alpn.includes(protocol));
+/**
+ * Some clients take an error in answer to CONNECT for the origin's own, so `close` gives none. Two get it all the same:
+ * our preload for Node, which turns it into the system's error, and wget, which would retry a reset for minutes.
+ */
+function refuse(connection: Connection, head: HeaderBlock, failure: Failure): void {
+  const wantsCause = head.get("cloudproxy-explain") !== undefined || head.get("user-agent")?.startsWith("Wget/");
+  if (connection.context.onOriginFailure === "close" && !isRefusal(failure) && !wantsCause) connection.abort(failure);
+  else connection.finish(toHttp1(failureAnswer(failure)), failure);
 }

@@ -1,6 +1,6 @@
 // An exchange as it may be shown and kept: redacted, printable, bounded, and plain JSON data.
 import { isError } from "../exchange.js";
-import type { Call, ErrorCode, Exchange, ModelUse } from "../exchange.js";
+import type { Call, ErrorCode, Exchange, ModelUse, Phase } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { printable } from "../text/printable.js";
 import type { ModelCall, Outcome } from "./outcome.js";
@@ -20,6 +20,8 @@ export interface RequestRecord extends Outcome {
   url: string;
   error?: ErrorCode;
   errorMessage?: string;
+  /** The phase in which the request was cut short. */
+  phase?: Phase;
   provider?: Call["provider"];
   service?: string;
   operation?: string;
@@ -71,6 +73,7 @@ export function toRecord(exchange: Exchange, options: { series: string; headers:
     durationMs: toMicrosecond(exchange.durationMs),
     error: failure?.code,
     errorMessage: keep(failure?.message),
+    phase: exchange.phase,
     failed: isError(exchange),
     provider: call?.provider,
     service: keep(call?.service),

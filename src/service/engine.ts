@@ -8,7 +8,9 @@ import type { Authority } from "../ca/authority.js";
 import { Leaves } from "../ca/leaves.js";
 import type { AttemptNews } from "../cloud/attempts.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
+import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
+import { Obstacles } from "../proxy/intercept/obstacles.js";
 import { OriginTls } from "../proxy/origin/tls.js";
 import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Routes } from "../proxy/origin/routes.js";
@@ -56,21 +58,29 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
   const { settings } = config;
   let { access, firstConnectionId: nextId } = config;
   const pipeline = await startPipeline(settings, outlet, hooks);
+  const handshakeTimeoutMs = settings.handshakeTimeout || NO_TIME_LIMIT_MS;
+  const forOneCommand = settings.forOneCommand === true;
+  const noObstacles = (): Obstacles | undefined =>
+    settings.autoPassthrough ? new Obstacles(forOneCommand) : undefined;
   const context: ProxyContext = {
     limits: {
       maxConnections: settings.maxConnections,
       maxHeaderBytes: settings.maxHeaderBytes,
-      connectTimeoutMs: settings.connectTimeout,
-      handshakeTimeoutMs: settings.handshakeTimeout,
+      connectTimeoutMs: settings.connectTimeout || NO_TIME_LIMIT_MS,
+      handshakeTimeoutMs,
       idleTimeoutMs: settings.idleTimeout,
     },
     routes: new Routes(settings),
-    originTls: new OriginTls(config.trust, settings.handshakeTimeout),
+    originTls: new OriginTls(config.trust, handshakeTimeoutMs),
     trackingHeader: settings.trackingHeader,
     defaultTrackingId: settings.trackingId,
     reports: pipeline,
     hold: new Hold(),
     batch: new WriteBatch(),
+    onOriginFailure: settings.onOriginFailure,
+    forOneCommand,
+    lastAnswer: { clientAddress: "", authority: "", atMs: 0 },
+    obstacles: noObstacles(),
     draining: false,
     listeners: [...config.listeners],
     leaves: new Leaves(config.authority),
@@ -103,6 +113,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     hold: (active) => context.hold.set(active),
     reload: (next) => {
       context.leaves = new Leaves(next.authority);
+      context.obstacles = noObstacles();
       context.guard = new Guard(next.access);
       if (!isDeepStrictEqual(next.access.users, access.users)) {
         context.authenticator.close();

@@ -3,7 +3,7 @@ import type { AttemptNews } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
 import { createCallNamer } from "../cloud/name-call.js";
 import { RetryDetector } from "../cloud/retries.js";
-import type { BodyFindings, Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import type { BodyFindings, Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import { Collector } from "../metrics/collector.js";
 import type { Delta } from "../metrics/delta.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
@@ -31,6 +31,8 @@ export interface Hooks {
   onExchange?: ((exchange: Exchange) => void) | undefined;
   onTunnel?: ((tunnel: Tunnel) => void) | undefined;
   onEvent?: ((event: ProxyEvent) => void) | undefined;
+  onMissed?: ((missed: Missed) => void) | undefined;
+  onConnection?: (() => void) | undefined;
 }
 
 export interface Pipeline extends Reports {
@@ -94,6 +96,8 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
       "sending the counts": flushSoon,
       "the summary": hooks.onEvent,
     }),
+    missed: inStages<[Missed]>({ "the summary": hooks.onMissed }),
+    connected: inStages<[]>({ "the summary": hooks.onConnection }),
     flush,
     stop: async () => {
       await exchanges.settled();

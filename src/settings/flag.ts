@@ -55,6 +55,18 @@ export function toggle(help: string): Flag<boolean> {
   return { help, read: (texts) => boolean(texts.at(-1) ?? "false") };
 }
 
+/** The same flags with other defaults, given as a user would type them. */
+export function withDefaults<Table extends FlagTable>(
+  flags: Table,
+  defaults: { [Key in keyof Table]?: string },
+): Table {
+  const changed = Object.entries(defaults as Record<string, string>).map(([key, defaultText]) => {
+    const flag = flags[key]!;
+    return [key, { ...flag, defaultText, read: (texts: string[]) => flag.read([defaultText, ...texts]) }];
+  });
+  return { ...flags, ...Object.fromEntries(changed) } as Table;
+}
+
 /** Puts the flags under one heading in help. */
 export function group<Table extends FlagTable>(title: string, flags: Table): Table {
   return Object.fromEntries(Object.entries(flags).map(([key, flag]) => [key, { ...flag, group: title }])) as Table;

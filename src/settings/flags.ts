@@ -34,9 +34,16 @@ export const ORIGIN_FLAGS = group("Connecting to origin servers", {
   upstreamInsecure: toggle("Do not verify the certificates of origins"),
   resolve: repeated("HOST:PORT:IP", checkedBy(parseMapping), "Connect to this IP for this host, as in curl"),
   passthrough: repeated("HOSTS", checkedBy(parseHostPatterns), "Forward these hosts without decrypting"),
-  intercept: repeated("HOSTS", checkedBy(parseHostPatterns), "Decrypt only these hosts"),
+  intercept: repeated("HOSTS", checkedBy(parseHostPatterns), "Decrypt only these hosts, and always"),
+  autoPassthrough: toggle("Forward a host without decrypting when decrypting would break its client"),
+  onOriginFailure: valued(
+    "answer|close",
+    choice("answer", "close"),
+    "answer",
+    "When an origin fails, answer 502 or 504 for it, or close the client's connection",
+  ),
   parentProxy: {
-    ...optional("URL", checkedBy(parseParent), "Send traffic through this HTTP or HTTPS proxy"),
+    ...optional("URL", checkedBy(parseParent), "Send traffic through this HTTP, HTTPS or SOCKS5 proxy"),
     secret: true,
   },
   parentNoProxy: optional("HOSTS", text, "Bypass the parent proxy for these hosts, in no_proxy syntax"),
@@ -46,8 +53,18 @@ export const ORIGIN_FLAGS = group("Connecting to origin servers", {
 export const LIMIT_FLAGS = group("Limits and timeouts (TIME is like 500ms, 10s or 2h)", {
   maxConnections: valued("N", integer(1, 10_000_000), "20000", "Limit on open client connections per worker"),
   maxHeaderBytes: valued("N", integer(1024, 16_777_216), "262144", "Limit on the size of a message's headers"),
-  connectTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Timeout for DNS and connecting to an origin"),
-  handshakeTimeout: valued("TIME", duration("1ms", "1h"), "15s", "Timeout for a TLS handshake or a proxy request"),
+  connectTimeout: valued(
+    "TIME",
+    duration("0", "1h"),
+    "15s",
+    "Timeout for DNS and connecting to an origin; 0 means none",
+  ),
+  handshakeTimeout: valued(
+    "TIME",
+    duration("0", "1h"),
+    "15s",
+    "Timeout for a TLS handshake or a proxy request; 0 means none",
+  ),
   idleTimeout: valued("TIME", duration("0", "20d"), "1h", "Close connections idle for this long; 0 means never"),
   drainTimeout: valued("TIME", duration("0", "1h"), "5s", "At shutdown, wait this long for open requests"),
 });

@@ -6,6 +6,8 @@ import { defaultsOf, flagName, parseCommandLine, UsageError } from "./parse.js";
 export type Settings = Values<typeof PROXY_FLAGS> & {
   /** The parent for plain HTTP, where the environment names another than for HTTPS; null for none. */
   plainParentProxy?: string | null | undefined;
+  /** Set by `run`: the proxy is stopped only after its one command has ended. */
+  forOneCommand?: boolean;
 };
 
 /** Fills in the defaults. */

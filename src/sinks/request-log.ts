@@ -87,7 +87,7 @@ function exchangeText(e: Exchange, series: string): string {
     ` ${decimal(e.durationMs)}ms up=${e.requestBytes} down=${e.responseBytes}${setupText(e.setup)}` +
     ` send=${decimal(e.sendMs)} wait=${decimal(e.waitMs)} receive=${decimal(e.receiveMs)} conn=${e.connectionId}` +
     `${e.grpcStatus === undefined ? "" : ` grpc_status=${e.grpcStatus}`}${callText(e.call)}` +
-    `${isError(e) ? " failed" : ""}${failureText(e.failure)}\n`
+    `${isError(e) ? " failed" : ""}${e.phase === undefined ? "" : ` phase=${e.phase}`}${failureText(e.failure)}\n`
   );
 }
 
@@ -137,7 +137,7 @@ function exchangeJson(e: Exchange, series: string): string {
     `,"requestBytes":${e.requestBytes},"responseBytes":${e.responseBytes},"newConnection":${e.setup !== undefined}` +
     `${setupJson(e.setup)},"sendMs":${decimal(e.sendMs)},"waitMs":${decimal(e.waitMs)}` +
     `,"receiveMs":${decimal(e.receiveMs)},"durationMs":${decimal(e.durationMs)}` +
-    `${failureJson(e.failure)},"failed":${isError(e)}${callJson(e.call)}}\n`
+    `${failureJson(e.failure)}${member(`,"phase":`, e.phase)},"failed":${isError(e)}${callJson(e.call)}}\n`
   );
 }
 

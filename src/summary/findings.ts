@@ -1,15 +1,18 @@
 // What a summary's numbers prove, in sentences. Nothing here guesses: each states its figures.
+import { describeMissed } from "../records/missed.js";
 import type { Count, ModelRow, Report } from "./summary.js";
 import { plural, showText, showTime } from "./units.js";
 
 /** Below this, a habit of the program cannot be told from chance. */
 const MIN_CALLS = 5;
 const MAX_NAMED = 5;
+const MAX_MISSED = 20;
 
 /** `wallMs` is how long the command ran, and `exclusions` are the user's own `no_proxy` entries. */
 export function findingsOf(report: Report, wallMs: number, exclusions: string[] = []): string[] {
   return [
     ...silence(report, exclusions),
+    ...missedHosts(report),
     ...connections(report),
     ...byRow(report, "throttles", ["call was throttled", "calls were throttled"]),
     ...byRow(report, "retries", ["call was a retry", "calls were retries"]),
@@ -20,19 +23,28 @@ export function findingsOf(report: Report, wallMs: number, exclusions: string[] 
   ];
 }
 
-function silence({ total, tunnels, events }: Report, exclusions: string[]): string[] {
+function silence({ total, tunnels, events, clientConnections }: Report, exclusions: string[]): string[] {
   if (total.calls > 0) return [];
   if (tunnels.some((row) => row.errors < row.connections)) {
     return ["No request was seen: the traffic was not decrypted, or was not HTTP."];
   }
   if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
-  if (Object.keys(events).length > 0) return ["No request was seen."];
+  if (clientConnections > 0 || Object.keys(events).length > 0) return ["No request was seen."];
   const excluded = exclusions.length === 0 ? "" : ` Your no_proxy excludes ${showText(exclusions.join(", "))}.`;
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
       "Go programs, and a JVM with http.nonProxyHosts, use no proxy for localhost or 127.0.0.1; nor does Node for a " +
       "connection with TLS certificates of its own. See docs/how-to/clients.md.",
   ];
+}
+
+function missedHosts({ missed }: Report): string[] {
+  const lines = missed.slice(0, MAX_MISSED).map((row) => {
+    const host = showText(row.host);
+    return `Not measured: ${host} (${plural(row.connections, "connection")}), as ${describeMissed({ ...row, host })}`;
+  });
+  const rest = missed.length - lines.length;
+  return rest === 0 ? lines : [...lines, `Not measured: ${plural(rest, "more host")}, which -summary_json lists.`];
 }
 
 function connections({ total, hosts }: Report): string[] {
@@ -96,9 +108,9 @@ function unknownTokens({ models }: Report): string[] {
   return found;
 }
 
-function unseen({ total, events }: Report): string[] {
+function unseen({ total, events, missed }: Report): string[] {
   const found: string[] = [];
-  if (events.failed_client_handshakes) {
+  if (events.failed_client_handshakes && !missed.some(({ reason }) => reason === "rejected_certificate")) {
     found.push(
       `${plural(events.failed_client_handshakes, "TLS handshake")} with the command failed, as happens when a client ` +
         "does not trust the proxy's CA. Make the client use SSL_CERT_FILE, or skip decryption for its hosts with -passthrough.",

@@ -1,6 +1,6 @@
 // Adds up a command's requests into the report that `cloudproxy run` prints and writes as JSON.
 import { isError, isMeasured } from "../exchange.js";
-import type { Exchange, ProxyEvent, Tunnel } from "../exchange.js";
+import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { ModelTally } from "./models.js";
 import type { ModelFigures } from "./models.js";
@@ -28,6 +28,8 @@ export type CallRow = Identity & CallFigures;
 export type ModelRow = { model: string } & ModelFigures;
 export type TunnelRow = { name: string } & TunnelFigures;
 
+export type MissedRow = Missed & { connections: number };
+
 export interface Count {
   name: string;
   calls: number;
@@ -40,12 +42,15 @@ export interface Report {
   models: ModelRow[];
   tunnels: TunnelRow[];
   /** Each list has the commonest first. */
+  missed: MissedRow[];
   hosts: Count[];
   trackingIds: Count[];
   errorCodes: Count[];
   /** Answers from 400 to 499, which are not errors in the metrics' sense. */
   clientErrorCodes: Count[];
   events: Partial<Record<ProxyEvent, number>>;
+  /** Every connection that the command made to the proxy, used or not. */
+  clientConnections: number;
 }
 
 class Counts {
@@ -76,6 +81,8 @@ export class Summary {
   readonly #errorCodes = new Counts(MAX_CODES);
   readonly #clientErrorCodes = new Counts(MAX_CODES);
   readonly #events: Report["events"] = {};
+  readonly #missed = new Map<string, MissedRow>();
+  #clientConnections = 0;
 
   addExchange(exchange: Exchange): void {
     this.#total.add(exchange);
@@ -90,6 +97,16 @@ export class Summary {
 
   addTunnel(tunnel: Tunnel): void {
     entry(this.#tunnels, MAX_ROWS, `${clip(tunnel.host)} (${tunnel.kind})`, () => new TunnelTally()).add(tunnel);
+  }
+
+  addMissed({ host, reason }: Missed): void {
+    const full = this.#missed.size >= MAX_ROWS && !this.#missed.has(`${reason} ${host}`);
+    const row = { host: full ? OVERFLOW : detach(host), reason, connections: 0 };
+    entry(this.#missed, Infinity, `${reason} ${row.host}`, () => row).connections++;
+  }
+
+  countConnection(): void {
+    this.#clientConnections++;
   }
 
   count(event: ProxyEvent): void {
@@ -107,11 +124,13 @@ export class Summary {
       rows: rows.sort((a, b) => b.totalMs - a.totalMs),
       models: models.sort((a, b) => b.totalMs - a.totalMs),
       tunnels: tunnels.sort((a, b) => b.totalMs - a.totalMs),
+      missed: [...this.#missed.values()].map((row) => ({ ...row })).sort((a, b) => b.connections - a.connections),
       hosts: this.#hosts.list(),
       trackingIds: this.#trackingIds.list(),
       errorCodes: this.#errorCodes.list(),
       clientErrorCodes: this.#clientErrorCodes.list(),
       events: { ...this.#events },
+      clientConnections: this.#clientConnections,
     };
   }
 

@@ -1,5 +1,5 @@
 // Pairs the responses on an HTTP/1.x connection with its requests.
-import type { Failure } from "../../exchange.js";
+import type { Exchange, Failure } from "../../exchange.js";
 import { type Carried, Carrier } from "../carrier.js";
 import { BodyReader, responseFraming } from "./body.js";
 import { type Head, HeadReader, skipBlankLines } from "./head.js";
@@ -47,6 +47,10 @@ export class Http1Observer implements Observer, RequestListener {
 
   get following(): boolean {
     return this.#successor?.following ?? true;
+  }
+
+  open(nowMs: number): Exchange[] {
+    return this.#successor?.open(nowMs) ?? this.#open.map((exchange) => exchange.view(nowMs));
   }
 
   carried(): Carried | undefined {

@@ -1,5 +1,5 @@
 // Turns the streams of an HTTP/2 connection into exchanges.
-import type { Failure } from "../../exchange.js";
+import type { Exchange, Failure } from "../../exchange.js";
 import type { Carried } from "../carrier.js";
 import type { FieldList } from "./hpack.js";
 import { skipBlankLines } from "../http1/head.js";
@@ -54,6 +54,10 @@ export class Http2Observer implements Observer {
 
   get following(): boolean {
     return this.#tunnels.size === 0;
+  }
+
+  open(nowMs: number): Exchange[] {
+    return [...this.#open.values()].map((exchange) => exchange.view(nowMs));
   }
 
   carried(): Carried | undefined {

@@ -1,10 +1,20 @@
-// Reads the server name and the ALPN list from a TLS ClientHello (RFC 8446, 4.1.2 and 5.1).
+// Reads the server name, the ALPN list and the algorithms from a TLS ClientHello (RFC 8446, 4.1.2 and 5.1).
 import { ByteGatherer } from "../byte-gatherer.js";
 
 export interface ClientHello {
   /** As sent: neither checked nor put in lower case. */
   sni: string | undefined;
   alpn: string[];
+}
+
+/** What a client can negotiate, by IANA's numbers. */
+export interface Abilities {
+  versions: number[];
+  suites: number[];
+  signatures: number[];
+  groups: number[];
+  /** The same for every connection of one program, and most often another for a program with another TLS library. */
+  fingerprint: number;
 }
 
 /** Record headers included. A hello with post-quantum key shares is about 2 KiB. */
@@ -15,8 +25,13 @@ const HANDSHAKE_RECORD = 22;
 const CLIENT_HELLO = 1;
 const SERVER_NAME = 0;
 const ALPN = 16;
+const GROUPS = 10;
+const SIGNATURES = 13;
+const VERSIONS = 43;
 
 export class ClientHelloReader {
+  /** Filled in once a hello has been read. */
+  readonly abilities: Abilities = { versions: [], suites: [], signatures: [], groups: [], fingerprint: 0 };
   /** The handshake bytes so far, without record headers. */
   readonly #message = new ByteGatherer();
   #wireBytes = 0;
@@ -60,7 +75,7 @@ export class ClientHelloReader {
     if (end > MAX_HELLO_BYTES) return "invalid";
     if (length < end) return "more";
     try {
-      return parseHello(new Cursor(bytes, MESSAGE_HEADER_BYTES, end));
+      return parseHello(new Cursor(bytes, MESSAGE_HEADER_BYTES, end), this.abilities);
     } catch {
       return "invalid";
     }
@@ -100,16 +115,24 @@ class Cursor {
     return new Cursor(this.#bytes, start, this.#at);
   }
 
+  /** The rest as 16-bit numbers, without the random ones that keep servers tolerant (RFC 8701). */
+  numbers(): number[] {
+    const numbers: number[] = [];
+    while (this.more) numbers.push(this.number(2));
+    return numbers.filter((number) => (number & 0x0f0f) !== 0x0a0a);
+  }
+
   text(): string {
     return this.#bytes.toString("latin1", this.#at, this.#end);
   }
 }
 
-function parseHello(body: Cursor): ClientHello {
+function parseHello(body: Cursor, abilities: Abilities): ClientHello {
   const hello: ClientHello = { sni: undefined, alpn: [] };
-  body.skip(2 + 32); // version and random
+  abilities.versions = [body.number(2)];
+  body.skip(32); // random
   body.vector(1); // session id
-  body.vector(2); // cipher suites
+  abilities.suites = body.vector(2).numbers();
   body.vector(1); // compression methods
   if (!body.more) return hello;
   for (const extensions = body.vector(2); extensions.more;) {
@@ -117,7 +140,12 @@ function parseHello(body: Cursor): ClientHello {
     const data = extensions.vector(2);
     if (type === SERVER_NAME && data.more) hello.sni ??= hostName(data.vector(2));
     if (type === ALPN) for (const names = data.vector(2); names.more;) hello.alpn.push(names.vector(1).text());
+    if (type === GROUPS) abilities.groups = data.vector(2).numbers();
+    if (type === SIGNATURES) abilities.signatures = data.vector(2).numbers();
+    if (type === VERSIONS) abilities.versions = data.vector(1).numbers();
   }
+  const listed = [...abilities.suites, ...abilities.signatures];
+  abilities.fingerprint = listed.reduce((hash, number) => (Math.imul(hash, 31) + number) | 0, 0);
   return hello;
 }
 

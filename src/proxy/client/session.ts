@@ -1,20 +1,24 @@
 // Reads the requests that a client addresses to the proxy itself, lets them in or not, and sends each on its way.
+import type net from "node:net";
 import { basicUser } from "../../access/basic.js";
 import type { Failure } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Head } from "../../observe/http1/head.js";
 import { RequestParser } from "../../observe/http1/parser.js";
 import type { RequestStep } from "../../observe/http1/parser.js";
+import { unsentExchanges } from "../relay/observation.js";
 import { AUTHENTICATE, failureAnswer, toHttp1 } from "./answers.js";
 import { now } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED } from "../failure.js";
-import { asksForUpgrade, keyOf, PlainOrigin, reportUnsent } from "../plain.js";
+import { asksForUpgrade, keyOf, PlainOrigin } from "../plain.js";
 import type { Request } from "../plain.js";
 import { parseAbsoluteUrl } from "./rewrite.js";
 import { parseTarget } from "../../net/target.js";
 import { openTunnel } from "../tunnel.js";
 import type { Caller } from "../tunnel.js";
+import { TLS_HANDSHAKE_RECORD } from "./sniff.js";
+import { acceptProxyTls } from "./tls.js";
 
 const log = logger("session");
 
@@ -30,6 +34,8 @@ const BUSY: Failure = { code: "proxy_overloaded", message: "too many passwords a
 
 export class Session {
   readonly #connection: Connection;
+  /** The TCP socket, or the TLS socket over it for a client that was given an `https://` proxy URL. */
+  readonly #socket: net.Socket;
   readonly #parser: RequestParser;
   #origin: PlainOrigin | undefined;
   /** While something is awaited, the client is paused and this holds what was read and not yet parsed. */
@@ -40,11 +46,12 @@ export class Session {
 
   constructor(connection: Connection) {
     this.#connection = connection;
+    this.#socket = connection.client;
     this.#parser = new RequestParser(connection.context.limits.maxHeaderBytes);
   }
 
   start(): void {
-    this.#connection.tcp.on("data", this.#onData).on("end", this.#onEnd);
+    this.#socket.on("data", this.#onData).on("end", this.#onEnd);
     this.#connection.onEnding = (failure) => {
       this.#reportRefused(this.#parser.partialHead(), failure);
       this.#leave();
@@ -54,9 +61,11 @@ export class Session {
 
   readonly #onData = (chunk: Buffer): void => {
     this.#connection.lastActiveMs = now();
+    const opensTls = chunk[0] === TLS_HANDSHAKE_RECORD && this.#connection.tcp.bytesRead === chunk.length;
+    if (opensTls && this.#socket === this.#connection.tcp) return this.#connection.run(this.#restartOverTls(chunk));
     if (this.#unparsed === undefined) return this.#parse(chunk);
     this.#unparsed = Buffer.concat([this.#unparsed, chunk]);
-    this.#connection.tcp.pause();
+    this.#socket.pause();
   };
 
   readonly #onEnd = (): void => {
@@ -71,6 +80,11 @@ export class Session {
     if (this.#parser.idle) this.#connection.finish();
     else this.#refuse(this.#parser.partialHead(), TOO_SLOW);
   };
+
+  async #restartOverTls(early: Buffer): Promise<void> {
+    this.#leave();
+    if (await acceptProxyTls(this.#connection, early)) new Session(this.#connection).start();
+  }
 
   #parse(chunk: Buffer): void {
     const connection = this.#connection;
@@ -110,15 +124,15 @@ export class Session {
   async #await(work: () => Promise<void>, rest: Buffer): Promise<void> {
     const connection = this.#connection;
     this.#unparsed = rest;
-    connection.tcp.pause();
+    this.#socket.pause();
     await work();
     if (this.#over || connection.ending) return;
     connection.endSetup();
     const unparsed = this.#unparsed;
     this.#unparsed = undefined;
-    connection.tcp.resume();
+    this.#socket.resume();
     this.#parse(unparsed);
-    if (connection.tcp.readableEnded) this.#onEnd();
+    if (this.#socket.readableEnded) this.#onEnd();
   }
 
   async #route(request: Request): Promise<void> {
@@ -138,7 +152,9 @@ export class Session {
       this.#origin = connection.activity = undefined;
       const caller = await this.#admit(request);
       if (caller === undefined || connection.closed) return;
-      if (url === undefined) return openTunnel(connection, target, caller, this.#leave());
+      if (url === undefined) {
+        return openTunnel(connection, { target, caller, head: request.head, early: this.#leave() });
+      }
       log.v(2)?.info(`conn=${connection.id} plain requests to ${target.authority}`);
       this.#origin = await PlainOrigin.open(connection, request, url, caller);
     }
@@ -149,7 +165,7 @@ export class Session {
   #endWith(origin: PlainOrigin): void {
     this.#leave();
     this.#connection.endSetup();
-    this.#connection.tcp.resume();
+    this.#socket.resume();
     origin.relay.clientEnded();
   }
 
@@ -177,7 +193,7 @@ export class Session {
     if (closes || framing !== 0 || ++this.#challenges === MAX_CHALLENGES) {
       connection.finish(toHttp1(AUTHENTICATE, method));
     } else {
-      connection.tcp.write(toHttp1(AUTHENTICATE, method, true));
+      this.#socket.write(toHttp1(AUTHENTICATE, method, true));
       connection.setDeadline(this.#onDeadline);
     }
     return undefined;
@@ -229,7 +245,9 @@ export class Session {
       setup: undefined,
       observed: true,
     };
-    reportUnsent(connection, traffic, head, failure, answer);
+    for (const exchange of unsentExchanges(connection, traffic, head.text, now(), answer)) {
+      connection.context.reports.exchange({ ...exchange, failure });
+    }
   }
 
   get #answering(): boolean {
@@ -240,7 +258,7 @@ export class Session {
   async #until(condition: () => boolean): Promise<boolean> {
     const connection = this.#connection;
     const relay = this.#origin?.relay;
-    const hopeless = (): boolean => connection.ending || !connection.tcp.writable;
+    const hopeless = (): boolean => connection.ending || !this.#socket.writable;
     if (relay !== undefined && !condition() && !hopeless()) {
       await new Promise<void>((resolve) => {
         relay.onProgress = () => (condition() || hopeless()) && resolve();
@@ -255,7 +273,7 @@ export class Session {
   #leave(): Buffer {
     this.#over = true;
     this.#connection.clearDeadline();
-    this.#connection.tcp.off("data", this.#onData).off("end", this.#onEnd);
+    this.#socket.off("data", this.#onData).off("end", this.#onEnd);
     this.#connection.onEnding = undefined;
     return this.#unparsed ?? EMPTY;
   }

@@ -1,13 +1,16 @@
 // Finds out what a new tunnel holds, from whichever side speaks first.
 import type net from "node:net";
 import { ClientHelloReader } from "../../observe/tls/client-hello.js";
+import type { Abilities } from "../../observe/tls/client-hello.js";
 import type { Connection } from "../connection.js";
 
-const TLS_HANDSHAKE_RECORD = 0x16;
+export const TLS_HANDSHAKE_RECORD = 0x16;
+const MAX_HELLO_MS = 15_000;
 
 export interface Hello {
   sni: string | undefined;
   alpn: string[];
+  abilities: Abilities;
 }
 
 export interface Opening {
@@ -49,9 +52,10 @@ export function sniff(connection: Connection, { early, origin, lastCallMs }: Sni
     const fromClient = (chunk: Buffer): void => {
       chunks.push(chunk);
       const result = chunks[0]![0] === TLS_HANDSHAKE_RECORD ? reader.push(chunk) : "invalid";
-      if (result !== "more") return settle(result === "invalid" ? undefined : result);
+      if (result !== "more")
+        return settle(result === "invalid" ? undefined : { ...result, abilities: reader.abilities });
       // Another protocol may begin with the same byte and then wait, so at the deadline it is carried as it is.
-      connection.setDeadline(notTls);
+      connection.setDeadline(notTls, MAX_HELLO_MS);
     };
     const fromOrigin = (chunk: Buffer): void => {
       settle();

@@ -1,48 +1,76 @@
 // Finishes a client's TLS handshake with a minted certificate.
 import tls from "node:tls";
 import { logger } from "../../log/logger.js";
-import { encodeAlpn } from "../node/alpn.js";
+import { canonicalHost } from "../../net/address.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED, FailureError, reasonOf } from "../failure.js";
+import { leafFor } from "../intercept/leaf.js";
+import { encodeAlpn } from "../node/alpn.js";
 import { onEvent, step } from "../step.js";
+import { sniff } from "./sniff.js";
 
 const log = logger("tls");
 
-/** Makes the TLS socket the connection's client. False, with the connection closed, if the handshake failed. */
-export async function acceptTls(connection: Connection, name: string, alpn: string | undefined): Promise<boolean> {
-  const { leaves, limits } = connection.context;
-  const secure = new tls.TLSSocket(connection.tcp, {
-    isServer: true,
-    secureContext: leaves.contextFor(name),
-    ALPNProtocols: encodeAlpn([alpn ?? ""]),
-  });
-  connection.useClient(secure);
-  try {
-    await step(secure, {
-      timeoutMs: limits.handshakeTimeoutMs,
-      start: onEvent(secure, "secure"),
-      fail: (cause) => {
-        if (cause === "timeout") return new FailureError("client_timeout", "it timed out");
-        return new FailureError("client_closed", cause === undefined ? "it closed the connection" : reasonOf(cause));
-      },
-    });
-    return true;
-  } catch (error) {
-    if (!(error instanceof FailureError)) throw error;
-    if (!connection.context.draining) reportFailedHandshake(connection, name, error);
-    connection.close(CLIENT_CLOSED);
-    return false;
-  }
+/** How a handshake failed: the client said so with an alert, just left, or stalled. */
+export interface FailedHandshake {
+  how: "alert" | "closed" | "timeout";
+  cause: string;
 }
 
-function reportFailedHandshake(connection: Connection, name: string, { failure }: FailureError): void {
-  connection.context.reports.event("failed_client_handshakes");
-  log.v(2)?.info(`conn=${connection.id} the client's handshake failed: ${failure.message}`);
-  if (failure.code === "client_timeout") return;
+export interface Handshake {
+  /** What has been read from the client already. */
+  hello: Buffer;
+  leaf: tls.SecureContext;
+  alpn: string | undefined;
+}
+
+/** Makes the TLS socket the connection's client. If the handshake fails, the connection is closed. */
+export async function acceptTls(connection: Connection, handshake: Handshake): Promise<FailedHandshake | undefined> {
+  const { limits, reports } = connection.context;
+  connection.client.unshift(handshake.hello);
+  const secure = new tls.TLSSocket(connection.client, {
+    isServer: true,
+    secureContext: handshake.leaf,
+    ALPNProtocols: encodeAlpn([handshake.alpn ?? ""]),
+  });
+  connection.useClient(secure);
+  let failed: FailedHandshake | undefined;
+  await step(secure, {
+    timeoutMs: limits.handshakeTimeoutMs,
+    start: onEvent(secure, "secure"),
+    fail: (cause) => new FailureError("client_closed", (failed = describe(cause)).cause),
+  }).catch((error: unknown) => {
+    if (failed === undefined) throw error;
+    log.v(2)?.info(`conn=${connection.id} the client's handshake failed: ${failed.cause}`);
+    // A handshake that our own shutdown cut is not the client's failure.
+    if (failed.how === "alert" || !connection.context.draining) reports.event("failed_client_handshakes");
+    connection.close(CLIENT_CLOSED);
+  });
+  return failed;
+}
+
+function describe(cause: NodeJS.ErrnoException | "timeout" | undefined): FailedHandshake {
+  if (cause === "timeout") return { how: "timeout", cause: "it timed out" };
+  if (cause === undefined) return { how: "closed", cause: "it closed the connection" };
+  return { how: cause.message.includes(":SSL routines:") ? "alert" : "closed", cause: reasonOf(cause) };
+}
+
+/** TLS to the proxy itself, under the name or address that the client dialled. False if the connection is over. */
+export async function acceptProxyTls(connection: Connection, early: Buffer): Promise<boolean> {
+  const { hello, bytes } = await sniff(connection, { early, origin: new Promise(() => {}), lastCallMs: 0 });
+  if (hello === undefined) connection.finish();
+  if (hello === undefined || connection.ending) return false;
+  const name = canonicalHost(hello.sni ?? "") ?? canonicalHost(connection.tcp.localAddress ?? "") ?? "localhost";
+  const { leaves } = connection.context;
+  const leaf = (await leafFor(leaves, name, hello.abilities, bytes)) ?? leaves.contextFor(name);
+  if (connection.ending) return false;
+  const failed = await acceptTls(connection, { hello: bytes, leaf, alpn: hello.alpn.find((id) => id === "http/1.1") });
+  if (failed === undefined) return true;
   log
-    .every(3_600_000, name)
+    .every(3_600_000, "proxy")
     ?.warning(
-      `a client gave up its TLS handshake for ${name} (${failure.message}): make it trust the CA ` +
-        `(see "cloudproxy env"), or, if it pins certificates, pass the host through with -passthrough=${name}`,
+      `a client gave up its TLS handshake with the proxy itself (${failed.cause}): ` +
+        "make it trust the CA for proxies too, or give it an http:// proxy URL",
     );
+  return false;
 }

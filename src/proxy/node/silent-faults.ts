@@ -9,6 +9,15 @@ export function hasLostPeer(socket: net.Socket): boolean {
   return socket.remoteAddress === undefined;
 }
 
+/**
+ * False if the connection has been reset. Node stops reading at the end of the stream, and so misses a later reset; an
+ * empty write meets it, and sends nothing. Resolves once the writes before it have left.
+ */
+export function acceptsWrites(socket: net.Socket): Promise<boolean> {
+  if (!socket.writable) return Promise.resolve(socket.writableEnded && !socket.errored);
+  return new Promise((resolve) => socket.write(Buffer.alloc(0), (error) => resolve(!error)));
+}
+
 /** If a reset meets what TLS writes by itself after the handshake, Node emits no error, and no later write ever ends. */
 export function writesToNobody(socket: net.Socket): boolean {
   return (socket.writableLength > 0 || socket.writableEnded) && !socket.writableFinished && hasLostPeer(socket);

@@ -1,17 +1,18 @@
 // One attempt to reach an origin: decide, resolve, connect and secure, with the time that each took.
 import type net from "node:net";
 import type { Duplex } from "node:stream";
-import { canonicalHost, isThisHost } from "../../net/address.js";
+import { canonicalHost } from "../../net/address.js";
 import type { Refusal, Visit } from "../../access/guard.js";
-import type { Failure, Setup } from "../../exchange.js";
+import type { Failure, MissedReason, Phase, Setup } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import { hostPort } from "../../net/host-port.js";
 import type { Endpoint } from "../../net/host-port.js";
 import { now } from "../clock.js";
 import { connectFirst } from "./connect.js";
 import type { Connection } from "../connection.js";
-import type { Listener } from "../context.js";
-import { connectFailure, FailureError, ORIGIN_CLOSED, originFailure } from "../failure.js";
+import { connectFailure, FailureError, ObstacleError, ORIGIN_CLOSED, originFailure } from "../failure.js";
+import { refuseLoop } from "./loop.js";
+import { socksTunnel } from "./socks.js";
 import type { Offer } from "./tls.js";
 import { tunnelThrough } from "./parent.js";
 import { resolve } from "./resolve.js";
@@ -27,6 +28,8 @@ export interface OriginLink {
   tcp: net.Socket | undefined;
 }
 
+const PHASES = { dnsMs: "dns", connectMs: "connect", tlsMs: "tls" } as const;
+
 /** Each step does nothing once an earlier one has failed, so that callers look at `failure` only where it matters. */
 export class Dial {
   readonly setup: Setup = { dnsMs: 0, connectMs: 0, tlsMs: 0 };
@@ -38,9 +41,13 @@ export class Dial {
   readonly #visit: Visit;
   readonly #plain: boolean;
   #endpoints: Endpoint[] = [];
+  /** What a SOCKS proxy that does not resolve names is asked for. */
+  #destination: Endpoint | undefined;
+  /** When each step began, in their order. */
+  #steps: { key: keyof Setup; startMs: number; endMs: number }[] = [];
   #reported: boolean = false;
 
-  /** `plain` is for `http://` requests, which a parent takes as they are and not in a tunnel. */
+  /** `plain` is for `http://` requests, which an HTTP parent takes as they are and not in a tunnel. */
   constructor(connection: Connection, target: Target, user: string | undefined, plain: boolean) {
     this.#connection = connection;
     this.#target = target;
@@ -49,67 +56,76 @@ export class Dial {
     this.parent = connection.context.routes.parentFor(target, plain);
   }
 
+  /** How far the dial had come at a time that may be a little past. */
+  progressAt(atMs: number): { setup: Setup; phase: Phase } {
+    const progress = { setup: { dnsMs: 0, connectMs: 0, tlsMs: 0 }, phase: "dns" as Phase };
+    for (const { key, startMs, endMs } of this.#steps) {
+      if (startMs > atMs) break;
+      progress.setup[key] += Math.min(endMs, atMs) - startMs;
+      progress.phase = PHASES[key];
+    }
+    return progress;
+  }
+
   /** Finds the addresses, and keeps those that this client may reach. */
   resolve(): Promise<void> {
     return this.#timed("dnsMs", async () => {
       const { guard, listeners } = this.#connection.context;
+      const { parent } = this;
       const target = this.#target;
       this.#enforce(guard.judgeName(this.#visit));
-      if (this.parent !== undefined) {
+      if (parent === undefined) return void (this.#endpoints = await this.#allowedEndpoints());
+      if (parent.socks?.resolvesNames === false) {
+        [this.#destination] = await this.#allowedEndpoints();
+      } else {
         this.#enforce(guard.judge(this.#visit, undefined));
-        refuseLoop(
-          [{ address: target.host === "localhost" ? "127.0.0.1" : target.host, port: target.port }],
-          listeners,
-          target,
-        );
+        const address = target.host === "localhost" ? "127.0.0.1" : target.host;
+        refuseLoop([{ address, port: target.port }], listeners, target);
       }
-      const found = await this.#lookUp(this.parent ?? target);
-      refuseLoop(found, listeners, this.parent ?? target);
-      this.#endpoints = found;
-      if (this.parent !== undefined) return;
-      const refusals = found.map(({ address }) => guard.judge(this.#visit, address));
-      this.#endpoints = found.filter((_, index) => !refusals[index]?.enforced);
-      if (refusals.every((refusal) => refusal !== undefined))
-        this.#enforce(refusals.find((each) => !each.enforced) ?? refusals[0]);
+      this.#endpoints = await this.#lookUp(parent).catch(blameParent);
+      refuseLoop(this.#endpoints, listeners, parent);
     });
   }
 
   connect(): Promise<void> {
     return this.#timed("connectMs", async () => {
       const { parent } = this;
-      const { limits, originTls } = this.#connection.context;
-      const deadlineMs = now() + limits.connectTimeoutMs - this.setup.dnsMs;
-      const tcp = await connectFirst(
-        this.#connection,
-        this.#endpoints,
-        hostPort(parent ?? this.#target),
-        deadlineMs - now(),
-      );
-      const link = (this.link = { socket: tcp, tcp });
-      if (parent?.secure) {
-        const offer = { name: parent.host, port: parent.port, sni: parent.host, alpn: [] };
-        link.socket = await originTls.handshake(this.#connection, tcp, offer);
-      }
-      if (parent !== undefined && !this.#plain) {
-        await tunnelThrough(link.socket, parent, this.#target, Math.max(1, deadlineMs - now()));
+      const target = this.#target;
+      const deadlineMs = now() + this.#connection.context.limits.connectTimeoutMs - this.setup.dnsMs;
+      if (parent === undefined) return void (await this.#open(target, deadlineMs));
+      const socket = await this.#open(parent, deadlineMs).catch(blameParent);
+      if (parent.socks !== undefined) {
+        const { address: host, port } = this.#destination ?? { address: target.host, port: target.port };
+        await socksTunnel(socket, parent, { host, port }, deadlineMs);
+      } else if (!this.#plain) {
+        await tunnelThrough(socket, parent, target, Math.max(1, deadlineMs - now()));
       }
     });
   }
 
-  /** Judges the connection again, now that the client has named a server. */
+  /** Checks the policy again, now that the client has named a server. */
   checkSni(sni: string): void {
     if (this.link === undefined || sni === this.#target.host) return;
-    const address = this.parent ? undefined : canonicalHost(this.link.tcp.remoteAddress ?? "");
+    const address = this.parent ? this.#destination?.address : canonicalHost(this.link.tcp.remoteAddress ?? "");
     const denial = this.#denial(this.#connection.context.guard.judge({ ...this.#visit, sni }, address), sni);
     if (denial !== undefined) this.fail(denial.failure);
   }
 
-  secure(offer: Offer): Promise<void> {
-    return this.#timed("tlsMs", async () => {
+  /** With `mayPassThrough`, an obstacle is no failure yet: it is returned, and the origin's connection is closed. */
+  async secure(offer: Offer): Promise<{ reason: MissedReason; failure: Failure } | undefined> {
+    let obstacle: ObstacleError | undefined;
+    await this.#timed("tlsMs", async () => {
       const link = this.link!;
-      link.socket = await this.#connection.context.originTls.handshake(this.#connection, link.socket, offer);
-      link.socket.on("error", this.#onTlsError);
+      try {
+        link.socket = await this.#connection.context.originTls.handshake(this.#connection, link.socket, offer);
+        link.socket.on("error", this.#onTlsError);
+      } catch (error) {
+        if (!(offer.mayPassThrough && error instanceof ObstacleError)) throw error;
+        obstacle = error;
+        this.#disconnect();
+      }
     });
+    return obstacle;
   }
 
   /** After its handshake, a TLS socket reports an alert once and stays open, so the alert is noted until there is a relay. */
@@ -124,24 +140,52 @@ export class Dial {
 
   fail(failure: Failure): void {
     this.failure ??= failure;
-    this.link?.socket.destroy();
-    this.link = undefined;
+    this.#disconnect();
     if (this.#connection.closed) return;
     log.v(2)?.info(`conn=${this.#connection.id} ${failure.code}: ${failure.message}`);
     log.every(60_000, `${failure.code} ${this.#target.host}`)?.warning(`${failure.code}: ${failure.message}`);
   }
 
-  async #timed(phase: keyof Setup, work: () => Promise<void>): Promise<void> {
+  #disconnect(): void {
+    this.link?.socket.destroy();
+    this.link = undefined;
+  }
+
+  async #timed(key: keyof Setup, work: () => Promise<void>): Promise<void> {
     if (this.failure !== undefined) return;
-    const startMs = now();
+    const step = { key, startMs: now(), endMs: Infinity };
+    this.#steps.push(step);
     try {
       await work();
     } catch (error) {
       if (!(error instanceof FailureError)) throw error;
-      this.fail(this.parent !== undefined && phase !== "tlsMs" ? blameParent(error.failure) : error.failure);
+      this.fail(error.failure);
     }
-    this.setup[phase] = now() - startMs;
-    log.v(2)?.info(`conn=${this.#connection.id} ${hostPort(this.#target)} ${phase}=${this.setup[phase].toFixed(3)}`);
+    step.endMs = now();
+    this.setup[key] += step.endMs - step.startMs;
+    log.v(2)?.info(`conn=${this.#connection.id} ${hostPort(this.#target)} ${key}=${this.setup[key].toFixed(3)}`);
+  }
+
+  async #allowedEndpoints(): Promise<Endpoint[]> {
+    const { guard, listeners } = this.#connection.context;
+    const found = await this.#lookUp(this.#target);
+    refuseLoop(found, listeners, this.#target);
+    const refusals = found.map(({ address }) => guard.judge(this.#visit, address));
+    if (refusals.every((refusal) => refusal !== undefined))
+      this.#enforce(refusals.find((each) => !each.enforced) ?? refusals[0]);
+    return found.filter((_, index) => !refusals[index]?.enforced);
+  }
+
+  /** Connects to the origin, or to the parent. */
+  async #open(peer: Target | Parent, deadlineMs: number): Promise<net.Socket> {
+    const connection = this.#connection;
+    const tcp = await connectFirst(connection, this.#endpoints, hostPort(peer), deadlineMs - now());
+    const link = (this.link = { socket: tcp, tcp });
+    if ("secure" in peer && peer.secure) {
+      const offer = { name: peer.host, port: peer.port, sni: peer.host, alpn: [] };
+      link.socket = await connection.context.originTls.handshake(connection, tcp, offer);
+    }
+    return link.socket;
   }
 
   #lookUp(target: Target): Promise<Endpoint[]> {
@@ -179,23 +223,9 @@ export class Dial {
   }
 }
 
-/** With a parent, the only host that we resolve, connect to or verify before the tunnel stands is the parent. */
-function blameParent(failure: Failure): Failure {
-  if (!failure.code.startsWith("origin_") || failure.code === "origin_connect_timeout") return failure;
-  return { code: "parent_unreachable", message: `cannot reach the parent proxy: ${failure.message}` };
-}
-
-function refuseLoop(endpoints: Endpoint[], listeners: Listener[], target: Target): void {
-  if (endpoints.some((endpoint) => listeners.some((listener) => reaches(endpoint, listener)))) {
-    throw new FailureError("proxy_loop", `${hostPort(target)} is this proxy itself; reach it without a proxy`);
-  }
-}
-
-const ANY_ADDRESS = ["0.0.0.0", "::"];
-
-/** Whether dialling an endpoint would arrive at one of our listeners. Dialling "any address" arrives on loopback. */
-export function reaches({ address, port }: Endpoint, listener: Listener): boolean {
-  if (port !== listener.port) return false;
-  if (ANY_ADDRESS.includes(listener.address) || ANY_ADDRESS.includes(address)) return isThisHost(address);
-  return address === listener.address;
+/** For the steps in which the host that we resolve, connect to or verify is the parent. */
+function blameParent(error: unknown): never {
+  const code = error instanceof FailureError ? error.failure.code : "";
+  if (!code.startsWith("origin_") || code === "origin_connect_timeout") throw error;
+  throw new FailureError("parent_unreachable", `cannot reach the parent proxy: ${(error as Error).message}`);
 }

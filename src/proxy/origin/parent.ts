@@ -4,6 +4,7 @@ import { hostPort } from "../../net/host-port.js";
 import { FailureError, reasonOf } from "../failure.js";
 import type { Parent } from "./routes.js";
 import { step } from "../step.js";
+import type { Step } from "../step.js";
 import type { Target } from "../../net/target.js";
 
 const MAX_ANSWER_BYTES = 64 * 1024;
@@ -11,6 +12,15 @@ const MAX_ANSWER_BYTES = 64 * 1024;
 export function parentRefusal(parent: Parent, status: string): FailureError {
   const remedy = status === "407" ? "; check the user and password in its URL" : "";
   return new FailureError("parent_refused", `the parent proxy ${hostPort(parent)} answered ${status}${remedy}`);
+}
+
+/** The error for a parent that did not answer. */
+export function parentSilence(parent: Parent): Step<unknown>["fail"] {
+  const name = `the parent proxy ${hostPort(parent)}`;
+  return (cause) =>
+    cause === "timeout"
+      ? new FailureError("origin_connect_timeout", `${name} opened no tunnel within -connect_timeout`)
+      : new FailureError("parent_refused", `${name} closed the connection${cause ? ` (${reasonOf(cause)})` : ""}`);
 }
 
 /** Leaves the socket paused, with any bytes that followed the parent's answer still to be read. */
@@ -24,12 +34,7 @@ export async function tunnelThrough(
   socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${parent.credentialsLine}\r\n`);
   const status = await step<string>(socket, {
     timeoutMs,
-    fail: (cause) => {
-      const name = `the parent proxy ${hostPort(parent)}`;
-      if (cause === "timeout")
-        return new FailureError("origin_connect_timeout", `${name} opened no tunnel within -connect_timeout`);
-      return new FailureError("parent_refused", `${name} closed the connection${cause ? ` (${reasonOf(cause)})` : ""}`);
-    },
+    fail: parentSilence(parent),
     start: (done) => {
       let answer = "";
       const read = (chunk: Buffer): void => {

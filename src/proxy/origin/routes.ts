@@ -12,6 +12,8 @@ export interface Parent extends Target {
   secure: boolean;
   /** A whole header line with its CRLF, or empty. */
   credentialsLine: string;
+  /** Set for a SOCKS5 proxy. With `socks5h://` it resolves names itself. */
+  socks?: { resolvesNames: boolean; user: Buffer; password: Buffer };
 }
 
 export interface RouteOptions {
@@ -61,10 +63,17 @@ export class Routes {
 
   /** `names` are the CONNECT target and, once it is known, the SNI. A pattern may match either. */
   decrypts(names: string[], port: number): boolean {
-    const listed = (patterns: HostMatcher[]): boolean =>
-      patterns.some((test) => names.some((name) => test(name, port)));
-    return !listed(this.#passthrough) && (this.#intercept.length === 0 || listed(this.#intercept));
+    return !listed(this.#passthrough, names, port) && (this.#intercept.length === 0 || this.insistsOn(names, port));
   }
+
+  /** Whether `-intercept` names it, so that it is never passed through automatically. */
+  insistsOn(names: string[], port: number): boolean {
+    return listed(this.#intercept, names, port);
+  }
+}
+
+function listed(patterns: HostMatcher[], names: string[], port: number): boolean {
+  return patterns.some((test) => names.some((name) => test(name, port)));
 }
 
 /** Reads curl's `HOST:PORT:IP[,IP…]`. Beyond curl, the host may be a pattern, the port `*`, and an IP may have a port. */
@@ -82,17 +91,30 @@ export function parseMapping(text: string): Mapping {
   return { matches: parseHostPatterns(port === "*" ? host! : `${host}:${port}`), endpoints };
 }
 
+const PARENT_PORTS: Record<string, number> = { "http:": 80, "https:": 443, "socks5:": 1080, "socks5h:": 1080 };
+const MAX_SOCKS_FIELD = 255;
+
 /** The error never quotes the URL, which may hold a password. */
 export function parseParent(text: string): Parent {
   const withScheme = text.includes("://") ? text : `http://${text}`;
   const url = URL.canParse(withScheme) ? new URL(withScheme) : undefined;
-  const secure = url?.protocol === "https:";
-  const target =
-    url && url.pathname + url.search + url.hash === "/" ? parseTarget(url.host, secure ? 443 : 80) : undefined;
-  if (url === undefined || target === undefined || (!secure && url.protocol !== "http:")) {
-    throw new Error("expected http://[user:password@]host:port or https://…, with the password percent-encoded");
+  const port = PARENT_PORTS[url?.protocol ?? ""];
+  const target = url && port && /^\/?$/.test(url.pathname + url.search + url.hash) && parseTarget(url.host, port);
+  if (!url || !target) {
+    throw new Error(
+      "expected http://[user:password@]host:port, or https://, socks5:// or socks5h://, with the password percent-encoded",
+    );
   }
-  const credentials = Buffer.from(querystring.unescape(`${url.username}:${url.password}`)).toString("base64");
+  const user = Buffer.from(querystring.unescape(url.username));
+  const password = Buffer.from(querystring.unescape(url.password));
+  if (url.protocol.startsWith("socks")) {
+    if (Math.max(user.length, password.length) > MAX_SOCKS_FIELD) {
+      throw new Error(`expected a SOCKS user name and password of at most ${MAX_SOCKS_FIELD} bytes each`);
+    }
+    const socks = { resolvesNames: url.protocol === "socks5h:", user, password };
+    return { ...target, secure: false, credentialsLine: "", socks };
+  }
+  const credentials = Buffer.from(`${user}:${password}`).toString("base64");
   const credentialsLine = url.username || url.password ? `Proxy-Authorization: Basic ${credentials}\r\n` : "";
-  return { ...target, secure, credentialsLine };
+  return { ...target, secure: url.protocol === "https:", credentialsLine };
 }

@@ -5,9 +5,11 @@ import { LRUCache } from "lru-cache";
 import { parseHostPatterns } from "../../net/host-pattern.js";
 import type { HostMatcher } from "../../net/host-pattern.js";
 import { encodeAlpn } from "../node/alpn.js";
-import { FailureError, tlsReason } from "../failure.js";
+import type { FailureError } from "../failure.js";
+import { checkIdentity, watchCertificateRequest } from "../node/origin-checks.js";
 import { onEvent, step } from "../step.js";
 import type { SocketOwner } from "../step.js";
+import { handshakeFailure, needsCertificate, untrusted } from "./tls-failure.js";
 
 /** Plain data, so that it can be sent to workers. */
 export interface OriginTrust {
@@ -22,6 +24,8 @@ export interface Offer {
   port: number;
   sni: string | undefined;
   alpn: string[];
+  /** A request for a client certificate that we lack is then an obstacle. Otherwise we go on without one. */
+  mayPassThrough?: boolean;
 }
 
 const MAX_SESSIONS = 1000;
@@ -38,61 +42,60 @@ export class OriginTls {
   constructor({ rootsPem, verify, identities }: OriginTrust, timeoutMs: number) {
     this.#timeoutMs = timeoutMs;
     this.#verify = verify;
+    // As in curl, an intermediate CA that the user names is trusted without its root.
+    const trust = { ca: rootsPem, allowPartialTrustChain: true };
     // A context with all the roots takes tens of milliseconds to build, so each is built once, before any traffic.
-    this.#anonymous = tls.createSecureContext({ ca: rootsPem });
+    this.#anonymous = tls.createSecureContext(trust);
     this.#identities = identities.map(({ hosts, cert, key }) => ({
       matches: parseHostPatterns(hosts),
-      context: tls.createSecureContext({ ca: rootsPem, cert, key }),
+      context: tls.createSecureContext({ ...trust, cert, key }),
     }));
   }
 
-  async handshake(
-    connection: SocketOwner,
-    socket: net.Socket,
-    { name, port, sni, alpn }: Offer,
-  ): Promise<tls.TLSSocket> {
+  /** Nothing is sent to an origin before it is verified. */
+  async handshake(connection: SocketOwner, socket: net.Socket, offer: Offer): Promise<tls.TLSSocket> {
+    const { name, port, sni, alpn } = offer;
     if (socket.destroyed || socket.readableEnded) throw handshakeFailure(name, socket.errored ?? undefined);
+    const identity = this.#identities.find(({ matches }) => matches(name, port));
+    const mayLackIdentity = offer.mayPassThrough === true && identity === undefined;
     // A resumed session skips verification, so the key holds all that the verification and the client certificate hang on.
-    const key = `${name} ${port} ${sni} ${socket.remoteAddress} ${alpn.join()}`;
+    const key = `${name} ${port} ${sni} ${socket.remoteAddress} ${alpn.join()} ${mayLackIdentity}`;
     const session = this.#sessions.get(key);
     const secure = tls.connect({
       socket,
       host: name,
       servername: sni !== undefined && !net.isIP(name) && !net.isIP(sni) ? sni : undefined,
       ALPNProtocols: encodeAlpn(alpn),
-      secureContext: this.#identities.find(({ matches }) => matches(name, port))?.context ?? this.#anonymous,
+      secureContext: identity?.context ?? this.#anonymous,
       session,
-      rejectUnauthorized: this.#verify,
-      checkServerIdentity: (_, certificate) => tls.checkServerIdentity(name, certificate),
+      // The verdict is read below, while the certificates can still be looked at.
+      rejectUnauthorized: false,
+      checkServerIdentity: (_, certificate) => checkIdentity(name, certificate),
     });
     connection.own(secure);
-    if (session === undefined) secure.once("session", (fresh: Buffer) => this.#sessions.set(key, fresh));
+    const wantsIdentity = mayLackIdentity ? watchCertificateRequest(secure) : () => false;
+    const obstacle = (): FailureError | undefined => {
+      if (this.#verify && !secure.authorized) return untrusted(name, secure);
+      return wantsIdentity() ? needsCertificate(name) : undefined;
+    };
+    const drop = (error: FailureError): FailureError => {
+      this.#sessions.delete(key);
+      secure.destroy();
+      return error;
+    };
+    // Node emits this only after it has verified the origin.
+    if (session === undefined) {
+      secure.once("session", (fresh: Buffer) => secure.destroyed || obstacle() || this.#sessions.set(key, fresh));
+    }
     await step(secure, {
       timeoutMs: this.#timeoutMs,
       start: onEvent(secure, "secureConnect"),
-      fail: (cause) => {
-        this.#sessions.delete(key);
-        secure.destroy();
-        return cause instanceof Error && secure.authorizationError
-          ? untrusted(name, cause)
-          : handshakeFailure(name, cause);
-      },
+      fail: (cause) =>
+        drop(cause !== "timeout" && wantsIdentity() ? needsCertificate(name) : handshakeFailure(name, cause)),
     });
+    const error = obstacle();
+    if (error !== undefined) throw drop(error);
     if (session !== undefined && !secure.isSessionReused()) this.#sessions.delete(key);
     return secure;
   }
-}
-
-function untrusted(name: string, error: NodeJS.ErrnoException): FailureError {
-  const cause = `the certificate of ${name} is not trusted (${error.message.slice(0, 200)})`;
-  const remediable = !/ALTNAME|EXPIRED|NOT_YET_VALID/.test(error.code ?? "");
-  return new FailureError("origin_untrusted", remediable ? `${cause}; add its CA with -upstream_ca` : cause);
-}
-
-function handshakeFailure(name: string, cause: NodeJS.ErrnoException | "timeout" | undefined): FailureError {
-  if (cause === "timeout") {
-    return new FailureError("origin_tls_timeout", `${name} did not finish its TLS handshake within -handshake_timeout`);
-  }
-  const reason = cause === undefined || cause.code === "ECONNRESET" ? "it closed the connection" : tlsReason(cause);
-  return new FailureError("origin_tls", `the TLS handshake with ${name} failed: ${reason}`);
 }

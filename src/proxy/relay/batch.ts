@@ -2,7 +2,7 @@
 // timed sooner that way, and each kind of work runs back to back with warm caches, which saves about a tenth of the CPU
 // under load. A lone connection waits for nothing, since its turn ends at once.
 import type { Duplex } from "node:stream";
-import type { Failure } from "../../exchange.js";
+import type { Exchange, Failure } from "../../exchange.js";
 import { logBug } from "../../log/bug.js";
 import { logger } from "../../log/logger.js";
 import type { Observer } from "../../observe/observer.js";
@@ -101,6 +101,10 @@ export class DeferredObserver implements Observer {
 
   close(failure: Failure, nowMs: number): void {
     this.#current.close(failure, nowMs);
+  }
+
+  open(nowMs: number): Exchange[] {
+    return this.#current.open(nowMs);
   }
 
   get pending(): number {

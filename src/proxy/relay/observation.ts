@@ -6,6 +6,7 @@ import { createObserver } from "../../observe/dispatcher.js";
 import type { Observer } from "../../observe/observer.js";
 import { wallClock } from "../clock.js";
 import type { Connection } from "../connection.js";
+import { CLIENT_CLOSED } from "../failure.js";
 
 const log = logger("observe");
 
@@ -32,6 +33,7 @@ export function observe(connection: Connection, traffic: Traffic, onExchange: (e
     setup: traffic.setup,
     maxHeaderBytes: limits.maxHeaderBytes,
     wallClock,
+    watchBodies: reports.watchBodies,
     onExchange,
     onBug: (error) => logBug(log, "an observer", error),
     onGiveUp: (what, reason) => {
@@ -43,6 +45,22 @@ export function observe(connection: Connection, traffic: Traffic, onExchange: (e
   });
 }
 
+/** What an observer makes of a request that never went to an origin, and of the answer that the proxy gave it, if any. */
+export function unsentExchanges(
+  connection: Connection,
+  traffic: Traffic,
+  head: string,
+  atMs: number,
+  answer?: Buffer,
+): Exchange[] {
+  const exchanges: Exchange[] = [];
+  const observer = observe(connection, traffic, (exchange) => exchanges.push(exchange));
+  observer.fromClient(Buffer.from(head, "latin1"), atMs);
+  if (answer !== undefined) observer.fromOrigin(answer, atMs);
+  observer.close(CLIENT_CLOSED, atMs);
+  return exchanges;
+}
+
 function byteCounter({ authority: host, trackingId, setup }: Traffic): Observer {
   let sentBytes = 0;
   let receivedBytes = 0;
@@ -51,6 +69,7 @@ function byteCounter({ authority: host, trackingId, setup }: Traffic): Observer 
     fromOrigin: (chunk) => void (receivedBytes += chunk.length),
     originEnded: () => {},
     close: () => {},
+    open: () => [],
     pending: 0,
     waitingFor: "nothing",
     following: false,

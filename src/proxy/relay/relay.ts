@@ -1,6 +1,6 @@
 // Forwards bytes between a client and an origin, unchanged and with backpressure, and then shows them to an observer.
 import type { Duplex } from "node:stream";
-import type { Exchange, Failure } from "../../exchange.js";
+import type { Counted, Exchange, Failure, OpenWork, Tunnel } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Observer } from "../../observe/observer.js";
 import { failureAnswer, toHttp1 } from "../client/answers.js";
@@ -10,6 +10,7 @@ import { CLIENT_CLOSED, CLIENT_IDLE, ORIGIN_CLOSED, ORIGIN_RESET, originFailure 
 import type { OriginLink } from "../origin/dial.js";
 import type { Usage } from "../state.js";
 import { DeferredObserver } from "./batch.js";
+import { DeliveryCheck } from "./delivery-check.js";
 import { observe } from "./observation.js";
 import type { Traffic } from "./observation.js";
 import { OriginSide } from "./origin-side.js";
@@ -38,6 +39,8 @@ export class Relay implements Activity {
   /** Set when the proxy answers in the origin's place. Every exchange from then on carries it. */
   #standingIn: Failure | undefined;
   #exchanges: number = 0;
+  #delivery: DeliveryCheck | undefined;
+  #tunnelCounted: Counted | undefined;
 
   /** `origin` is the connection to it, or why there is none. */
   constructor(connection: Connection, traffic: Traffic, origin: OriginLink | Failure) {
@@ -80,8 +83,30 @@ export class Relay implements Activity {
   }
 
   clientEnded(): void {
+    const { name } = this.#state;
+    if (name === "open" && this.observer.pending > 0) {
+      this.#delivery = new DeliveryCheck(this.#connection, this.#connection.clientEndedMs ?? now());
+    }
     this.#move({ name: "client ended" });
     this.#origin.end();
+  }
+
+  clientGone(): void {
+    // It may have closed because it has read its answer, which is just being checked.
+    if (this.#delivery?.state === "checking" || this.#stopped) return;
+    this.#closeObserver({ name: "client gone" });
+    const { socket } = this.#origin;
+    const close = (): void => this.#connection.close(CLIENT_CLOSED);
+    if (socket.writableFinished) close();
+    else socket.once("finish", close);
+  }
+
+  listOpen(work: OpenWork, nowMs: number): void {
+    if (this.#stopped) return;
+    for (const exchange of this.observer.open(nowMs)) work.requests.push(exchange);
+    const tunnel = this.#standingIn === undefined ? this.#asTunnel(nowMs) : undefined;
+    if (tunnel === undefined) return;
+    work.tunnels.push({ ...tunnel, counted: (this.#tunnelCounted ??= { sentBytes: 0, receivedBytes: 0 }) });
   }
 
   expire(): void {
@@ -99,8 +124,9 @@ export class Relay implements Activity {
     else connection.abort(action === "blame client" ? CLIENT_IDLE : { code: "origin_timeout", message });
   }
 
-  /** Answers an HTTP/1 request that the origin has not begun to answer, and closes. */
+  /** Answers an HTTP/1 request that the origin has not begun to answer, and closes; or just resets, if so configured. */
   answer(failure: Failure): void {
+    if (this.#connection.context.onOriginFailure === "close") return this.#connection.abort(failure);
     const answer = failureAnswer(failure);
     const head = toHttp1(answer, "HEAD");
     const { pending } = this.observer;
@@ -115,10 +141,9 @@ export class Relay implements Activity {
   stop(failure: Failure): void {
     if (this.#stopped) return;
     const cutShort = this.usage === "busy" && failure !== CLIENT_CLOSED;
-    const { blame } = this.#move({ name: "stop", failure });
-    const nowMs = now();
-    this.observer.close(blame, nowMs);
-    this.#reportTunnel(nowMs);
+    this.#closeObserver({ name: "stop", failure });
+    const tunnel = this.#asTunnel(now());
+    if (tunnel !== undefined) this.#connection.context.reports.tunnel(tunnel);
     this.#client.off("drain", this.#resumeOrigin);
     this.#origin.close(cutShort);
     this.onProgress?.();
@@ -132,6 +157,19 @@ export class Relay implements Activity {
     return (this.#state = nextState(this.#state, event));
   }
 
+  /** Reports what is open as failed. The calls of a client that has left end when it did. */
+  #closeObserver(event: RelayEvent): void {
+    const { blame } = this.#move(event);
+    const delivery = this.#delivery;
+    this.observer.close(blame, delivery === undefined || delivery.state === "delivered" ? now() : delivery.sinceMs);
+  }
+
+  /** Runs what follows from something that the origin did, unless the client turns out to have left before it. */
+  #ifDelivered(bytes: number, event: () => void): void {
+    if (this.#delivery === undefined) event();
+    else this.#delivery.afterwards(bytes, () => this.#stopped || event());
+  }
+
   #attach(link: OriginLink | Failure): void {
     const connection = this.#connection;
     if ("code" in link) this.#standingIn = link;
@@ -141,9 +179,10 @@ export class Relay implements Activity {
     const current = (): boolean => this.#origin === origin && !this.#stopped;
     socket.on("data", (chunk: Buffer) => this.#receive(chunk));
     socket.on("drain", () => this.#client.resume());
-    socket.on("end", () => current() && this.#originEnded());
-    socket.on("error", (error) => current() && this.#originBroke(originFailure(error)));
-    if (socket.readableEnded) process.nextTick(() => current() && this.#originEnded());
+    const ended = (): void => void (current() && this.#ifDelivered(0, () => this.#originEnded()));
+    socket.on("end", ended);
+    socket.on("error", (error) => current() && this.#ifDelivered(0, () => this.#originBroke(originFailure(error))));
+    if (socket.readableEnded) process.nextTick(ended);
     else socket.resume();
   }
 
@@ -157,9 +196,21 @@ export class Relay implements Activity {
     this.#origin.noteChunk();
     context.batch.write(this.#client, chunk);
     if (this.#client.writableLength > MAX_QUEUED_BYTES) this.#origin.socket.pause();
+    const delivery = this.#delivery;
+    if (delivery === undefined || delivery.state === "delivered") return this.#observeAnswer(chunk, nowMs);
+    if (delivery.heldBytes > MAX_QUEUED_BYTES) this.#origin.socket.pause();
+    this.#ifDelivered(chunk.length, () => {
+      this.#observeAnswer(chunk, nowMs);
+      if (!this.#client.writableNeedDrain) this.#resumeOrigin();
+    });
+  }
+
+  #observeAnswer(chunk: Buffer, nowMs: number): void {
+    const connection = this.#connection;
     this.observer.fromOrigin(chunk, nowMs);
     this.onProgress?.();
-    if (context.draining && connection.state === "open" && this.usage === "between requests") connection.finish();
+    if (connection.context.draining && connection.state === "open" && this.usage === "between requests")
+      connection.finish();
   }
 
   /** The client writes on to an origin that is gone. Its writes must come to fail, as they would without the proxy. */
@@ -182,9 +233,10 @@ export class Relay implements Activity {
   /** Half-closes the client, as the origin did to us. */
   #passOnEnd(failure: Failure): void {
     const { following } = this.observer;
-    const { blame } = this.#move({ name: "origin ended", failure, http: following || this.#standingIn !== undefined });
+    const event = { name: "origin ended", failure, http: following || this.#standingIn !== undefined } as const;
     // What a client sends into a used connection that the origin has closed is not a request: it will send it again.
-    if (following && this.#origin.chunksSent > 0) this.observer.close(blame, now());
+    if (following && this.#origin.chunksSent > 0) this.#closeObserver(event);
+    else this.#move(event);
     this.#client.end();
     this.onProgress?.();
     if (!this.#origin.writable) this.#client.resume();
@@ -213,7 +265,7 @@ export class Relay implements Activity {
   }
 
   #passOnReset(failure: Failure): void {
-    this.observer.close(this.#move({ name: "origin broke", failure }).blame, now());
+    this.#closeObserver({ name: "origin broke", failure });
     // What is queued goes first. A client that is held up in a write would never come to read it.
     const client = this.#client.resume();
     const abort = (): void => this.#connection.abort(failure);
@@ -232,6 +284,7 @@ export class Relay implements Activity {
   #report(exchange: Exchange): void {
     this.#exchanges++;
     if (this.#standingIn !== undefined) exchange.failure = this.#standingIn;
+    if (exchange.failure === undefined) this.#noteAnswer();
     log
       .v(3)
       ?.info(
@@ -240,7 +293,15 @@ export class Relay implements Activity {
     this.#connection.context.reports.exchange(exchange);
   }
 
-  #reportTunnel(nowMs: number): void {
+  #noteAnswer(): void {
+    const { context, clientAddress, lastActiveMs } = this.#connection;
+    const { lastAnswer } = context;
+    lastAnswer.clientAddress = clientAddress;
+    lastAnswer.authority = this.#traffic.authority;
+    lastAnswer.atMs = lastActiveMs;
+  }
+
+  #asTunnel(nowMs: number): Tunnel | undefined {
     const { authority: host, trackingId, setup } = this.#traffic;
     const unheard = this.#standingIn !== undefined && this.#exchanges === 0;
     const carried = unheard
@@ -253,14 +314,15 @@ export class Relay implements Activity {
           setup,
         }
       : this.observer.carried();
-    if (carried === undefined) return;
+    if (carried === undefined) return undefined;
     const startMs = this.#startMs - (setup ? setup.dnsMs + setup.connectMs + setup.tlsMs : 0);
-    this.#connection.context.reports.tunnel({
+    return {
       ...carried,
       connectionId: this.#connection.id,
       startedAt: wallClock(startMs),
       durationMs: nowMs - startMs,
       failure: this.#standingIn,
-    });
+      counted: this.#tunnelCounted,
+    };
   }
 }

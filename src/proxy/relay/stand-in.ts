@@ -1,5 +1,5 @@
 // Answers in place of an origin that cannot be had. It is relayed to and observed like any origin, so that the failure
-// is counted under each request's tracking id.
+// is counted under each request's tracking id. With `-on_origin_failure=close` it breaks where it would answer.
 import http2 from "node:http2";
 import { Duplex } from "node:stream";
 import type { Failure } from "../../exchange.js";
@@ -7,6 +7,7 @@ import { RequestParser } from "../../observe/http1/parser.js";
 import { failureAnswer, toHttp1 } from "../client/answers.js";
 import type { Answer } from "../client/answers.js";
 import type { Connection } from "../connection.js";
+import { isRefusal } from "../failure.js";
 import type { OriginLink } from "../origin/dial.js";
 
 const HTTP2_START = "PRI ";
@@ -14,12 +15,14 @@ const GRPC_UNAVAILABLE = 14;
 const GRPC_PERMISSION_DENIED = 7;
 /** Streams that an HTTP/2 client opens within this time of the first are answered too, before it is sent away. */
 const HTTP2_BURST_MS = 200;
+const MAX_AGE_MS = 15_000;
 
 /** Takes the client's bytes, and calls back when it can take more. */
 type Speaker = (chunk: Buffer, done: () => void) => void;
 
 export function standIn(connection: Connection, failure: Failure): OriginLink {
   const { maxHeaderBytes, handshakeTimeoutMs } = connection.context.limits;
+  const resets = connection.context.onOriginFailure === "close" && !isRefusal(failure);
   const answer = failureAnswer(failure);
   let start = Buffer.alloc(0);
   let speaker: Speaker | undefined;
@@ -44,6 +47,7 @@ export function standIn(connection: Connection, failure: Failure): OriginLink {
   };
   const hear = (chunk: Buffer, done: () => void): void => {
     if (ended || socket.destroyed) return done();
+    if (resets) return void socket.destroy(new Error(failure.message));
     if (speaker !== undefined) return speaker(chunk, done);
     start = Buffer.concat([start, chunk]);
     if (start.length < HTTP2_START.length) return done();
@@ -52,7 +56,7 @@ export function standIn(connection: Connection, failure: Failure): OriginLink {
     speaker(start, done);
   };
   // The cause goes stale, so a client that keeps this connection for later is made to open a new one.
-  const expiry = setTimeout(say, handshakeTimeoutMs, null);
+  const expiry = setTimeout(say, Math.min(handshakeTimeoutMs, MAX_AGE_MS), null);
   return { socket: connection.own(socket), tcp: undefined };
 }
 

@@ -9,12 +9,15 @@ export type RelayState =
   | { name: "open" }
   /** One direction has ended. The other may still matter. */
   | { name: "half closed"; blame: Failure }
+  /** The client has left, and its calls are reported. What it sent may still be on its way to the origin. */
+  | { name: "abandoned"; blame: Failure }
   /** The origin has ended an HTTP connection, so no later request can be answered. */
   | { name: "spent"; blame: Failure }
   | { name: "stopped"; blame: Failure };
 
 export type RelayEvent =
   | { name: "client ended" }
+  | { name: "client gone" }
   | { name: "origin ended"; failure: Failure; http: boolean }
   | { name: "origin broke"; failure: Failure }
   | { name: "stop"; failure: Failure };
@@ -23,8 +26,9 @@ export type EndedState = Exclude<RelayState, { name: "open" }>;
 
 export function nextState(state: RelayState, event: RelayEvent): EndedState {
   if (state.name === "stopped") return state;
-  const blame = state.name !== "open" ? state.blame : event.name === "client ended" ? CLIENT_CLOSED : event.failure;
+  const blame = state.name !== "open" ? state.blame : "failure" in event ? event.failure : CLIENT_CLOSED;
   if (event.name === "stop") return { name: "stopped", blame };
+  if (event.name === "client gone" || state.name === "abandoned") return { name: "abandoned", blame };
   const spent = event.name === "origin ended" ? event.http : state.name === "spent";
   return { name: spent ? "spent" : "half closed", blame };
 }
@@ -33,6 +37,8 @@ type Progress = Pick<Observer, "following" | "pending" | "waitingFor">;
 
 export function usageOf(state: RelayState, observer: Omit<Progress, "waitingFor">, exchanges: number): Usage {
   if (state.name === "spent") return "spent";
+  // At shutdown, this gives the origin a moment to take the rest.
+  if (state.name === "abandoned") return "unused";
   if (!observer.following || observer.pending > 0) return "busy";
   return exchanges > 0 ? "between requests" : "unused";
 }

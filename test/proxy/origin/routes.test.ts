@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { reaches } from "../../../src/proxy/origin/dial.js";
+import { reaches } from "../../../src/proxy/origin/loop.js";
 import { connectFailure } from "../../../src/proxy/failure.js";
 import { alternateFamilies } from "../../../src/proxy/origin/resolve.js";
 import { parseParent, Routes } from "../../../src/proxy/origin/routes.js";

@@ -1,0 +1,44 @@
+// Whether a client that has stopped sending is still there. On the wire, one that closed its socket and one that only
+// half-closed it look the same, but the first has abandoned its call and the second waits for the answer.
+import type net from "node:net";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { isThisHost } from "../../net/address.js";
+import { readSocketTable } from "../../net/socket-table.js";
+import type { SocketRow } from "../../net/socket-table.js";
+import { acceptsWrites } from "../node/silent-faults.js";
+
+export type Presence = "gone" | "there" | "unknown";
+
+/** For the reset of a client on another machine to come back. */
+const ROUND_TRIP_MS = 200;
+
+export interface Client {
+  client: net.Socket;
+  tcp: net.Socket;
+  clientAddress: string;
+}
+
+/** Sends nothing. A client on another machine shows as gone only once TCP keep-alive has met a reset. */
+export async function presenceOf({ client, tcp, clientAddress }: Client): Promise<Presence> {
+  const { localPort, remotePort } = tcp;
+  if (client.readableEnded && client.writableLength === 0 && !(await acceptsWrites(client))) return "gone";
+  return isThisHost(clientAddress) ? presenceIn(await readSocketTable(), localPort, remotePort) : "unknown";
+}
+
+/** For a client that has just been sent bytes: a closed socket answers them with a reset. */
+export async function tookBytes({ client, clientAddress }: Client): Promise<boolean> {
+  if (!(await acceptsWrites(client))) return false;
+  await (isThisHost(clientAddress) ? nextTurn() : sleep(ROUND_TRIP_MS));
+  return acceptsWrites(client);
+}
+
+/** Looks for the other end of our connection among this machine's sockets. */
+export function presenceIn(table: SocketRow[], ourPort: number | undefined, theirPort: number | undefined): Presence {
+  const ends = (local: number | undefined, remote: number | undefined): SocketRow[] =>
+    table.filter((row) => row.localPort === local && row.remotePort === remote);
+  const isHeld = ({ inode }: SocketRow): boolean => inode !== 0;
+  const theirs = ends(theirPort, ourPort);
+  // A table that does not show our own socket as held, as in some sandboxes, proves nothing.
+  if (theirs.length === 0 || !ends(ourPort, theirPort).some(isHeld)) return "unknown";
+  return theirs.some(isHeld) ? "there" : "gone";
+}

@@ -1,0 +1,197 @@
+// Decrypts a tunnel that holds TLS, or passes it through where that would change what the client gets.
+import type net from "node:net";
+import tls from "node:tls";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Failure, MissedReason } from "../../exchange.js";
+import { logger } from "../../log/logger.js";
+import { describeMissed } from "../../records/missed.js";
+import { TLS_HANDSHAKE_RECORD } from "../client/sniff.js";
+import type { Hello } from "../client/sniff.js";
+import { acceptTls } from "../client/tls.js";
+import { now } from "../clock.js";
+import type { Connection } from "../connection.js";
+import { CLIENT_CLOSED, FailureError } from "../failure.js";
+import type { Dial } from "../origin/dial.js";
+import type { Traffic } from "../relay/observation.js";
+import { Relay } from "../relay/relay.js";
+import { step } from "../step.js";
+import { leafFor } from "./leaf.js";
+import type { Acceptance, Obstacles, Reaction } from "./obstacles.js";
+
+const log = logger("tunnel");
+
+/** A client that checks the certificate after its handshake closes within this. A later close is a spare connection's. */
+const REJECTION_MS = 1000;
+
+export interface TlsTunnel {
+  dial: Dial;
+  traffic: Traffic;
+  /** The host in CONNECT, and the name that the certificate is for. */
+  host: string;
+  name: string;
+  port: number;
+  hello: Hello;
+  /** All that was read from the client. */
+  bytes: Buffer;
+}
+
+export class Interception {
+  readonly #connection: Connection;
+  readonly #tunnel: TlsTunnel;
+  /** Undefined where the connection must not be passed through. */
+  readonly #obstacles: Obstacles | undefined;
+  readonly #origin: string;
+
+  constructor(connection: Connection, tunnel: TlsTunnel) {
+    const { routes, obstacles } = connection.context;
+    const { host, name, port } = tunnel;
+    this.#connection = connection;
+    this.#tunnel = tunnel;
+    this.#obstacles = obstacles && !routes.insistsOn([host, name], port) ? obstacles : undefined;
+    this.#origin = `${host} ${name} ${port}`;
+  }
+
+  async run(): Promise<void> {
+    const connection = this.#connection;
+    const { leaves, onOriginFailure } = connection.context;
+    const { dial, name, port, hello, bytes } = this.#tunnel;
+    const obstacles = this.#obstacles;
+    const acceptance = obstacles?.acceptance(
+      `${connection.clientAddress} ${hello.abilities.fingerprint}`,
+      this.#origin,
+    );
+    const known = obstacles?.atOrigin(this.#origin) ?? (acceptance?.rejects ? "rejected_certificate" : undefined);
+    if (known !== undefined && dial.failure === undefined) return this.#passThrough(known);
+
+    const leaf = await leafFor(leaves, name, hello.abilities, bytes);
+    if (this.#clientLeft()) return;
+    if (leaf === undefined && obstacles && dial.failure === undefined) return this.#passThrough("old_client");
+
+    const obstacle = await dial.secure({ ...hello, name, port, mayPassThrough: obstacles !== undefined });
+    if (this.#clientLeft()) return;
+    if (obstacle !== undefined && (await this.#letClientTry(obstacle))) return;
+    if (dial.failure !== undefined && onOriginFailure === "close" && dial.failure.code !== "proxy_denied") {
+      await nextTurn(); // A reset inside a call from OpenSSL would crash the process.
+      return connection.abort(dial.failure);
+    }
+    if (!this.#clientLeft()) await this.#decrypt(leaf ?? leaves.contextFor(name), acceptance);
+  }
+
+  /** A client that ends its stream in the middle of a handshake cannot be waiting for more. */
+  #clientLeft(): boolean {
+    const connection = this.#connection;
+    if (connection.client.readableEnded) connection.close(CLIENT_CLOSED);
+    return connection.ending;
+  }
+
+  /** Dials again, and sends the client's own hello. False if the origin will not talk to the client either. */
+  async #letClientTry({ reason, failure }: { reason: MissedReason; failure: Failure }): Promise<boolean> {
+    const connection = this.#connection;
+    const { dial, host, hello, bytes } = this.#tunnel;
+    await dial.connect();
+    dial.checkSni(hello.sni ?? host);
+    const socket = dial.link?.socket;
+    if (socket === undefined || this.#clientLeft()) return false;
+    socket.write(bytes);
+    const reply = await firstChunk(socket, connection.context.limits.handshakeTimeoutMs);
+    if (connection.ending) return true;
+    if (reply?.[0] === TLS_HANDSHAKE_RECORD) {
+      // Our handshake may have been dropped by chance, so the next connection tries again.
+      if (reason !== "failed_handshake") this.#obstacles?.noteOrigin(this.#origin, reason);
+      socket.unshift(reply);
+      this.#passThrough(reason, bytes.length);
+      return true;
+    }
+    dial.fail(failure);
+    if (reply === undefined || connection.context.onOriginFailure === "answer") return false;
+    // The origin's own alert gives the client the error that it would get directly.
+    connection.finish(reply, failure);
+    return true;
+  }
+
+  #passThrough(reason: MissedReason, sentBytes: number = 0): void {
+    const { dial, traffic, bytes } = this.#tunnel;
+    this.#report(reason);
+    const relay = new Relay(this.#connection, { ...traffic, observed: false }, dial.outcome());
+    relay.observer.fromClient(bytes.subarray(0, sentBytes), now());
+    relay.takeOver(bytes.subarray(sentBytes));
+  }
+
+  async #decrypt(leaf: tls.SecureContext, acceptance: Acceptance | undefined): Promise<void> {
+    const connection = this.#connection;
+    const { dial, traffic, name, hello, bytes } = this.#tunnel;
+    const alpn = chooseProtocol(dial, hello);
+    const react = acceptance && this.#awaitReaction(acceptance);
+    connection.activity = undefined;
+    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
+    if (failed !== undefined) {
+      react?.(({ alert: "alert", closed: "dropped", timeout: "unknown" } as const)[failed.how]);
+      if (react === undefined && failed.how !== "timeout" && !connection.context.draining) warn(name, failed.cause);
+      return;
+    }
+    log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
+    const relay = new Relay(connection, traffic, dial.outcome());
+    if (react !== undefined) watchFirstUse(connection.client, relay, react);
+    relay.takeOver();
+  }
+
+  /** Only the first reaction counts. */
+  #awaitReaction(acceptance: Acceptance): (reaction: Reaction) => void {
+    let waiting = true;
+    acceptance.shown();
+    return (reaction) => {
+      if (!waiting) return;
+      waiting = false;
+      for (let count = acceptance.reacted(reaction); count > 0; count--) this.#report("rejected_certificate");
+    };
+  }
+
+  #report(reason: MissedReason): void {
+    const missed = { host: this.#tunnel.traffic.authority, reason };
+    this.#connection.context.reports.missed(missed);
+    log.every(3_600_000, `${reason} ${missed.host}`)?.info(`not measuring ${missed.host}: ${describeMissed(missed)}`);
+  }
+}
+
+function watchFirstUse(client: net.Socket, relay: Relay, react: (how: Reaction) => void): void {
+  const securedMs = now();
+  const ended = (byClient: boolean): void => {
+    const atOnce = now() - securedMs < REJECTION_MS;
+    // A client that only listens, as to a mail server's banner, has used its connection.
+    react(!relay.observer.following ? "used" : byClient && atOnce ? "dropped" : "unknown");
+  };
+  client.once("data", () => react("used"));
+  client.prependOnceListener("end", () => ended(!client.writableEnded));
+  client.prependOnceListener("close", () => ended(client.errored !== null));
+}
+
+/** Leaves the socket paused. Undefined if it ends first. */
+function firstChunk(socket: net.Socket, timeoutMs: number): Promise<Buffer | undefined> {
+  return step<Buffer>(socket, {
+    timeoutMs,
+    fail: () => new FailureError("origin_tls", "no reply"),
+    start: (done) => {
+      const read = (chunk: Buffer): void => {
+        socket.pause();
+        done(chunk);
+      };
+      socket.on("data", read).resume();
+      return () => socket.off("data", read);
+    },
+  }).catch(() => undefined);
+}
+
+/** What the origin chose; with no origin, a protocol in which the proxy can say why. */
+function chooseProtocol({ link }: Dial, hello: Hello): string | undefined {
+  if (link?.socket instanceof tls.TLSSocket) return link.socket.alpnProtocol || undefined;
+  return ["http/1.1", "h2"].find((protocol) => hello.alpn.includes(protocol));
+}
+
+function warn(name: string, cause: string): void {
+  log
+    .every(3_600_000, name)
+    ?.warning(
+      `a client gave up its TLS handshake for ${name} (${cause}): make it trust the CA ` +
+        `(see "cloudproxy env"), or, if it pins certificates, pass the host through with -passthrough=${name}`,
+    );
+}

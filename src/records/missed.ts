@@ -1,0 +1,29 @@
+// Why a host's calls were not measured, and the one change that would get them measured.
+import type { Missed, MissedReason } from "../exchange.js";
+
+const TEXTS: Record<MissedReason, (host: string) => string> = {
+  untrusted: () => "the proxy does not trust the CA of its certificate. Add that CA with -upstream_ca=FILE.",
+  unknown_issuer: () =>
+    "the proxy does not trust the issuer of its certificate, which is a private CA or an intermediate that it " +
+    "does not send. Add the issuer with -upstream_ca=FILE.",
+  missing_intermediate: () => "it does not send its intermediate certificate. Add that with -upstream_ca=FILE.",
+  wrong_name: () =>
+    "its certificate is for another name. Call it by that name, or accept any origin with -upstream_insecure.",
+  expired: () =>
+    "its certificate has expired or is not valid yet. Renew it, or accept any origin with -upstream_insecure.",
+  client_certificate: (host) => `it asks for a client certificate. Give that with -client_cert=${host}=CERT,KEY.`,
+  old_protocol: () => "it speaks only an old TLS protocol, or has a weak key. Enable TLS 1.2 or later on it.",
+  failed_handshake: () =>
+    "it refused the proxy's TLS handshake but accepts the client's. Enable a common cipher suite on it, " +
+    "such as those of TLS 1.3.",
+  old_client: () =>
+    "the client offers only an old TLS protocol or rare cipher suites. Let it use TLS 1.2 or later with its defaults.",
+  rejected_certificate: (host) =>
+    "a client did not trust the proxy's certificate, so that connection failed and its retries were passed through. " +
+    `Have it read the CAs in $SSL_CERT_FILE. If it cannot, -passthrough=${host} lets it work unmeasured.`,
+};
+
+/** Finishes a sentence that begins with the host. */
+export function describeMissed({ host, reason }: Missed): string {
+  return TEXTS[reason](host);
+}
