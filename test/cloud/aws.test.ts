@@ -235,7 +235,8 @@ describe("REST", () => {
     expect(misses).toEqual([]);
   });
 
-  test("a table is read when first needed, again if that failed, and then no more", async () => {
+  test("a table is read when first needed, again if that failed, and then no more", async ({ skip }) => {
+    skip(Boolean(process.env.NODE_V8_COVERAGE), "under coverage, Node loads the modules, and they cannot be reset");
     vi.resetModules();
     const name = (await import("../../src/cloud/name-call.js")).createCallNamer();
     const read = vi.spyOn(fs, "readFileSync").mockImplementationOnce(() => {

@@ -10,7 +10,7 @@ import { UserError } from "../../user-error.js";
 const log = logger("ca");
 
 const CREDENTIAL = "ca-passphrase";
-/** OpenSSL reads no more, so a key sealed with more could not be opened again. */
+/** OpenSSL reads no more, so a key encrypted with more could not be opened again. */
 const MAX_BYTES = 1023;
 export const PASSPHRASE_SOURCES = `give -passphrase_file or the systemd credential ${CREDENTIAL}`;
 
