@@ -57,7 +57,7 @@ test.each(["text", "json"])("in %s, traffic cannot steer the terminal", async (f
 
 /** Enough long requests, on one connection, to fill the queue for stdout. */
 async function flood(proxy, count) {
-  const request = head(`GET /${"a".repeat(1700)}`, 443);
+  const request = head(`GET /${"docs/".repeat(340)}`, 443);
   const answerEach = (socket) => {
     let [received, answered] = [0, 0];
     socket.on("error", () => {});
