@@ -150,7 +150,8 @@ async function runBehindProxy(
   installFatalHandler(() => service.stop(0));
   try {
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
-    const env = { ...usersEnv, ...clients.variables(service.url, { javaExclusions: forJava }) };
+    const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
+    const env = { ...usersEnv, ...clients.variables(service.url, needs) };
     const startedAt = performance.now();
     const ending = await runChild(words, env);
     return { ending, wallMs: performance.now() - startedAt };

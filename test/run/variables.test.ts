@@ -145,13 +145,15 @@ describe("the parent proxy", () => {
     [{ http_proxy: "c:3" }, undefined, "http://c:3"],
     [{ ALL_PROXY: "d:4" }, "http://d:4", "http://d:4"],
     [{ https_proxy: "a:1", http_proxy: "a:1", all_proxy: "socks5://e:5" }, "http://a:1", "http://a:1"],
+    [{ https_proxy: "socks5://e:5", ALL_PROXY: "socks://e:6/" }, "socks5://e:5", "socks5h://e:6/"],
+    [{ JAVA_TOOL_OPTIONS: "-Dhttps.proxyHost=f -DsocksProxyHost=::1" }, "http://f:443", "socks5h://[::1]:1080"],
     [{ JAVA_TOOL_OPTIONS: "-Dhttps.proxyHost=f -Dhttps.proxyPort=6" }, "http://f:6", null],
   ])("comes from %j", (env, parentProxy, plainParentProxy) => {
     expect(parents(env)).toMatchObject({ parentProxy, plainParentProxy });
   });
 
   test("is the flag's, for both schemes, where there is one", () => {
-    const chosen = parents({ https_proxy: "socks5://e:5" }, { parentProxy: "http://g:7" });
+    const chosen = parents({ https_proxy: "socks4://e:5" }, { parentProxy: "http://g:7" });
     expect([chosen.parentProxy, chosen.plainParentProxy]).toEqual(["http://g:7", "http://g:7"]);
   });
 
@@ -164,7 +166,7 @@ describe("the parent proxy", () => {
   });
 
   test.each([
-    ["socks5h://u:hunter2@e:5", /^https_proxy names a SOCKS proxy/],
+    ["socks4a://u:hunter2@e:5", /^https_proxy names a SOCKS4 proxy/],
     ["http://u:hunter2@[:5", /^https_proxy is not a proxy's URL/],
   ])("%s is refused without showing its password", (value, message) => {
     expect(() => parents({ https_proxy: value })).toThrow(message);

@@ -36,18 +36,23 @@ function fromVariables(env: NodeJS.ProcessEnv, names: string[]): string | undefi
 
 function fromJava(env: NodeJS.ProcessEnv, scheme: "http" | "https"): string | undefined {
   const properties = ownJavaProperties(env);
-  const host = properties.get(`${scheme}.proxyHost`);
-  if (!host) return undefined;
-  const port = properties.get(`${scheme}.proxyPort`) ?? (scheme === "https" ? "443" : "80");
-  return proxyUrl(`${scheme}.proxyHost in JAVA_TOOL_OPTIONS`, `${host.replace(/^[^[].*:.*$/, "[$&]")}:${port}`);
+  const urlOf = (prefix: string, protocol: string, usualPort: number): string | undefined => {
+    const host = properties.get(`${prefix}Host`)?.replace(/^[^[].*:.*$/, "[$&]");
+    const port = properties.get(`${prefix}Port`) ?? usualPort;
+    return host ? proxyUrl(`${prefix}Host in JAVA_TOOL_OPTIONS`, `${protocol}://${host}:${port}`) : undefined;
+  };
+  // A JVM leaves a name that it cannot resolve to its SOCKS proxy.
+  const socks = properties.get("socksProxyVersion") === "4" ? "socks4" : "socks5h";
+  return urlOf(`${scheme}.proxy`, "http", scheme === "https" ? 443 : 80) ?? urlOf("socksProxy", socks, 1080);
 }
 
 /** The value may hold a password, so no message repeats it. */
 function proxyUrl(source: string, value: string): string {
-  const url = value.includes("://") ? value : `http://${value}`;
-  if (/^socks/i.test(url)) {
+  // GNOME writes `socks://`, with no version.
+  const url = value.includes("://") ? value.replace(/^socks:/i, "socks5h:") : `http://${value}`;
+  if (/^socks4/i.test(url)) {
     throw new UserError(
-      `${source} names a SOCKS proxy, which cannot be a parent; unset it, or name an HTTP proxy with -parent_proxy`,
+      `${source} names a SOCKS4 proxy, which cannot be a parent; unset it, or name an HTTP or SOCKS5 proxy with -parent_proxy`,
     );
   }
   try {
