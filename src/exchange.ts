@@ -72,6 +72,7 @@ export interface ModelUse {
   operation: string;
   /** As the answer names it, or else as the request does. */
   model: string | undefined;
+  modelFromAnswer: boolean;
   /** Cached ones included. */
   inputTokens: number | undefined;
   /** Those of the input that were read from the provider's cache. */
@@ -159,6 +160,8 @@ export interface Exchange {
   bodyWatcher: BodyWatcher | undefined;
   /** Epoch milliseconds at which the first phase began. */
   startedAt: number;
+  /** When the client connected, for the first request over TLS. Its handshake with the proxy is in no phase. */
+  connectedAt?: number | undefined;
   /** Set on a connection's first request only. */
   setup: Setup | undefined;
   sendMs: number;

@@ -25,6 +25,7 @@ const SOON_MS = 30_000;
 /** A client that backs off may pause this many times as long as it did last time. */
 const BACKOFF_FACTOR = 3;
 const MAX_PAUSE_MS = 3_600_000;
+const NOTICE_MS = 50;
 /** Times are sums of phases, and so a little inexact. */
 const ROUNDING_MS = 0.01;
 
@@ -93,6 +94,14 @@ function steadyDigest({ requestDigest, requestHeaders: headers }: Exchange): num
   return changes ? undefined : requestDigest;
 }
 
+/** How long before an attempt's end, as the proxy saw it, the client may have begun the next. */
+function headStartMs({ status, failure, receiveMs, durationMs }: Exchange): number {
+  // It need not read an error's body.
+  if (status >= 400) return receiveMs;
+  // A client that gives up closes one connection and opens another, which the proxy may notice in either order.
+  return failure?.code.startsWith("client_") ? Math.min(NOTICE_MS, durationMs / 2) : 0;
+}
+
 function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined): FailedAttempt {
   const endedAt = exchange.startedAt + exchange.durationMs;
   const askedMs = retryAfterMs(exchange.responseHeaders, endedAt);
@@ -103,8 +112,7 @@ function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined):
     digest: steadyDigest(exchange),
     endedAt,
     retryAfterMs: askedMs,
-    // A client need not read an error's body before it tries again.
-    retryFrom: endedAt - (exchange.status >= 400 ? exchange.receiveMs : 0) - ROUNDING_MS,
+    retryFrom: endedAt - headStartMs(exchange) - ROUNDING_MS,
     retryUntil: endedAt + Math.min(pauseMs, MAX_PAUSE_MS),
   };
 }
@@ -130,7 +138,7 @@ export class RetryDetector {
   mark(exchange: Exchange, call: Call): void {
     const failed = isMeasured(exchange) && invitesRetry(exchange, call);
     const stated = statedRetries(exchange, call);
-    const previous = stated === 0 ? undefined : this.#takePrevious(exchange);
+    const previous = stated === 0 ? undefined : this.#takePrevious(exchange, stated === undefined);
     call.retry = stated === undefined ? this.#repeatsId(exchange, failed) || previous !== undefined : stated > 0;
     if (call.retry && previous !== undefined) {
       call.previousAttempt = { endedAt: previous.endedAt, retryAfterMs: previous.retryAfterMs };
@@ -139,9 +147,11 @@ export class RetryDetector {
   }
 
   /** A failure explains one retry, and no more: what follows that is a poll. */
-  #takePrevious(exchange: Exchange): FailedAttempt | undefined {
-    if (!this.#attempts.mayHold(exchange.startedAt)) return undefined;
-    const attempt = this.#attempts.find(callKey(exchange), steadyDigest(exchange), exchange.startedAt);
+  #takePrevious(exchange: Exchange, mayBeTwin: boolean): FailedAttempt | undefined {
+    // A twin may still be shaking hands when its sibling fails.
+    const beganAt = (mayBeTwin && exchange.connectedAt) || exchange.startedAt;
+    if (!this.#attempts.mayHold(beganAt)) return undefined;
+    const attempt = this.#attempts.find(callKey(exchange), steadyDigest(exchange), beganAt);
     if (attempt !== undefined) this.#note({ kind: "retried", attempt });
     return attempt;
   }

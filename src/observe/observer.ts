@@ -12,6 +12,7 @@ export interface ObserverContext {
   defaultTrackingId: string | undefined;
   /** Charged to the first request. */
   setup: Setup | undefined;
+  connectedMs?: number | undefined;
   maxHeaderBytes: number;
   /** Turns a clock reading into epoch milliseconds. */
   wallClock(nowMs: number): number;

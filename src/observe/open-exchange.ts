@@ -168,6 +168,7 @@ export class OpenExchange {
     const sendMs = sentMs - this.#startMs;
     const waitMs = answeredMs - sentMs;
     const receiveMs = Math.max(0, endMs - answeredMs);
+    const connectedMs = setup && this.#context.connectedMs;
     const phase = stillSending ? "send" : this.responseStartMs === undefined ? "wait" : "receive";
     return {
       connectionId: this.#context.connectionId,
@@ -188,6 +189,7 @@ export class OpenExchange {
       responseSample: this.responseBody.sample,
       bodyWatcher: this.#bodyWatcher,
       startedAt: this.#context.wallClock(this.#startMs) - setupMs,
+      connectedAt: connectedMs && this.#context.wallClock(connectedMs),
       setup,
       sendMs,
       waitMs,

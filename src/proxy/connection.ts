@@ -43,7 +43,8 @@ export class Connection {
   activity: Activity | undefined;
   /** Told once why the connection ends, after the activity. */
   onEnding: ((failure: Failure) => void) | undefined;
-  lastActiveMs: number = now();
+  readonly acceptedMs: number = now();
+  lastActiveMs: number = this.acceptedMs;
   /** When the end of the client's stream came. It may have left then, or only half-closed. */
   clientEndedMs: number | undefined;
   #state: ConnectionState = "open";

@@ -33,6 +33,28 @@ async function exported(exchanges, env) {
 }
 
 describe("a span", () => {
+  test("of a model call has the GenAI attributes, and an error in its stream is the span's", async () => {
+    const use = { provider: "anthropic", operation: "chat", model: "m-1", modelFromAnswer: true, inputTokens: 9 };
+    const modelUse = { ...use, cachedTokens: 4, outputTokens: 2, firstChunkMs: 250 };
+    const collector = await exported([
+      { call: namedCall({ modelUse }) },
+      { call: namedCall({ modelUse: { ...use, modelFromAnswer: false }, errorInBody: true, errorCode: "api_error" }) },
+    ]);
+    const [whole, broken] = collector.spans();
+    expect(attributes(whole)).toMatchObject({
+      "gen_ai.provider.name": "anthropic",
+      "gen_ai.operation.name": "chat",
+      "gen_ai.response.model": "m-1",
+      "gen_ai.usage.input_tokens": 9,
+      "gen_ai.usage.cache_read.input_tokens": 4,
+      "gen_ai.usage.output_tokens": 2,
+      "gen_ai.response.time_to_first_chunk": 0.25,
+    });
+    expect(attributes(broken)).toMatchObject({ "gen_ai.request.model": "m-1", "error.type": "api_error" });
+    expect(attributes(broken)).not.toHaveProperty(["gen_ai.usage.output_tokens"]);
+    expect(broken.status.code).toBe(2);
+  });
+
   test("follows the conventions for an HTTP client, with exact times and a redacted URL", async () => {
     const collector = await exported([{ target: "/a?sig=hush", call: namedCall() }]);
     const [span] = collector.spans();

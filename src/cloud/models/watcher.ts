@@ -138,7 +138,9 @@ export class ModelWatcher implements BodyWatcher {
     const inPath = modelName(decodePath(pathModel));
     const model = modelFrom === "path" ? inPath : (inBodies ?? inPath);
     const unread = this.#unread && tokens.inputTokens === undefined;
-    const modelUse = { provider, operation, model, ...tokens, firstChunkMs: this.#firstChunkMs, unread };
+    const modelFromAnswer = model !== undefined && model === this.#usage.model;
+    const firstChunkMs = this.#firstChunkMs;
+    const modelUse = { provider, operation, model, modelFromAnswer, ...tokens, firstChunkMs, unread };
     return { error: this.#usage.error, modelUse };
   }
 }

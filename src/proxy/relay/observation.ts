@@ -31,6 +31,8 @@ export function observe(connection: Connection, traffic: Traffic, onExchange: (e
     trackingHeader,
     defaultTrackingId: traffic.trackingId,
     setup: traffic.setup,
+    // A connection without TLS may go to one origin after another, each with a first request.
+    connectedMs: traffic.scheme === "https" ? connection.acceptedMs : undefined,
     maxHeaderBytes: limits.maxHeaderBytes,
     wallClock,
     watchBodies: reports.watchBodies,

@@ -1,9 +1,9 @@
-// An exchange as a client span, by OpenTelemetry's semantic conventions for HTTP.
+// An exchange as a client span, by OpenTelemetry's semantic conventions for HTTP and for generative AI.
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import type { Attributes, HrTime, TextMapGetter, Tracer } from "@opentelemetry/api";
 import { W3CTraceContextPropagator } from "@opentelemetry/core";
 import { isMeasured } from "../../exchange.js";
-import type { Exchange, HeaderBlock } from "../../exchange.js";
+import type { Exchange, HeaderBlock, ModelUse } from "../../exchange.js";
 import { toRecord } from "../../records/record.js";
 import type { RequestRecord } from "../../records/record.js";
 import { detach } from "../../text/detach.js";
@@ -41,7 +41,20 @@ function toHrTime(epochMicros: number): HrTime {
 function errorType(record: RequestRecord): string | undefined {
   if (record.failed && record.error !== undefined) return record.error;
   if (record.status >= 400) return String(record.status);
-  return record.grpcStatus ? `grpc_${record.grpcStatus}` : undefined;
+  if (record.grpcStatus) return `grpc_${record.grpcStatus}`;
+  return record.failed ? (record.providerError ?? "_OTHER") : undefined;
+}
+
+function modelAttributes(use: ModelUse): Attributes {
+  return {
+    "gen_ai.provider.name": use.provider,
+    "gen_ai.operation.name": use.operation,
+    [use.modelFromAnswer ? "gen_ai.response.model" : "gen_ai.request.model"]: use.model,
+    "gen_ai.usage.input_tokens": use.inputTokens,
+    "gen_ai.usage.cache_read.input_tokens": use.cachedTokens,
+    "gen_ai.usage.output_tokens": use.outputTokens,
+    "gen_ai.response.time_to_first_chunk": use.firstChunkMs && use.firstChunkMs / 1000,
+  };
 }
 
 function attributesOf(exchange: Exchange, record: RequestRecord): Attributes {
@@ -81,6 +94,7 @@ function attributesOf(exchange: Exchange, record: RequestRecord): Attributes {
     "cloudproxy.provider_error": record.providerError,
     "cloudproxy.request_id": record.requestId,
     ...phases,
+    ...(exchange.call?.modelUse && modelAttributes(exchange.call.modelUse)),
   };
 }
 
