@@ -9,7 +9,7 @@ const TYPES: Record<string, string> = {
 };
 
 /** Modules that the page shares with the program, by their path in dist/. The page sees them in its own folder. */
-const SHARED = ["text/shell.js"];
+const SHARED = ["text/route-folder.js", "text/shell.js"];
 
 export interface Asset {
   type: string;

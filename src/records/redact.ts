@@ -31,10 +31,12 @@ const DISCORD_WEBHOOK = /^\/api(?:\/v\d+)?\/webhooks\//;
 
 const OBJECT_STORE = /^(?:s3(?:express|-object-lambda|-outposts)?|storage|blob|dfs|file)$/;
 /** The provider is known, but the path is not its own. */
-const FOREIGN_PATH = /^(?:Unknown|Invoke|InvokeFunctionUrl)$/;
+const FOREIGN_PATH = /^(?:Unknown|Invoke|InvokeFunctionUrl|GetToken|\w+\.proxy)$/;
 
 /** Services whose credential in the path can be too short or too plain to tell. What follows the match is hidden. */
 const SECRET_PATHS = new Map([
+  // A sharing link, which grants access, in base64.
+  ["graph.microsoft.com", /^\/[\w.]+\/shares\//i],
   ["hooks.slack.com", /^\/\w+\//],
   ["hooks.zapier.com", /^\/hooks\/\w+\//],
   ["maker.ifttt.com", /^\/trigger\//],

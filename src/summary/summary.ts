@@ -4,6 +4,7 @@ import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { ModelTally } from "./models.js";
 import type { ModelFigures } from "./models.js";
+import { RouteRows } from "./routes.js";
 import { CallTally, TunnelTally } from "./tally.js";
 import type { CallFigures, TunnelFigures } from "./tally.js";
 
@@ -73,7 +74,7 @@ export class Summary {
   readonly #total = new CallTally();
   readonly #overflow: Row = { identity: { name: OVERFLOW }, tally: new CallTally() };
   readonly #operations = new Map<string, Row>();
-  readonly #routes = new Map<string, Row>();
+  readonly #routes = new RouteRows(MAX_ROWS);
   readonly #models = new Map<string, ModelTally>();
   readonly #tunnels = new Map<string, TunnelTally>();
   readonly #hosts = new Counts(MAX_ROWS);
@@ -86,7 +87,7 @@ export class Summary {
 
   addExchange(exchange: Exchange): void {
     this.#total.add(exchange);
-    this.#rowFor(exchange).tally.add(exchange);
+    if (!this.#addToRow(exchange)) this.#overflow.tally.add(exchange);
     const use = exchange.call?.modelUse;
     if (use) entry(this.#models, MAX_MODELS, use.model ?? UNKNOWN_MODEL, () => new ModelTally()).add(exchange, use);
     this.#hosts.add(exchange.host);
@@ -114,7 +115,10 @@ export class Summary {
   }
 
   report(): Report {
-    const rows = [...this.#operations.values(), ...this.#routes.values(), this.#overflow]
+    const routes = this.#routes
+      .list()
+      .map(({ host, route, tally }) => ({ identity: { name: `${host} ${route}`, host, route }, tally }));
+    const rows = [...this.#operations.values(), ...routes, this.#overflow]
       .map(({ identity, tally }) => ({ ...identity, ...tally.figures() }))
       .filter((row) => row.calls > 0);
     const models = [...this.#models].map(([model, tally]) => ({ model, ...tally.figures() }));
@@ -134,20 +138,20 @@ export class Summary {
     };
   }
 
-  #rowFor({ call, host, method }: Exchange): Row {
-    const named = call?.operation !== undefined;
-    const rows = named ? this.#operations : this.#routes;
-    const first = clip(named ? (call.service ?? "") : host);
-    const second = clip(call?.operation ?? call?.route ?? method);
-    const known = rows.get(`${first} ${second}`);
-    if (known !== undefined) return known;
-    if (rows.size >= MAX_ROWS) return this.#overflow;
-
-    const [name, left, right] = [detach(`${first} ${second}`), detach(first), detach(second)];
-    const identity = named ? { name, service: left, operation: right } : { name, host: left, route: right };
-    const row = { identity, tally: new CallTally() };
-    rows.set(name, row);
-    return row;
+  /** False if there is no room for its row. */
+  #addToRow(exchange: Exchange): boolean {
+    const { call, host, method } = exchange;
+    if (call?.operation === undefined) return this.#routes.add(clip(host), clip(call?.route ?? method), exchange);
+    const [service, operation] = [clip(call.service ?? ""), clip(call.operation)];
+    let row = this.#operations.get(`${service} ${operation}`);
+    if (row === undefined) {
+      if (this.#operations.size >= MAX_ROWS) return false;
+      const name = detach(`${service} ${operation}`);
+      row = { identity: { name, service: detach(service), operation: detach(operation) }, tally: new CallTally() };
+      this.#operations.set(name, row);
+    }
+    row.tally.add(exchange);
+    return true;
   }
 }
 

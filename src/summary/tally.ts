@@ -26,6 +26,10 @@ export interface CallFigures {
   receiveMs: number;
 }
 
+function addUp<Key extends string>(sums: Record<Key, number>, more: Record<Key, number>): void {
+  for (const key in sums) sums[key] += more[key];
+}
+
 export class CallTally {
   readonly #counts = {
     calls: 0,
@@ -65,6 +69,15 @@ export class CallTally {
     // Exchanges arrive as they end, so one overlaps an earlier one exactly when it began before the latest end.
     if (exchange.startedAt < this.#lastEnd) counts.overlapping++;
     this.#lastEnd = Math.max(this.#lastEnd, exchange.startedAt + exchange.durationMs);
+  }
+
+  /** Adds the other's calls. `overlapping` is the count for both together, which neither can know. */
+  merge(other: CallTally, overlapping: number): void {
+    addUp(this.#counts, other.#counts);
+    addUp(this.#phases, other.#phases);
+    this.#counts.overlapping = overlapping;
+    this.#durations.merge(other.#durations);
+    this.#lastEnd = Math.max(this.#lastEnd, other.#lastEnd);
   }
 
   figures(): CallFigures {

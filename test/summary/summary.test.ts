@@ -78,6 +78,20 @@ describe("the report", () => {
     expect(calls.pop()).toBe(calls.reduce((sum, each) => sum + each));
   });
 
+  test("folds a segment that takes many values, with the figures that one row would have had", () => {
+    const calls = (route) =>
+      many(3000, (n) => ({ call: { route: route(n) }, startedAt: n * 5000, waitMs: n, status: n % 7 ? 200 : 500 }));
+    const quiet = exchange({ host: "quiet.test", call: { route: "GET /health" } });
+    const { rows } = reportOf([...calls((n) => `GET /users/n${n}/posts`), quiet]);
+    expect(rows).toEqual(reportOf([...calls(() => "GET /users/:id/posts"), quiet]).rows);
+    expect(rows.map((row) => row.route)).toEqual(["GET /users/:id/posts", "GET /health"]);
+  });
+
+  test("knows that calls overlapped before their rows were folded into one", () => {
+    const { rows } = reportOf(many(21, (n) => ({ call: { route: `GET /users/n${n}` } })));
+    expect(rows).toMatchObject([{ calls: 21, overlapping: 20 }]);
+  });
+
   test("counts a call that could not be followed, but not its time", () => {
     const lost = exchange({ failure: { code: "proxy_unobserved" }, status: 0, waitMs: 9999 });
     expect(reportOf([exchange(), lost]).total).toMatchObject({ calls: 2, errors: 0, unmeasured: 1, totalMs: 10 });

@@ -1,9 +1,11 @@
+import { RouteFolder } from "./text/route-folder.js";
 import type { Feed, Point, Row, Status } from "../wire.js";
 
 const POLL_MS = 1000;
 /** A frozen proxy accepts connections and never answers. The body gets longer: it may be a whole history. */
 const HEAD_TIMEOUT_MS = 10_000;
 const BODY_TIMEOUT_MS = 120_000;
+const MAX_HOSTS = 10_000;
 
 export type Link = "connecting" | "live" | "lost" | "locked";
 
@@ -17,6 +19,8 @@ export class Mirror {
   readonly points = new Map<number, Point>();
   /** Whether the proxy that answers now is not the one which the page first spoke to. */
   restarted = false;
+  /** By host. */
+  private readonly folders = new Map<string, RouteFolder>();
 
   constructor(private readonly onChange: () => void) {}
 
@@ -41,15 +45,33 @@ export class Mirror {
       this.restarted = true;
       this.rows = [];
       this.points.clear();
+      this.folders.clear();
     }
     const { status, rows, points } = feed;
     this.status = status;
     if (rows.length > 0 || (this.rows[0]?.id ?? Infinity) < status.oldestId) {
-      this.rows = this.rows.filter((row) => row.id >= status.oldestId).concat(rows);
+      const kept = this.rows.filter((row) => row.id >= status.oldestId);
+      this.rows = this.foldRoutes(kept, rows);
     }
     for (const point of points) this.points.set(point.second, point);
     for (const second of this.points.keys()) if (second < status.oldestSecond) this.points.delete(second);
     return "live";
+  }
+
+  /** Both lists together. A fold that the new rows bring about reaches back to the kept ones. */
+  private foldRoutes(kept: Row[], added: Row[]): Row[] {
+    if (this.folders.size > MAX_HOSTS) this.folders.clear();
+    let changed = false;
+    for (const { host, operation } of added) {
+      if (!operation.includes("/")) continue;
+      if (!this.folders.has(host)) this.folders.set(host, new RouteFolder());
+      if (this.folders.get(host)!.learn(operation)) changed = true;
+    }
+    const fold = (row: Row): Row => {
+      const operation = this.folders.get(row.host)?.fold(row.operation) ?? row.operation;
+      return operation === row.operation ? row : { ...row, operation };
+    };
+    return (changed ? kept.map(fold) : kept).concat(added.map(fold));
   }
 }
 

@@ -52,6 +52,17 @@ describeWith(["chromium"], "the dashboard", () => {
     expect(commands).not.toContain("hush");
   });
 
+  test("folds a segment that takes many values, in the rows that it already shows too", async () => {
+    const admin = await plantedAdmin();
+    const call = (n) => admin.add(planted({ route: `GET /users/n${n}/posts` }));
+    const groups = async () => (await page.rows("groups")).map((cells) => cells.slice(2, 4).join());
+    call(0);
+    const page = await open(admin.url);
+    await eventually(groups).toEqual(["GET /users/n0/posts,1"]);
+    for (let n = 1; n < 30; n++) call(n);
+    await eventually(groups).toEqual(["GET /users/:id/posts,30"]);
+  });
+
   test("gives the planted figures in its headline, table and charts", async () => {
     const admin = await smallJob();
     const page = await open(admin.url);
