@@ -156,12 +156,12 @@ describeWith(["curl"], "the user's own settings", () => {
     expect(await parent.requests(1)).toMatchObject([{ url: `${url}/`, trackingId: "job7" }]);
   });
 
-  test("a SOCKS proxy is refused before the start", async () => {
-    const result = await run(["echo", "started"], { env: { all_proxy: "socks5://127.0.0.1:1" } });
+  test("a SOCKS4 proxy is refused before the start", async () => {
+    const result = await run(["echo", "started"], { env: { all_proxy: "socks4://127.0.0.1:1" } });
     expect(result).toMatchObject({
       code: 1,
       stdout: "",
-      stderr: expect.stringContaining("all_proxy names a SOCKS proxy"),
+      stderr: expect.stringContaining("all_proxy names a SOCKS4 proxy"),
     });
   });
 
