@@ -85,6 +85,7 @@ export class Answerer {
 
     this.historyHolders += holders;
     try {
+      await resource.prepare?.();
       await this.pacer.send(response, await this.pacer.turn(resource.body));
     } finally {
       this.historyHolders -= holders;

@@ -6,7 +6,7 @@ import { renderPrometheus } from "../sinks/prometheus.js";
 import { loadAssets } from "./assets.js";
 import type { History } from "./history.js";
 import type { Timeline } from "./timeline.js";
-import type { Status } from "./wire.js";
+import type { OpenList, Status } from "./wire.js";
 
 const JSON_TYPE = "application/json; charset=utf-8";
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[\s\w+/=]+-----END CERTIFICATE-----/g;
@@ -20,6 +20,8 @@ export interface Sources {
   trackingHeader: string;
   delivery(): DeliveryState | undefined;
   healthy(): boolean;
+  /** Looks at what is open, and brings the registry up to date with it. */
+  open?(): Promise<OpenList>;
 }
 
 export interface Resource {
@@ -28,6 +30,8 @@ export interface Resource {
   fileName?: string;
   /** Whether a viewer holds a whole history in memory for as long as it takes to read this. */
   holdsHistory?: boolean;
+  /** Waited for before `body` is called. */
+  prepare?(): Promise<void>;
   /** Not called for HEAD. The pieces are taken as the viewer reads, so a generator does its work in slices. */
   body(): Iterable<string>;
 }
@@ -42,6 +46,12 @@ export function createRoutes(
   needsToken: boolean,
 ): Map<string, Route> {
   const startedAt = Date.now();
+
+  let open: OpenList = { requests: 0, tunnels: 0, oldest: [] };
+  async function lookAtOpen(): Promise<void> {
+    const { requests, tunnels, oldest } = (await sources.open?.()) ?? open;
+    open = { requests, tunnels, oldest };
+  }
 
   function* feed(after: number): Iterable<string> {
     const { version, proxyUrl, trackingHeader } = sources;
@@ -61,6 +71,7 @@ export function createRoutes(
       oldestSecond: timeline.oldestSecond,
       cursor: history.newestId,
       delivery: sources.delivery(),
+      open,
     };
     yield `{"status":${JSON.stringify(status)},"points":${JSON.stringify(points)},"rows":[`;
     for (const [index, row] of rows.entries()) yield index === 0 ? row : `,${row}`;
@@ -71,6 +82,7 @@ export function createRoutes(
   for (const [path, { type, text }] of loadAssets()) routes.set(path, () => ({ type, body: () => [text] }));
   routes.set("/api/feed", (query) => ({
     type: JSON_TYPE,
+    prepare: lookAtOpen,
     body: () => feed(Math.floor(Number(query.get("after"))) || 0),
   }));
   routes.set("/api/request", (query) => {
@@ -79,6 +91,7 @@ export function createRoutes(
   });
   routes.set("/metrics", () => ({
     type: "text/plain; version=0.0.4; charset=utf-8",
+    prepare: lookAtOpen,
     body: () => renderPrometheus(sources.registry),
   }));
   routes.set("/requests.har", (query) => ({

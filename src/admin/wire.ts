@@ -1,7 +1,8 @@
 // What the server and the page say to each other. Both compile this file, so it needs nothing of Node's.
 import type { Outcome, Phases } from "../records/outcome.js";
+import type { OpenList, OpenRecord } from "../records/open.js";
 
-export type { Outcome, Phases };
+export type { OpenList, OpenRecord, Outcome, Phases };
 
 /** As much of a request as the tables need. */
 export interface Row extends Outcome {
@@ -19,6 +20,8 @@ export interface Details extends Outcome {
   series: string;
   connectionId: number;
   errorMessage?: string;
+  /** The phase in which it was cut short. */
+  phase?: string;
   service?: string;
   operation?: string;
   route?: string;
@@ -71,6 +74,7 @@ export interface Status {
   /** What to send as `after` next time. */
   cursor: number;
   delivery?: Delivery;
+  open: OpenList;
 }
 
 /** The answer to `api/feed?after=CURSOR`: the points that changed and the rows that came since. */

@@ -3,7 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, text, valued, withDefaults } from "../settings/flag.js";
+import { optional, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -24,6 +24,7 @@ import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
 import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
+import { showProgress } from "../run/progress/progress.js";
 import { Results } from "../run/results.js";
 import { withTempFolder } from "../run/temp-folder.js";
 import { setUpClients } from "../run/environment/client-setup.js";
@@ -33,6 +34,7 @@ import { settingsFrom } from "../settings/settings.js";
 import { defineCommand } from "./command.js";
 
 const LOG_FLUSH_MS = 2000;
+const INTERRUPTS = new Set(["SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP"]);
 
 // The command could not log in, so there is no -auth_file.
 const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
@@ -41,6 +43,7 @@ const RUN_FLAGS = {
   summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
   requestLog: optional("FILE", text, "Write a line for each request to this file"),
+  noProgress: toggle("Show no progress on the terminal while the command runs"),
   logFormat: valued(
     "text|json|graphite|none",
     LOG_FORMATS,
@@ -142,7 +145,7 @@ async function runBehindProxy(
     authority,
     requestLogFd: run.requestLog?.open() ?? 2,
     onExchange: (exchange) => results.add(exchange),
-    onTunnel: (tunnel) => results.summary.addTunnel(tunnel),
+    onTunnel: (tunnel) => results.addTunnel(tunnel),
     onMissed: (missed) => results.summary.addMissed(missed),
     onConnection: () => results.summary.countConnection(),
     onEvent: (event) => results.summary.count(event),
@@ -153,8 +156,15 @@ async function runBehindProxy(
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
     const startedAt = performance.now();
-    const ending = await runChild(words, env);
-    return { ending, wallMs: performance.now() - startedAt };
+    const source = { calls: () => results.summary.calls, open: service.open };
+    const endProgress = values.noProgress ? undefined : showProgress(source);
+    const ending = await runChild(words, env, (signal) => {
+      if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
+    });
+    const wallMs = performance.now() - startedAt;
+    results.waiting.ended(Date.now());
+    await endProgress?.();
+    return { ending, wallMs };
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.
     await service.stop();

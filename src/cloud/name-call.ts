@@ -28,7 +28,9 @@ function nameOf(request: Request, namers: Namer[]): Name | undefined {
   return vague;
 }
 
-export function createCallNamer(retries = new RetryDetector()): (exchange: Exchange, findings?: BodyFindings) => Call {
+export function createCallNamer(
+  retries: Pick<RetryDetector, "mark"> = new RetryDetector(),
+): (exchange: Exchange, findings?: BodyFindings) => Call {
   const namers = remember(namersAt);
   return (exchange, findings) => {
     const request = toRequest(exchange, findings?.modelUse?.provider);

@@ -31,6 +31,12 @@ const DURATIONS = [
   timed("duration_ms.max", "Longest duration", (i) => i.duration.max),
 ];
 
+export const OPEN_GAUGES = {
+  open_requests: { meaning: "Requests that have begun and not ended", field: "openRequests" },
+  oldest_open_request_ms: { meaning: "Age of the oldest open request, or 0", field: "oldestOpenMs" },
+  open_tunnels: { meaning: "Tunnels that are open: passed through, not HTTP, or upgraded", field: "openTunnels" },
+} as const;
+
 /** Under `<prefix>.<id>.<host>`. */
 export const SERIES_METRICS: TallyMetric[] = [
   HITS,
@@ -58,13 +64,14 @@ export const SERIES_METRICS: TallyMetric[] = [
   timed("receive_ms.mean", "Mean time to receive the response", (i) => i.receiveMs / i.duration.count),
   total("tunnels", "Closed tunnels: passed through, not HTTP, or upgraded", "tunnels", "tunnels"),
   total("tunnel_errors", "Tunnels whose origin could not be reached", "tunnelErrors", "tunnelErrors"),
-  total("tunnel_sent_bytes_total", "Bytes from client to origin in closed tunnels", "tunnelSentBytes", "tunnels"),
-  total(
-    "tunnel_received_bytes_total",
-    "Bytes from origin to client in closed tunnels",
-    "tunnelReceivedBytes",
-    "tunnels",
-  ),
+  total("tunnel_sent_bytes_total", "Bytes from client to origin in tunnels", "tunnelSentBytes", "tunnels"),
+  total("tunnel_received_bytes_total", "Bytes from origin to client in tunnels", "tunnelReceivedBytes", "tunnels"),
+  ...Object.entries(OPEN_GAUGES).map(([name, { meaning, field }]): TallyMetric => ({
+    name,
+    kind: "gauge",
+    meaning,
+    read: (tally) => tally[field],
+  })),
 ];
 
 /** Under `<prefix>.<id>.<host>.op.<name>`. */
@@ -104,11 +111,15 @@ const OWN_TOTALS = {
   dropped_log_lines: "Log lines lost to a stalled or closed output",
   lost_workers: "Workers that crashed or were killed, losing their connections",
   unread_model_answers: "Answers of models that were past a limit or could not be decoded",
+  missed_connections: "Connections whose TLS the proxy could not mirror, so that their calls were not measured",
   ...EVENTS,
 };
 
 const OWN_GAUGES = {
   open_connections: "Client connections that are open",
+  open_requests: OPEN_GAUGES.open_requests.meaning,
+  oldest_open_request_ms: OPEN_GAUGES.oldest_open_request_ms.meaning,
+  open_tunnels: OPEN_GAUGES.open_tunnels.meaning,
   series: "Series held in memory",
   buffered_lines: "Graphite lines buffered for Carbon",
   event_loop_delay_ms: "The longest event loop delay in the interval; measured times can be too high by this much",
@@ -122,9 +133,14 @@ export const PROXY_METRICS = [
   ...Object.entries(OWN_TOTALS).map(([name, meaning]) => ({ name, kind: "total", meaning })),
 ] as (Metric & { name: ProxyMetricName })[];
 
-/** Sent once the total `after` is above zero, so that Carbon makes no file for what never happens. */
+/** Sent once it or the total `after` is above zero, so that Carbon makes no file for what never happens. */
 function total(name: string, meaning: string, field = name as keyof Totals, after: keyof Totals = "hits"): TallyMetric {
-  return { name, kind: "total", meaning, read: ({ totals }) => (totals[after] > 0 ? totals[field] : undefined) };
+  return {
+    name,
+    kind: "total",
+    meaning,
+    read: ({ totals }) => (totals[after] + totals[field] > 0 ? totals[field] : undefined),
+  };
 }
 
 function timed(name: string, meaning: string, read: (interval: Interval) => number | undefined): TallyMetric {

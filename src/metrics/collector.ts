@@ -1,7 +1,7 @@
 import { isError, isMeasured, lacksUsage } from "../exchange.js";
 import type { Exchange, Tunnel } from "../exchange.js";
 import { COLUMN, FLAG, NO_OPERATION, ROW_LENGTH } from "./delta.js";
-import type { CountedEvent, Delta } from "./delta.js";
+import type { CountedEvent, Delta, Flow } from "./delta.js";
 import { MISSING_ID, toLabel } from "./names.js";
 
 const MAX_ROWS = 2048;
@@ -19,6 +19,7 @@ export class Collector {
   #used = 0;
   #texts = new Map<string, number>();
   #modelCalls: Delta["modelCalls"];
+  #flows: Flow[] | undefined;
   #events = new Map<CountedEvent, number>();
 
   constructor(options: CollectorOptions) {
@@ -61,6 +62,17 @@ export class Collector {
     this.#endRow();
   }
 
+  /** Counts the bytes that an open request or tunnel has moved since it was last shown here. */
+  addOpen(work: Exchange | Tunnel): void {
+    const { counted } = work;
+    if (counted === undefined) return;
+    const [sent, received] =
+      "kind" in work ? [work.sentBytes, work.receivedBytes] : [work.requestBytes, work.responseBytes];
+    this.#addFlow(work, sent - counted.sentBytes, received - counted.receivedBytes);
+    counted.sentBytes = sent;
+    counted.receivedBytes = received;
+  }
+
   count(event: CountedEvent): void {
     this.#events.set(event, (this.#events.get(event) ?? 0) + 1);
   }
@@ -71,16 +83,26 @@ export class Collector {
       texts: [...this.#texts.keys()],
       rows: this.#rows.slice(0, this.#used),
       modelCalls: this.#modelCalls,
+      flows: this.#flows,
       events: this.#events,
     };
     this.#used = 0;
     this.#texts = new Map();
-    this.#modelCalls = undefined;
+    this.#modelCalls = this.#flows = undefined;
     this.#events = new Map();
     return delta;
   }
 
-  #startRow({ trackingId, host, setup }: Exchange | Tunnel, flags: number): number {
+  #addFlow(work: Exchange | Tunnel, sentBytes: number, receivedBytes: number): void {
+    if (sentBytes === 0 && receivedBytes === 0) return;
+    const [id, host] = [toLabel(work.trackingId ?? MISSING_ID), toLabel(work.host)];
+    (this.#flows ??= []).push({ id, host, tunnel: "kind" in work, sentBytes, receivedBytes });
+  }
+
+  #startRow(work: Exchange | Tunnel, flags: number): number {
+    const { trackingId, host, setup, counted } = work;
+    // In the same delta as the row, so that no reader sees the bytes twice or not at all.
+    if (counted !== undefined) this.#addFlow(work, -counted.sentBytes, -counted.receivedBytes);
     const at = this.#used;
     if (at === this.#rows.length) this.#grow();
     const rows = this.#rows;

@@ -5,10 +5,19 @@ import type { ModelUse, ProxyEvent } from "../exchange.js";
 /** The primary counts these itself, when a worker dies. */
 export type WorkerEvent = "lost_workers";
 
-export type CountedEvent = ProxyEvent | "unread_model_answers";
+export type CountedEvent = ProxyEvent | "unread_model_answers" | "missed_connections";
 
 export interface ModelRow extends ModelUse {
   withoutUsage: boolean;
+}
+
+/** Bytes that moved while their request or tunnel was open. When it ends and is counted whole, they are taken back. */
+export interface Flow {
+  id: string;
+  host: string;
+  tunnel: boolean;
+  sentBytes: number;
+  receivedBytes: number;
 }
 
 export interface Delta {
@@ -17,6 +26,7 @@ export interface Delta {
   rows: Float64Array;
   /** By the offset of their rows. They are kept apart so that the rows of other calls stay short. */
   modelCalls?: Map<number, ModelRow> | undefined;
+  flows?: Flow[] | undefined;
   events: Map<CountedEvent | WorkerEvent, number>;
 }
 

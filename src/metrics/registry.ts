@@ -8,6 +8,13 @@ import type { Breakdown, Path, Series, TableOptions } from "./series-table.js";
 import { TALLY_METRICS } from "./sheet.js";
 import type { FlushedSheet, Sheet, Values } from "./sheet.js";
 import { Tally } from "./tally.js";
+import type { Open } from "./tally.js";
+
+/** By its labels. */
+export interface OpenSeries extends Open {
+  id: string;
+  host: string;
+}
 
 const UNKNOWN_MODEL = "unknown";
 const BREAKDOWNS = [
@@ -21,6 +28,7 @@ export class Registry {
   readonly #table: SeriesTable;
   /** By a sheet's first tally, so that they are forgotten when its series is evicted. */
   readonly #flushedTotals = new WeakMap<object, Values>();
+  readonly #withOpen = new Set<Series>();
   readonly #own = Object.fromEntries(PROXY_METRICS.map(({ name }) => [name, 0])) as Record<ProxyMetricName, number>;
 
   constructor(options: TableOptions) {
@@ -28,7 +36,7 @@ export class Registry {
     this.#table = new SeriesTable(options);
   }
 
-  merge({ texts, rows, modelCalls, events }: Delta): void {
+  merge({ texts, rows, modelCalls, flows = [], events }: Delta): void {
     const now = performance.now();
     const text = (index: number): string => texts[index] ?? "";
     for (const row = new Row(rows); row.next();) {
@@ -44,7 +52,23 @@ export class Registry {
       const call = modelCalls?.get(row.offset);
       if (call !== undefined) this.#table.model(series, call.model ?? UNKNOWN_MODEL, now).addModelCall(row, call);
     }
+    for (const flow of flows) this.#table.series(flow.id, flow.host, now).tally.addFlow(flow);
     for (const [event, count] of events) this.#own[event] += count;
+  }
+
+  /** Replaces the gauges of the series. Those that are not listed have nothing open. */
+  setOpen(listed: OpenSeries[]): void {
+    const now = performance.now();
+    for (const { tally, path } of this.#withOpen) {
+      tally.clearOpen();
+      path.changed = true;
+    }
+    this.#withOpen.clear();
+    for (const open of listed) {
+      const series = this.#table.series(open.id, open.host, now);
+      series.tally.addOpen(open);
+      this.#withOpen.add(series);
+    }
   }
 
   /** Takes readings that are made elsewhere. */

@@ -1,6 +1,6 @@
 // The numbers of one series, operation or model: totals since it began, and figures for the open interval.
 import { COLUMN, FLAG } from "./delta.js";
-import type { ModelRow, Row } from "./delta.js";
+import type { Flow, ModelRow, Row } from "./delta.js";
 import { Histogram } from "./histogram.js";
 
 /** `none`: no response came, or its status was outside 100 to 599. */
@@ -81,6 +81,13 @@ export class Interval {
   }
 }
 
+/** What is open at one moment. `oldestMs` is the age of the oldest request, or zero. */
+export interface Open {
+  requests: number;
+  tunnels: number;
+  oldestMs: number;
+}
+
 export class Tally {
   readonly totals = new Totals();
   /** Requests for each of `STATUS_CLASSES`. */
@@ -89,6 +96,10 @@ export class Tally {
   readonly durations = DURATION_BOUNDS_MS.map(() => 0);
   /** Undefined while nothing has changed since the last flush. */
   interval: Interval | undefined;
+  /** Each is undefined until something of its kind has been seen open. */
+  openRequests: number | undefined;
+  oldestOpenMs: number | undefined;
+  openTunnels: number | undefined;
 
   add(row: Row): void {
     const { totals } = this;
@@ -126,7 +137,31 @@ export class Tally {
     (this.interval!.firstChunk ??= new Histogram()).add(call.firstChunkMs);
   }
 
+  addFlow({ tunnel, sentBytes, receivedBytes }: Flow): void {
+    this.interval ??= new Interval();
+    this.totals[tunnel ? "tunnelSentBytes" : "requestBytes"] += sentBytes;
+    this.totals[tunnel ? "tunnelReceivedBytes" : "responseBytes"] += receivedBytes;
+  }
+
+  addOpen({ requests, tunnels, oldestMs }: Open): void {
+    this.interval ??= new Interval();
+    if (tunnels > 0) this.openTunnels = (this.openTunnels ?? 0) + tunnels;
+    if (requests === 0) return;
+    this.openRequests = (this.openRequests ?? 0) + requests;
+    this.oldestOpenMs = Math.max(this.oldestOpenMs ?? 0, oldestMs);
+  }
+
+  clearOpen(): void {
+    this.interval ??= new Interval();
+    this.openRequests &&= 0;
+    this.oldestOpenMs &&= 0;
+    this.openTunnels &&= 0;
+  }
+
   merge(other: Tally): void {
+    if (other.openTunnels !== undefined) this.openTunnels = (this.openTunnels ?? 0) + other.openTunnels;
+    if (other.openRequests !== undefined) this.openRequests = (this.openRequests ?? 0) + other.openRequests;
+    if (other.oldestOpenMs !== undefined) this.oldestOpenMs = Math.max(this.oldestOpenMs ?? 0, other.oldestOpenMs);
     for (const total of Object.keys(this.totals) as (keyof Totals)[]) this.totals[total] += other.totals[total];
     other.statuses.forEach((count, index) => increase(this.statuses, index, count));
     other.durations.forEach((count, index) => increase(this.durations, index, count));

@@ -32,7 +32,7 @@ export interface RequestRecord extends Outcome {
 }
 
 const toMicrosecond = (ms = 0): number => Math.round(ms * 1000) / 1000;
-const keep = (text: string | undefined): string | undefined => text && detach(printable(text, MAX_TEXT_LENGTH));
+export const keep = (text: string | undefined): string | undefined => text && detach(printable(text, MAX_TEXT_LENGTH));
 
 export function toModelCall(use: ModelUse): ModelCall {
   return {

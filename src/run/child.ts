@@ -22,7 +22,11 @@ const FORWARDED: readonly NodeJS.Signals[] = (
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
 
 /** Signals are caught until `releaseSignals`, so that a second Ctrl-C during the drain does not cost the summary. */
-export async function runChild(command: string[], env: NodeJS.ProcessEnv): Promise<Ending> {
+export async function runChild(
+  command: string[],
+  env: NodeJS.ProcessEnv,
+  onSignal?: (signal: NodeJS.Signals) => void,
+): Promise<Ending> {
   const probe = new SignalProbe(FORWARDED);
   await probe.catchUp();
 
@@ -33,6 +37,7 @@ export async function runChild(command: string[], env: NodeJS.ProcessEnv): Promi
   let child: ChildProcess | undefined;
   for (const signal of FORWARDED) {
     process.on(signal, async () => {
+      onSignal?.(signal);
       const delivered = (await probe.alsoGot(signal)) && groupOf(child?.pid) === groupOf(process.pid);
       if (!delivered) child?.kill(signal);
     });

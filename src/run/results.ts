@@ -1,5 +1,5 @@
 // What `run` gathers while the command runs, and hands over when it has ended.
-import type { Exchange } from "../exchange.js";
+import type { Exchange, Tunnel } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { findingsOf } from "../summary/findings.js";
@@ -8,6 +8,7 @@ import { toRecord } from "../records/record.js";
 import type { RequestRecord } from "../records/record.js";
 import { renderSummary } from "../summary/text.js";
 import { Summary } from "../summary/summary.js";
+import { WaitingCalls, waitingFindings } from "../summary/waiting.js";
 import { UserError } from "../user-error.js";
 import { VERSION } from "../version.js";
 import type { Ending } from "./child.js";
@@ -29,6 +30,7 @@ interface ResultOptions {
 
 export class Results {
   readonly summary = new Summary();
+  readonly waiting = new WaitingCalls();
   readonly #options: ResultOptions;
   readonly #seriesOf: ReturnType<typeof createSeriesNamer>;
   /** A ring of the latest requests. */
@@ -42,20 +44,27 @@ export class Results {
 
   add(exchange: Exchange): void {
     this.summary.addExchange(exchange);
+    this.waiting.add(exchange);
     if (this.#options.har === undefined) return;
     const record = toRecord(exchange, { series: this.#seriesOf(exchange.trackingId, exchange.host), headers: true });
     this.#records[this.#recorded++ % this.#options.historySize] = record;
   }
 
+  addTunnel(tunnel: Tunnel): void {
+    this.summary.addTunnel(tunnel);
+    this.waiting.add(tunnel);
+  }
+
   /** Prints the summary and writes the files. False if a file could not be written. */
   async deliver(ending: Ending, wallMs: number): Promise<boolean> {
     const report = this.summary.report();
-    const findings = findingsOf(report, wallMs, this.#options.exclusions);
+    const waiting = this.waiting.report();
+    const findings = [...waitingFindings(waiting), ...findingsOf(report, wallMs, this.#options.exclusions)];
     await writeTo(process.stderr, renderSummary(report, findings, wallMs, process.stderr.columns || Infinity));
 
     // The command line is left out, since it may hold a password.
     const signal = ending.kind === "killed" ? ending.signal : undefined;
-    const document = { version: VERSION, exitCode: ending.exitCode, signal, wallMs, ...report, findings };
+    const document = { version: VERSION, exitCode: ending.exitCode, signal, wallMs, ...report, waiting, findings };
     const { json, har } = this.#options;
     const wroteJson = await attempt(json, [`${JSON.stringify(document, toMicroseconds, 2)}\n`]);
 

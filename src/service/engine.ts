@@ -20,6 +20,9 @@ import type { Gauges } from "../sinks/graphite/reporter.js";
 import type { Settings } from "../settings/settings.js";
 import { startPipeline } from "./pipeline.js";
 import type { Hooks, Outlet } from "./pipeline.js";
+import { inStages } from "./stages.js";
+import { NOTHING_OPEN } from "./survey.js";
+import type { Survey } from "./survey.js";
 
 /** What SIGHUP reads again. */
 export interface Reloadable {
@@ -40,6 +43,8 @@ export interface Engine {
   readonly listener: Listener;
   /** Sends what has been gathered to the outlet, and reads the gauges. */
   collect(): Promise<Gauges>;
+  /** Lists the open work, after sending the outlet the bytes that it has moved. */
+  survey(): Promise<Survey>;
   hold(active: boolean): void;
   reload(next: Reloadable): void;
   /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */
@@ -108,6 +113,11 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
       const eventLoopDelayMs = Math.max(0, loopDelay.max / 1e6 - LOOP_SAMPLE_MS);
       loopDelay.reset();
       return { openConnections: server.openConnections, eventLoopDelayMs, droppedLogLines: 0 };
+    },
+    survey: async () => {
+      let found = NOTHING_OPEN;
+      inStages<[]>({ "listing the open calls": () => (found = pipeline.survey(server.openWork())) })();
+      return found;
     },
     learn: pipeline.learn,
     hold: (active) => context.hold.set(active),

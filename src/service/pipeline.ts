@@ -3,10 +3,11 @@ import type { AttemptNews } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
 import { createCallNamer } from "../cloud/name-call.js";
 import { RetryDetector } from "../cloud/retries.js";
-import type { BodyFindings, Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
+import type { BodyFindings, Exchange, Missed, OpenWork, ProxyEvent, Tunnel } from "../exchange.js";
 import { Collector } from "../metrics/collector.js";
 import type { Delta } from "../metrics/delta.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
+import { withoutFinalDot } from "../net/host-port.js";
 import type { Reports } from "../proxy/context.js";
 import { otlpWanted } from "../sinks/otlp/wanted.js";
 import { toRecord } from "../records/record.js";
@@ -16,6 +17,8 @@ import type { Settings } from "../settings/settings.js";
 import { VERSION } from "../version.js";
 import { InOrder } from "./in-order.js";
 import { inStages } from "./stages.js";
+import { surveyOf } from "./survey.js";
+import type { Survey } from "./survey.js";
 
 /** Where the results go: straight to the sinks, or from a worker to the primary. */
 export interface Outlet {
@@ -39,6 +42,8 @@ export interface Pipeline extends Reports {
   watchBodies: typeof watchBodies;
   /** Takes what another worker saw. */
   learn(news: AttemptNews): void;
+  /** Counts the bytes that open work has moved, and describes it. */
+  survey(work: OpenWork): Survey;
   flush(): void;
   stop(): Promise<void>;
 }
@@ -47,10 +52,17 @@ export interface Pipeline extends Reports {
 const DELTA_DELAY_MS = 50;
 const SPAN_FLUSH_MS = 3000;
 
+/** One spelling for every output. The wire keeps the client's. */
+function spellHost(named: { host: string }): void {
+  named.host = withoutFinalDot(named.host);
+}
+
 export async function startPipeline(settings: Settings, outlet: Outlet, hooks: Hooks): Promise<Pipeline> {
   const { logFormat, otlpEndpoint } = settings;
   const retries = new RetryDetector(outlet.attempt?.bind(outlet));
   const nameCall = createCallNamer(retries);
+  // An attempt that has not ended says nothing of retries yet.
+  const nameOpenCall = createCallNamer({ mark: () => {} });
   const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
   const format = logFormat === "text" || logFormat === "json" ? createRequestFormatter(logFormat, seriesOf) : undefined;
   const keepsHistory = settings.adminPort !== undefined;
@@ -71,6 +83,7 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
     outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
   const exchanges = new InOrder(
     inStages<[Exchange, BodyFindings | undefined]>({
+      "naming a host": spellHost,
       "naming a call": (exchange, findings) => (exchange.call = nameCall(exchange, findings)),
       "counting a request": (exchange) => collector.addExchange(exchange),
       "sending the counts": flushSoon,
@@ -86,6 +99,7 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
     learn: (news) => retries.learn(news),
     exchange: (exchange) => exchanges.add(exchange),
     tunnel: inStages<[Tunnel]>({
+      "naming a host": spellHost,
       "counting a tunnel": (tunnel) => collector.addTunnel(tunnel),
       "sending the counts": flushSoon,
       "the request log": format && ((tunnel) => outlet.line(format.tunnel(tunnel))),
@@ -96,8 +110,21 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
       "sending the counts": flushSoon,
       "the summary": hooks.onEvent,
     }),
-    missed: inStages<[Missed]>({ "the summary": hooks.onMissed }),
+    missed: inStages<[Missed]>({
+      "naming a host": spellHost,
+      "counting a missed connection": () => collector.count("missed_connections"),
+      "sending the counts": flushSoon,
+      "the summary": hooks.onMissed,
+    }),
     connected: inStages<[]>({ "the summary": hooks.onConnection }),
+    survey: (work) => {
+      for (const each of [...work.requests, ...work.tunnels]) {
+        spellHost(each);
+        collector.addOpen(each);
+      }
+      flush();
+      return surveyOf(work, nameOpenCall);
+    },
     flush,
     stop: async () => {
       await exchanges.settled();

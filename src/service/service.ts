@@ -17,6 +17,8 @@ import type { Settings } from "../settings/settings.js";
 import { startEngine } from "./engine.js";
 import type { Engine, EngineConfig, Reloadable } from "./engine.js";
 import type { Hooks, Outlet } from "./pipeline.js";
+import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
+import type { Survey } from "./survey.js";
 import { VERSION } from "../version.js";
 
 const log = logger("service");
@@ -40,6 +42,8 @@ export interface Service {
   adminUrl: string | undefined;
   /** Reads the CA and the access files again. Whichever of them is bad is reported and stays as it was. */
   reload(readAuthority: () => Authority): void;
+  /** What has not ended, as of a moment ago. */
+  open(): Promise<Survey>;
   stop(drainTimeoutMs?: number): Promise<void>;
 }
 
@@ -55,7 +59,13 @@ export async function startService(settings: Settings, options: ServiceOptions):
   });
 
   // The admin port comes first, so that the proxy knows to refuse it from its first connection on.
-  const started: { url?: string; reporter?: Reporter } = {};
+  const started: { url?: string; reporter?: Reporter; engine?: Engine } = {};
+  const survey = async (): Promise<Survey> => {
+    const found = (await started.engine?.survey()) ?? NOTHING_OPEN;
+    recordSurvey(found, registry);
+    return found;
+  };
+  const open = rationed(survey);
   let stopping: Promise<void> | undefined;
   const admin =
     settings.adminPort === undefined
@@ -75,6 +85,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
           caPem: () => current.authority.trustPem,
           trackingHeader: settings.trackingHeader,
           delivery: () => started.reporter?.delivery,
+          open,
           healthy: () => started.url !== undefined && stopping === undefined,
         });
 
@@ -102,7 +113,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
     maxBatches: settings.maxBatches,
     onFull: settings.onFull,
     collect: async () => {
-      const gauges = await engine.collect();
+      const [gauges] = await Promise.all([engine.collect(), survey()]);
       return { ...gauges, droppedLogLines: gauges.droppedLogLines + (output?.droppedLines ?? 0) };
     },
     onLines: settings.logFormat === "graphite" ? outlet.line : undefined,
@@ -111,7 +122,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
   const { listener } = engine;
   const everywhere = listener.address === "::" || listener.address === "0.0.0.0";
   const url = `http://${hostPort({ host: everywhere ? "127.0.0.1" : listener.address, port: listener.port })}`;
-  Object.assign(started, { url, reporter });
+  Object.assign(started, { url, reporter, engine });
   warnOfRisks(settings, listener);
 
   const stop = async (drainTimeoutMs: number): Promise<void> => {
@@ -124,6 +135,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
     port: listener.port,
     url,
     adminUrl: admin?.url,
+    open,
     reload: (readAuthority) => {
       current = {
         authority: reread("CA", readAuthority) ?? current.authority,

@@ -1,5 +1,5 @@
 // The Registry's running totals in Prometheus's text format, version 0.0.4.
-import { PROXY_METRICS } from "../metrics/catalogue.js";
+import { OPEN_GAUGES, PROXY_METRICS } from "../metrics/catalogue.js";
 import { toPrintableLabel } from "../metrics/names.js";
 import type { Registry } from "../metrics/registry.js";
 import { DURATION_BOUNDS_MS, STATUS_CLASSES } from "../metrics/tally.js";
@@ -7,7 +7,7 @@ import type { Tally, Totals } from "../metrics/tally.js";
 
 interface Family {
   name: string;
-  type: "counter" | "histogram" | "summary";
+  type: "counter" | "gauge" | "histogram" | "summary";
   help: string;
   /** Whole lines for one series, operation or model. */
   samples(name: string, labels: string, tally: Tally): string;
@@ -30,6 +30,12 @@ const SERIES_FAMILIES: Family[] = [
   counter("tunnel_errors_total", "Tunnels whose origin could not be reached", "tunnelErrors", "tunnels"),
   counter("tunnel_sent_bytes_total", "Bytes from client to origin in tunnels", "tunnelSentBytes", "tunnels"),
   counter("tunnel_received_bytes_total", "Bytes from origin to client in tunnels", "tunnelReceivedBytes", "tunnels"),
+  ...Object.entries(OPEN_GAUGES).map(([name, { meaning, field }]): Family => ({
+    name: inBaseUnit(name),
+    type: "gauge",
+    help: meaning,
+    samples: (fullName, labels, tally) => `${fullName}{${labels}} ${(tally[field] ?? 0) / perBaseUnit(name)}\n`,
+  })),
 ];
 
 const OPERATION_FAMILIES: Family[] = [
@@ -85,23 +91,32 @@ function* renderOwn(registry: Registry): Iterable<string> {
   const own = registry.own();
   for (const metric of PROXY_METRICS) {
     const isTotal = metric.kind === "total";
-    const name = `cloudproxy_proxy_${metric.name.replace(/_ms$/, "_seconds")}${isTotal ? "_total" : ""}`;
-    const value = own[metric.name] / (metric.name.endsWith("_ms") ? 1000 : 1);
+    const name = `cloudproxy_proxy_${inBaseUnit(metric.name)}${isTotal ? "_total" : ""}`;
+    const value = own[metric.name] / perBaseUnit(metric.name);
     yield `${heading(name, isTotal ? "counter" : "gauge", metric.meaning)}${name} ${value}\n`;
   }
+}
+
+function inBaseUnit(name: string): string {
+  return name.replace(/_ms$/, "_seconds");
+}
+
+function perBaseUnit(name: string): number {
+  return name.endsWith("_ms") ? 1000 : 1;
 }
 
 function heading(name: string, type: string, help: string): string {
   return `# HELP ${name} ${help}.\n# TYPE ${name} ${type}\n`;
 }
 
-/** Shown once the total `after` is above zero. */
+/** Shown once it or the total `after` is above zero. */
 function counter(name: string, help: string, field: keyof Totals, after: keyof Totals = "hits"): Family {
   return {
     name,
     type: "counter",
     help,
-    samples: (fullName, labels, { totals }) => (totals[after] > 0 ? `${fullName}{${labels}} ${totals[field]}\n` : ""),
+    samples: (fullName, labels, { totals }) =>
+      totals[after] + totals[field] > 0 ? `${fullName}{${labels}} ${totals[field]}\n` : "",
   };
 }
 

@@ -1,6 +1,7 @@
 // Adds up a command's requests into the report that `cloudproxy run` prints and writes as JSON.
 import { isError, isMeasured } from "../exchange.js";
 import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
+import { redactMethod } from "../records/redact.js";
 import { detach } from "../text/detach.js";
 import { ModelTally } from "./models.js";
 import type { ModelFigures } from "./models.js";
@@ -110,6 +111,10 @@ export class Summary {
     this.#clientConnections++;
   }
 
+  get calls(): number {
+    return this.#total.calls;
+  }
+
   count(event: ProxyEvent): void {
     this.#events[event] = (this.#events[event] ?? 0) + 1;
   }
@@ -141,7 +146,8 @@ export class Summary {
   /** False if there is no room for its row. */
   #addToRow(exchange: Exchange): boolean {
     const { call, host, method } = exchange;
-    if (call?.operation === undefined) return this.#routes.add(clip(host), clip(call?.route ?? method), exchange);
+    if (call?.operation === undefined)
+      return this.#routes.add(clip(host), clip(call?.route ?? redactMethod(method)), exchange);
     const [service, operation] = [clip(call.service ?? ""), clip(call.operation)];
     let row = this.#operations.get(`${service} ${operation}`);
     if (row === undefined) {

@@ -80,6 +80,10 @@ export class CallTally {
     this.#lastEnd = Math.max(this.#lastEnd, other.#lastEnd);
   }
 
+  get calls(): number {
+    return this.#counts.calls;
+  }
+
   figures(): CallFigures {
     const durations = this.#durations;
     return {

@@ -8,6 +8,7 @@ import { showGroups } from "./panels/groups.js";
 import { showHealth } from "./panels/health.js";
 import { showModels } from "./panels/models.js";
 import { Mirror } from "./mirror.js";
+import { showOpen } from "./panels/open.js";
 import { showFigures, showTimeline } from "./panels/overview.js";
 import { focusRequest, showRequests } from "./panels/requests.js";
 import { followTheme } from "./theme.js";
@@ -28,7 +29,8 @@ function draw(): void {
   const hadFocus = document.activeElement !== document.body;
   const closedRequest = view.request ? undefined : drawn.view.request;
   const quiet = status.totals.requests === 0;
-  byId("welcome").hidden = !quiet;
+  showOpen(status.open, view);
+  byId("welcome").hidden = !quiet || status.open.oldest.length > 0;
   byId("traffic").hidden = quiet;
   showDetails(view);
   if (quiet) return showWelcome(status);

@@ -5,10 +5,12 @@ import type { Delta } from "../../metrics/delta.js";
 import type { RequestRecord } from "../../records/record.js";
 import type { Gauges } from "../../sinks/graphite/reporter.js";
 import type { EngineConfig, Reloadable } from "../engine.js";
+import type { Survey } from "../survey.js";
 
 export type ToWorker =
   | { type: "start"; config: EngineConfig; held: boolean }
   | { type: "collect" }
+  | { type: "survey" }
   | { type: "hold"; active: boolean }
   | { type: "attempts"; attempts: AttemptNews[] }
   | { type: "reload"; next: Reloadable }
@@ -32,4 +34,5 @@ export type ToPrimary =
   | { type: "listening" }
   | { type: "failed"; message: string }
   | { type: "gauges"; gauges: Gauges }
+  | { type: "survey"; survey: Survey }
   | Results;

@@ -13,6 +13,8 @@ import { UserError } from "../../user-error.js";
 import type { Engine, EngineConfig, Reloadable } from "../engine.js";
 import type { ToPrimary, ToWorker, Results } from "./messages.js";
 import type { Outlet } from "../pipeline.js";
+import { aged, joinSurveys, NOTHING_OPEN } from "../survey.js";
+import type { Survey } from "../survey.js";
 
 const log = logger("workers");
 
@@ -24,12 +26,17 @@ const RETRY_MS = 1000;
 const STOP_GRACE_MS = 5000;
 /** A worker that has yet to take this many attempts is told of no more. */
 const MAX_UNTAKEN_ATTEMPTS = 10_000;
+/** A worker that takes longer than this to list its open work is shown with its last list. */
+const SURVEY_MS = 1000;
 
 interface Member {
   worker: Worker;
   state: "forked" | "starting" | "listening";
   gone: Promise<void>;
   untakenAttempts: number;
+  lastSurvey?: { survey: Survey; at: number };
+  /** Set while a survey has been asked for, so that questions do not pile up. */
+  surveying?: { answered: Promise<void>; done(): void } | undefined;
   /** Resolves the `collect` that is waiting for this worker's gauges. */
   answer?: ((gauges?: Gauges) => void) | undefined;
 }
@@ -97,6 +104,17 @@ class Workers implements Engine {
     };
   }
 
+  async survey(): Promise<Survey> {
+    const listening = [...this.#members].filter(({ state }) => state === "listening");
+    await Promise.all(listening.map(askForSurvey));
+    const now = performance.now();
+    return joinSurveys(
+      [...this.#members].map(({ lastSurvey: last, surveying }) =>
+        last === undefined ? NOTHING_OPEN : aged(last.survey, surveying ? now - last.at : 0),
+      ),
+    );
+  }
+
   hold(active: boolean): void {
     this.#held = active;
     this.#sendAll({ type: "hold", active });
@@ -126,6 +144,10 @@ class Workers implements Engine {
     } else if (message.type === "gauges") {
       member.answer?.(message.gauges);
       member.answer = undefined;
+    } else if (message.type === "survey") {
+      member.lastSurvey = { survey: message.survey, at: performance.now() };
+      member.surveying?.done();
+      member.surveying = undefined;
     } else if (message.type === "ready") {
       member.state = "starting";
       const config = { ...this.config, firstConnectionId: member.worker.id * IDS_FOR_A_WORKER + 1 };
@@ -163,6 +185,7 @@ class Workers implements Engine {
   #remove(member: Member): void {
     this.#members.delete(member);
     member.answer?.();
+    member.surveying?.done();
     if (member.state === "listening" && member.worker.process.exitCode !== 0) {
       this.outlet.delta({ texts: [], rows: new Float64Array(), events: new Map([["lost_workers", 1]]) });
     }
@@ -196,6 +219,17 @@ function askForGauges(member: Member): Promise<Gauges | undefined> {
   if (member.answer !== undefined) return Promise.resolve(undefined);
   send(member, { type: "collect" });
   return new Promise((answer) => (member.answer = answer));
+}
+
+function askForSurvey(member: Member): Promise<void> {
+  if (member.surveying === undefined) {
+    send(member, { type: "survey" });
+    let done!: () => void;
+    const answered = new Promise<void>((resolve) => (done = resolve));
+    const late = setTimeout(done, SURVEY_MS);
+    member.surveying = { answered: answered.finally(() => clearTimeout(late)), done };
+  }
+  return member.surveying.answered;
 }
 
 function causeOfEnd({ process }: Worker): string {

@@ -53,6 +53,10 @@ async function handle(message: ToWorker): Promise<void> {
     const gauges = await engine.collect();
     await uplink.flush();
     await sendToPrimary({ type: "gauges", gauges });
+  } else if (message.type === "survey") {
+    const survey = await engine.survey();
+    await uplink.flush();
+    await sendToPrimary({ type: "survey", survey });
   }
 }
 

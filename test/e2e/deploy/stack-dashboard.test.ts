@@ -1,5 +1,6 @@
 // Every query of the Grafana dashboard, against graphite-web over what two proxies sent to Carbon.
 import fs from "node:fs";
+import net from "node:net";
 import path from "node:path";
 import { expect, test, vi } from "vitest";
 import { DOCKER, startCarbon, startGraphiteWeb } from "../../support/servers/carbon.js";
@@ -56,6 +57,13 @@ describeWith(["carbon-cache", "graphite-manage"], "the Grafana dashboard", () =>
       logged.push(...(await proxy.requests(requests.length)));
       await proxy.stop();
     }
+    // Real calls would have to stay open for a whole interval to be sure of a point.
+    const now = Math.floor(Date.now() / 1000);
+    const gauges = { open_requests: 3, open_tunnels: 1, oldest_open_request_ms: 60_000 };
+    const lines = Object.entries(gauges).map(
+      ([name, n]) => `cloudproxy.idle.etl.localhost_${port}.${name} ${n} ${now}\n`,
+    );
+    net.connect(carbon.port, "127.0.0.1").end(lines.join("")).resume();
     const get = await startGraphiteWeb([carbon]);
     const from = Math.floor(logged[0].startedAt / 1000) - 60;
     const render = (target, chosen) => get("/render", { target: fillIn(target, chosen), from, format: "json" });
@@ -92,6 +100,8 @@ describeWith(["carbon-cache", "graphite-manage"], "the Grafana dashboard", () =>
       "Body bytes so far": ["lastNotNull", { requests: 12, responses: 30 }],
       "Connection reuse": ["lastNotNull", { requests: 6, connections: 6 }],
       "Connection set-up": ["max", each(["dns", "connect", "tls"], (phase) => peak(`.${phase}_ms.mean`))],
+      "Open calls": ["max", { requests: peak(`${port}.open_requests`), tunnels: 1 }],
+      "Oldest open call": ["max", { age: peak(`${port}.oldest_open_request_ms`) }],
       "Proxy: open connections": ["lastNotNull", { open: 0 }],
       "Proxy: event-loop delay": ["max", { delay: peak(".event_loop_delay_ms") }],
       "Proxy: Graphite lines": ["max", { buffered: 0, dropped: 0 }],

@@ -97,6 +97,7 @@ function facts(request: Details): [string, Child][] {
   return [
     ["Tracking id", trackingId && element("a", { href: waterfall, title: "Show its waterfall" }, trackingId)],
     ["Started", `${day(startedAt)} ${preciseClock(startedAt)}`],
+    ["Cut short in phase", request.phase],
     ["Region", request.region],
     ["Provider's error", request.providerError],
     ["Request id", request.requestId],

@@ -1,0 +1,94 @@
+// A look at all the work that is open, for the gauges, the dashboard and the progress line.
+import type { Call, Exchange, OpenWork, Tunnel } from "../exchange.js";
+import { MISSING_ID, toLabel } from "../metrics/names.js";
+import type { OpenSeries, Registry } from "../metrics/registry.js";
+import { MAX_LISTED } from "../records/open.js";
+import type { OpenList } from "../records/open.js";
+import { isIdentified, toOpenRecord } from "../records/open-record.js";
+
+export interface Survey extends OpenList {
+  series: OpenSeries[];
+}
+
+export const NOTHING_OPEN: Survey = { requests: 0, tunnels: 0, oldest: [], series: [] };
+
+/** A request whose tracking id is not known yet gets a series only after this. Most never need one. */
+const UNIDENTIFIED_MS = 1000;
+/** A viewer's survey is reused for this many times as long as it took, but no longer than the limit. */
+const REUSE = { factor: 20, limitMs: 1000 };
+
+export function surveyOf({ requests, tunnels }: OpenWork, nameCall: (exchange: Exchange) => Call): Survey {
+  const series = new Map<string, OpenSeries>();
+  const seriesOf = ({ trackingId = MISSING_ID, host }: Exchange | Tunnel): OpenSeries => {
+    const key = `${host.length} ${host}${trackingId}`;
+    let found = series.get(key);
+    if (found === undefined) {
+      series.set(key, (found = { id: toLabel(trackingId), host: toLabel(host), requests: 0, tunnels: 0, oldestMs: 0 }));
+    }
+    return found;
+  };
+  for (const tunnel of tunnels) seriesOf(tunnel).tunnels++;
+  for (const request of requests) {
+    if (!isIdentified(request) && request.durationMs < UNIDENTIFIED_MS) continue;
+    const open = seriesOf(request);
+    open.requests++;
+    open.oldestMs = Math.max(open.oldestMs, request.durationMs);
+  }
+  const named = oldestOf(requests).map((request) => ({ ...request, call: nameCall(request) }));
+  return {
+    requests: requests.length,
+    tunnels: tunnels.length,
+    oldest: [...named, ...oldestOf(tunnels)].map(toOpenRecord),
+    series: [...series.values()],
+  };
+}
+
+/** The workers' surveys as one. A series may be in it several times. */
+export function joinSurveys(surveys: Survey[]): Survey {
+  const listed = surveys.flatMap(({ oldest }) => oldest);
+  return {
+    requests: surveys.reduce((sum, { requests }) => sum + requests, 0),
+    tunnels: surveys.reduce((sum, { tunnels }) => sum + tunnels, 0),
+    oldest: [true, false].flatMap((wanted) => oldestOf(listed.filter(({ kind }) => (kind === "request") === wanted))),
+    series: surveys.flatMap(({ series }) => series),
+  };
+}
+
+/** An old survey, as it would be if nothing had moved since. */
+export function aged(survey: Survey, ms: number): Survey {
+  if (ms === 0) return survey;
+  return {
+    ...survey,
+    oldest: survey.oldest.map((record) => ({ ...record, ageMs: record.ageMs + ms })),
+    series: survey.series.map((open) => ({ ...open, oldestMs: open.oldestMs + ms })),
+  };
+}
+
+/** Sets the gauges of the series and of the proxy. */
+export function recordSurvey({ requests, tunnels, oldest: [first], series }: Survey, registry: Registry): void {
+  registry.setOpen(series);
+  registry.setOwn({
+    open_requests: requests,
+    oldest_open_request_ms: first?.kind === "request" ? first.ageMs : 0,
+    open_tunnels: tunnels,
+  });
+}
+
+function oldestOf<Work extends { startedAt: number }>(all: Work[]): Work[] {
+  return all.toSorted((a, b) => a.startedAt - b.startedAt).slice(0, MAX_LISTED);
+}
+
+/** A survey passes over every connection, so however many viewers ask, they get a small share of the time. */
+export function rationed(survey: () => Promise<Survey>): () => Promise<Survey> {
+  let latest: Promise<Survey> | undefined;
+  let staleAt = 0;
+  return () => {
+    const startedAt = performance.now();
+    if (latest !== undefined && startedAt < staleAt) return latest;
+    staleAt = Infinity;
+    return (latest = survey().finally(() => {
+      const endedAt = performance.now();
+      staleAt = endedAt + Math.min((endedAt - startedAt) * REUSE.factor, REUSE.limitMs);
+    }));
+  };
+}
