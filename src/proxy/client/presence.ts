@@ -21,15 +21,15 @@ export interface Client {
 /** Sends nothing. A client on another machine shows as gone only once TCP keep-alive has met a reset. */
 export async function presenceOf({ client, tcp, clientAddress }: Client): Promise<Presence> {
   const { localPort, remotePort } = tcp;
-  if (client.readableEnded && client.writableLength === 0 && !(await acceptsWrites(client))) return "gone";
+  if (client.readableEnded && client.writableLength === 0 && !(await acceptsWrites(client, tcp))) return "gone";
   return isThisHost(clientAddress) ? presenceIn(await readSocketTable(), localPort, remotePort) : "unknown";
 }
 
 /** For a client that has just been sent bytes: a closed socket answers them with a reset. */
-export async function tookBytes({ client, clientAddress }: Client): Promise<boolean> {
-  if (!(await acceptsWrites(client))) return false;
+export async function tookBytes({ client, tcp, clientAddress }: Client): Promise<boolean> {
+  if (!(await acceptsWrites(client, tcp))) return false;
   await (isThisHost(clientAddress) ? nextTurn() : sleep(ROUND_TRIP_MS));
-  return acceptsWrites(client);
+  return acceptsWrites(client, tcp);
 }
 
 /** Looks for the other end of our connection among this machine's sockets. */

@@ -1,5 +1,6 @@
 // Faults of a connection for which Node emits no event, so that the proxy has to ask.
 import type net from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 
 /** TLS bytes from a client that yield no clear text. A handshake and a whole record are far less. */
 const MAX_UNDECRYPTED_BYTES = 256 * 1024;
@@ -13,8 +14,16 @@ export function hasLostPeer(socket: net.Socket): boolean {
  * False if the connection has been reset. Node stops reading at the end of the stream, and so misses a later reset; an
  * empty write meets it, and sends nothing. Resolves once the writes before it have left.
  */
-export function acceptsWrites(socket: net.Socket): Promise<boolean> {
-  if (!socket.writable) return Promise.resolve(socket.writableEnded && !socket.errored);
+export async function acceptsWrites(socket: net.Socket, tcp: net.Socket): Promise<boolean> {
+  if (!socket.writable) return socket.writableEnded && !socket.errored;
+  if (!(await writeNothing(socket))) return false;
+  if (socket === tcp) return true;
+  // TLS drops the error of an empty write, so the socket under it is asked, once TLS has no write under way there.
+  await nextTurn();
+  return socket.writable && socket.writableLength === 0 ? writeNothing(tcp) : !socket.errored;
+}
+
+function writeNothing(socket: net.Socket): Promise<boolean> {
   return new Promise((resolve) => socket.write(Buffer.alloc(0), (error) => resolve(!error)));
 }
 

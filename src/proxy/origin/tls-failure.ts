@@ -16,17 +16,21 @@ const EXPLANATIONS: Partial<Record<MissedReason, string>> = {
  * `code` is Node's for the failed verification. A certificate that came alone may be from a private root or lack its
  * intermediate. Only one that says where to fetch its issuer, as those of public CAs do, is known to be the second.
  */
-export function distrustReason(code: string, namesIssuerUrl: boolean): MissedReason {
+export function distrustReason(
+  code: string,
+  { alone, namesIssuerUrl }: { alone: boolean; namesIssuerUrl: boolean },
+): MissedReason {
   if (code.includes("ALTNAME")) return "wrong_name";
   if (/EXPIRED|NOT_YET_VALID/.test(code)) return "expired";
-  if (code !== "UNABLE_TO_VERIFY_LEAF_SIGNATURE") return "untrusted";
+  if (!alone || !/^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/.test(code)) return "untrusted";
   return namesIssuerUrl ? "missing_intermediate" : "unknown_issuer";
 }
 
 export function untrusted(name: string, secure: tls.TLSSocket): FailureError {
   const code = String(secure.authorizationError);
-  const { infoAccess, subjectaltname = "none" } = secure.getPeerCertificate();
-  const reason = distrustReason(code, infoAccess?.["CA Issuers - URI"] !== undefined);
+  const { infoAccess, issuerCertificate, subjectaltname = "none" } = secure.getPeerCertificate(true);
+  const namesIssuerUrl = infoAccess?.["CA Issuers - URI"] !== undefined;
+  const reason = distrustReason(code, { alone: issuerCertificate === undefined, namesIssuerUrl });
   const detail =
     reason === "wrong_name"
       ? `the name is not in its altnames: ${subjectaltname.slice(0, 200)}`

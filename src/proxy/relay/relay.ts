@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import type { Counted, Exchange, Failure, OpenWork, Tunnel } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Observer } from "../../observe/observer.js";
+import { redactHost, redactMethod } from "../../records/redact.js";
 import { failureAnswer, toHttp1 } from "../client/answers.js";
 import { now, wallClock } from "../clock.js";
 import type { Activity, Connection } from "../connection.js";
@@ -285,11 +286,7 @@ export class Relay implements Activity {
     this.#exchanges++;
     if (this.#standingIn !== undefined) exchange.failure = this.#standingIn;
     if (exchange.failure === undefined) this.#noteAnswer();
-    log
-      .v(3)
-      ?.info(
-        `conn=${exchange.connectionId} ${exchange.method} ${exchange.host} ${exchange.failure?.code ?? exchange.status}`,
-      );
+    log.v(3)?.info(`conn=${exchange.connectionId} ${outline(exchange)}`);
     this.#connection.context.reports.exchange(exchange);
   }
 
@@ -325,4 +322,8 @@ export class Relay implements Activity {
       counted: this.#tunnelCounted,
     };
   }
+}
+
+function outline({ method, host, failure, status }: Exchange): string {
+  return `${redactMethod(method)} ${redactHost(host)} ${failure?.code ?? status}`;
 }

@@ -30,7 +30,7 @@ const script = fc.record({
 async function play({ protocol, delays, fault, leaves, halfCloses }, proxy, id) {
   const seen = {};
   const clock = () => performance.timeOrigin + performance.now();
-  let [originTcp, clientTcp] = [];
+  let originTcp, originSocket, clientTcp;
   const ended = {};
   ended.promise = new Promise((resolve) => (ended.resolve = resolve));
   const end = (outcome) => ended.resolve({ outcome, endedAt: clock(), ...seen });
@@ -51,9 +51,12 @@ async function play({ protocol, delays, fault, leaves, halfCloses }, proxy, id) 
     // So much of the call passed with the proxy between both ends, whatever the machine's speed.
     seen.atLeastMs = (seen.atLeastMs ?? 0) + clock() - reachedAt;
     if (leaving) {
+      const told = new Promise((resolve) => originSocket.resume().on("end", resolve).on("close", resolve));
+      seen.toldAt = told.then(clock);
       leave(leaves?.how);
-      // An origin that did not notice answers all the same, and late.
-      await sleep(hangs ? 0 : 400);
+      // An origin that takes no notice answers all the same, and late.
+      await told;
+      await sleep(hangs ? 0 : 30);
       return !hangs && stage !== "handshake";
     }
     if (fault?.at !== stage) return true;
@@ -82,21 +85,21 @@ async function play({ protocol, delays, fault, leaves, halfCloses }, proxy, id) 
       () => stream.destroyed || stream.end("body"),
     );
   });
+  const secure = tls.createServer({ ...localhost, ALPNProtocols: ["h2", "http/1.1"] }, (socket) => {
+    originSocket = socket;
+    return protocol === "h2" ? h2.emit("connection", socket) : serveHttp1(socket);
+  });
   const server = net.createServer({ allowHalfOpen: true }, async (tcp) => {
-    originTcp = tcp.on("error", () => {});
+    originSocket = originTcp = tcp.on("error", () => {});
     if (protocol === "plain") return serveHttp1(tcp);
     await once(tcp, "readable");
-    if (!(await reach("handshake"))) return;
-    const secure = new tls.TLSSocket(tcp, { isServer: true, ...localhost, ALPNProtocols: ["h2", "http/1.1"] });
-    secure
-      .on("error", () => {})
-      .on("secure", () => (protocol === "h2" ? h2.emit("connection", secure) : serveHttp1(secure)));
+    if (await reach("handshake")) secure.emit("connection", tcp);
   });
   const port = await listen(server);
 
   const startedAt = clock();
   const tracking = `x-dasein-id: ${id}\r\n`;
-  const options = { allowHalfOpen: true, headers: tracking };
+  const options = { allowHalfOpen: protocol !== "h2", headers: tracking };
   clientTcp = protocol === "plain" ? proxy.dial(options) : await proxy.connect(`localhost:${port}`, options);
   const ALPNProtocols = [protocol === "h2" ? "h2" : "http/1.1"];
   const socket =

@@ -47,7 +47,8 @@ test("a failed handshake, a late TLS alert and the idle limit get no answer eith
   const silent = await rawOrigin(() => {});
   expect(await outcomeOf(await proxy.tls(silent.port), head("GET /", silent.port))).toBe("ECONNRESET");
   const picky = await rawOrigin((socket) => socket.end(ok("")), { requestCert: true, ca: originCa.cert });
-  expect(await outcomeOf(await proxy.tls(picky.port), head("GET /", picky.port))).toBe("ECONNRESET");
+  // This reset comes right behind the session tickets, where libuv may report it as an end.
+  expect(await outcomeOf(await proxy.tls(picky.port), head("GET /", picky.port))).toBeOneOf(["ECONNRESET", undefined]);
   const errors = (await proxy.requests(3)).map(({ error, status }) => `${error} ${status}`);
   expect(errors).toEqual(["origin_tls 0", "origin_timeout 0", "origin_tls 0"]);
 });

@@ -6,7 +6,8 @@ import tls from "node:tls";
 import { expect, test } from "vitest";
 import { encodeAlpn } from "../../../src/proxy/node/alpn.js";
 import { keepReadingAfterWriteError } from "../../../src/proxy/node/early-answer.js";
-import { DecryptionWatch, hasLostPeer } from "../../../src/proxy/node/silent-faults.js";
+import { watchCertificateRequest } from "../../../src/proxy/node/origin-checks.js";
+import { acceptsWrites, DecryptionWatch, hasLostPeer } from "../../../src/proxy/node/silent-faults.js";
 import { destroyAll, reset } from "../../../src/proxy/node/teardown.js";
 import { localhost } from "../../support/certificates.js";
 import { listen, record } from "../../support/servers/origins.js";
@@ -64,6 +65,28 @@ test("a socket is reset, or closed if its shutdown is under way", async () => {
   const ending = await pair();
   reset(ending.ours.end("last"), ending.ours);
   await once(ending.ours, "close");
+});
+
+test("an empty write meets a reset that came after the end of the stream, under TLS too", async () => {
+  const { ours, tcp, theirs } = await securePair();
+  await once(theirs, "session");
+  theirs.destroy();
+  await once(ours, "end");
+  expect(await acceptsWrites(ours, tcp)).toBe(true);
+  ours.write("answer");
+  await until(async () => !(await acceptsWrites(ours, tcp)), "the reset");
+});
+
+test("only an origin's request for a certificate gives a client shared signature algorithms", async () => {
+  for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
+    for (const requestCert of [false, true]) {
+      const port = await listen(tls.createServer({ ...localhost, maxVersion, requestCert, rejectUnauthorized: false }));
+      const secure = tls.connect({ port, host: "127.0.0.1", rejectUnauthorized: false }).on("error", () => {});
+      const asked = watchCertificateRequest(secure);
+      await once(secure, "secureConnect");
+      expect([maxVersion, asked()]).toEqual([maxVersion, requestCert]);
+    }
+  }
 });
 
 test("a TLS socket is destroyed before the socket under it", async () => {
