@@ -30,7 +30,7 @@ const script = fc.record({
 async function play({ protocol, delays, fault, leaves, halfCloses }, proxy, id) {
   const seen = {};
   const clock = () => performance.timeOrigin + performance.now();
-  let originTcp, originSocket, clientTcp;
+  let originTcp, originSocket;
   const ended = {};
   ended.promise = new Promise((resolve) => (ended.resolve = resolve));
   const end = (outcome) => ended.resolve({ outcome, endedAt: clock(), ...seen });
@@ -100,7 +100,7 @@ async function play({ protocol, delays, fault, leaves, halfCloses }, proxy, id) 
   const startedAt = clock();
   const tracking = `x-dasein-id: ${id}\r\n`;
   const options = { allowHalfOpen: protocol !== "h2", headers: tracking };
-  clientTcp = protocol === "plain" ? proxy.dial(options) : await proxy.connect(`localhost:${port}`, options);
+  const clientTcp = protocol === "plain" ? proxy.dial(options) : await proxy.connect(`localhost:${port}`, options);
   const ALPNProtocols = [protocol === "h2" ? "h2" : "http/1.1"];
   const socket =
     protocol === "plain"
@@ -144,11 +144,9 @@ test.runIf(process.platform === "linux")("the proxy agrees with the client about
     const [line, ...more] = await ours();
     expect(more).toEqual([]);
     expect([line.error?.split("_")[0] ?? "answered", line.status]).toEqual([view.outcome, view.status ?? 0]);
-    // The bounds come from the order of events. A leaving client's last word is read a moment after it is sent.
+    // The bounds come from the order of events. The proxy learns that a client has left before the origin does.
     expect(line.durationMs).toBeGreaterThanOrEqual(view.atLeastMs - 2);
-    expect(line.durationMs).toBeLessThanOrEqual(
-      view.endedAt - view.startedAt + (view.outcome === "answered" ? 2 : 350),
-    );
+    expect(line.durationMs).toBeLessThanOrEqual(((await view.toldAt) ?? view.endedAt) - view.startedAt + 2);
   };
   const batch = fc.array(script, { minLength: 4, maxLength: 4 });
   await fc.assert(
