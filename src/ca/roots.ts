@@ -9,7 +9,7 @@ import { isCertificate, parseCertificate, pemBlocks, readCertificateFile, toPem 
 
 const log = logger("ca");
 
-const BUNDLES = [
+export const BUNDLES: readonly string[] = [
   "/etc/ssl/certs/ca-certificates.crt", // Debian, Ubuntu, Alpine, Arch
   "/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem", // Fedora, RHEL
   "/etc/pki/tls/certs/ca-bundle.crt", // Amazon Linux, older RHEL

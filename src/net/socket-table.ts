@@ -1,32 +1,51 @@
-// Linux's list of the TCP sockets in a network namespace (proc_net(5)).
+// Linux's lists of the sockets in a network namespace (proc_net(5)).
 import fs from "node:fs/promises";
+import os from "node:os";
+import { canonicalHost } from "./address.js";
 
 export interface SocketRow {
+  /** In the kernel's spelling, which `addressIn` reads. Most rows are never looked at that closely. */
+  localHex: string;
   localPort: number;
+  remoteHex: string;
+  /** Zero for a socket that listens. */
   remotePort: number;
   /** Zero once no process holds the socket. */
   inode: number;
 }
 
-const ROW = /^ *\d+: \w+:(\w{4}) \w+:(\w{4})(?: +\S+){6} +(\d+)/gm;
+const ROW = /^ *\d+: (\w+):(\w{4}) (\w+):(\w{4})(?: +\S+){6} +(\d+)/gm;
 
-/** The read under way, and the one that waits behind it for all who asked meanwhile. */
-let reading: Promise<unknown> = Promise.resolve();
-let next: Promise<SocketRow[]> | undefined;
+/** For each table: the read under way, and the one that waits behind it for all who asked meanwhile. */
+const reads = new Map<string, { reading: Promise<unknown>; next: Promise<SocketRow[]> | undefined }>();
 
-/** Read after this call, off the event loop, and never more than once at a time. Empty on other systems. */
-export function readSocketTable(): Promise<SocketRow[]> {
-  next ??= reading.then(async () => {
-    next = undefined;
+/**
+ * The table of the namespace that a process is in. It is read after this call, off the event loop, and never more than
+ * once at a time. Empty on other systems.
+ */
+export function readSocketTable(pid: number | "self" = "self", protocol: "tcp" | "udp" = "tcp"): Promise<SocketRow[]> {
+  const file = `/proc/${pid}/net/${protocol}`;
+  const read = reads.get(file) ?? { reading: Promise.resolve(), next: undefined };
+  reads.set(file, read);
+  read.next ??= read.reading.then(async () => {
+    read.next = undefined;
     const rows: SocketRow[] = [];
-    for (const name of ["tcp", "tcp6"]) {
-      const text = await fs.readFile(`/proc/self/net/${name}`, "latin1").catch(() => "");
-      for (const [, local, remote, inode] of text.matchAll(ROW)) {
-        rows.push({ localPort: parseInt(local!, 16), remotePort: parseInt(remote!, 16), inode: Number(inode) });
+    for (const name of [file, `${file}6`]) {
+      const text = await fs.readFile(name, "latin1").catch(() => "");
+      for (const [, localHex, local, remoteHex, remote, inode] of text.matchAll(ROW)) {
+        const [localPort, remotePort] = [parseInt(local!, 16), parseInt(remote!, 16)];
+        rows.push({ localHex: localHex!, localPort, remoteHex: remoteHex!, remotePort, inode: Number(inode) });
       }
     }
     return rows;
   });
-  reading = next;
-  return next;
+  read.reading = read.next;
+  return read.next;
+}
+
+/** The kernel prints each four bytes of an address as a number in the machine's own byte order. */
+export function addressIn(hex: string): string {
+  const bytes = Buffer.from(hex, "hex");
+  if (os.endianness() === "LE") bytes.swap32();
+  return bytes.length === 4 ? bytes.join(".") : canonicalHost(bytes.toString("hex").replace(/(.{4})(?!$)/g, "$1:"))!;
 }

@@ -60,7 +60,7 @@ function storesIn(options: string): Store[] {
   return [...files].map((file) => ({ file, password: last.get(`${STORE}Password`), type: last.get(`${STORE}Type`) }));
 }
 
-function jdkStores(env: NodeJS.ProcessEnv, [program = ""]: string[]): string[] {
+export function jdkStores(env: NodeJS.ProcessEnv, [program = ""]: string[]): string[] {
   const java = findProgram(path.basename(program) === "java" ? program : "java", env);
   const homes = [env.JAVA_HOME, java && path.join(fs.realpathSync(java), "../..")];
   const places = ["lib/security", "jre/lib/security"].flatMap((folder) => [
