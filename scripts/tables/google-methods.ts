@@ -11,6 +11,8 @@ export interface Method {
   httpMethod: string;
   /** With `*` and `**` for ids, such as `/v1/projects/*` and `/v1/operations/**:cancel`. */
   path: string;
+  /** The package does not tell the form of the resource's path, so `**` stands for all of it. */
+  formless: boolean;
 }
 
 const METHOD =
@@ -67,6 +69,7 @@ function methodsIn(code: string, types: string): Method[] {
       name: name!,
       httpMethod: httpMethod!,
       path: pathOf(base! + template!, comments.get(`${owner}.${name}`) ?? ""),
+      formless: template!.includes("{+") && !comments.get(`${owner}.${name}`)?.includes("@example"),
     })),
   );
 }
@@ -103,7 +106,9 @@ export function goMethods(spec: string): Method[] {
       const { id = "", httpMethod, flatPath, path: template } = JSON.parse(json) as Discovery;
       const [name = "", resource] = id.split(".").slice(1).reverse();
       const tail = flatPath ?? template;
-      return tail === undefined ? [] : { host, resource, name, httpMethod, path: pathOf(base + tail, "") };
+      return tail === undefined
+        ? []
+        : { host, resource, name, httpMethod, path: pathOf(base + tail, ""), formless: false };
     });
   });
 }

@@ -15,6 +15,8 @@ const GEMINI_WORDS = [
   "interactions",
   "uploadToFileSearchStore",
 ];
+/** From retired versions of App Engine, Campaign Manager and Speech, whose calls version 1.0 named. */
+const RETIRED_WORDS = ["asyncrecognize", "directorySiteContacts", "landingPages", "modules", "syncrecognize"];
 
 interface Route {
   api: string;
@@ -22,6 +24,7 @@ interface Route {
   /** With the custom verb, as in `POST:publish`. */
   method: string;
   segments: string[];
+  formless: boolean;
 }
 
 const sample = (segments: string[]): string[] =>
@@ -45,7 +48,7 @@ function toRoute(method: Method): Route {
   const [, path = "", verb = ""] = /^(.*?)(:\w+)?$/.exec(method.path)!;
   const segments = path.split("/").filter((segment) => segment !== "");
   const api = method.host === "www.googleapis.com" ? segments[0]! : method.host.split(".")[0]!;
-  return { api, name: nameOf(api, method), method: method.httpMethod + verb, segments };
+  return { api, name: nameOf(api, method), method: method.httpMethod + verb, segments, formless: method.formless };
 }
 
 const lineOf = ({ name, method }: Route, segments: string[]): string => `${name} ${method} /${segments.join("/")}`;
@@ -94,14 +97,18 @@ export function googleTable(packages: string[], goClient: string, gemini: string
   const fromGo = routesOf(goMethods(goClient)).filter((route) => !known.has(route.api));
   const goSource = `${goClient}, for: ${[...new Set(fromGo.map((route) => route.api))].join(" ")}`;
   const routes = [...fromNode, ...fromGo];
-  const apis = groupBy(routes, (route) => route.api);
-  // src/cloud/google/storage.ts tells more than the reference does, such as a download from a read of metadata.
-  apis.delete("storage");
+  // A route that any path fits would be a guess.
+  const apis = groupBy(
+    routes.filter((route) => !route.formless),
+    (route) => route.api,
+  );
   const words = routes.flatMap(({ name, method, segments }) => [...name.split("."), method.split(":")[1], ...segments]);
   const sections = new Map([...apis].map(([api, all]) => [api, linesOf(all)]));
   sections.set(
     "(words)",
-    [...words, ...geminiWords(gemini)].filter((word): word is string => /^[a-z][A-Za-z0-9]*$/.test(word ?? "")),
+    [...words, ...geminiWords(gemini), ...RETIRED_WORDS].filter((word): word is string =>
+      /^[a-z][A-Za-z0-9]*$/.test(word ?? ""),
+    ),
   );
   return { sources: [...packages, gemini, goSource], sections };
 }

@@ -13,6 +13,7 @@ describe("Cloud Storage", () => {
     ["PUT /upload/storage/v1/b/b/o?uploadType=resumable&upload_id=u", "objects.uploadChunk"],
     ["POST /upload/storage/v1/b/b/o?uploadType=resumable&upload_id=u", "objects.uploadChunk"],
     ["POST /storage/v1/b/b/o/o/rewriteTo/b/c/o/p", "objects.rewrite"],
+    ["POST /storage/v1/b/b/anywhereCaches/c/resume", "anywhereCaches.resume"],
     ["POST /storage/v1/b/b/o/o/novelty", "Unknown"],
   ])("%s is %s at any host", (line, operation) => {
     for (const host of ["storage.googleapis.com", "www.googleapis.com", "localhost:4443"]) {
@@ -75,6 +76,7 @@ describe("JSON APIs", () => {
       "generativelanguage models.streamGenerateContent",
     ],
     ["GET compute-mine.p/compute/v1/projects/p/zones/z/disks", "compute disks.list"],
+    ["GET healthcare/v1/novelties/n", "healthcare Unknown"],
     ["GET example/v1/projects/p/topics/t", "example topics.get"],
     ["GET example/v1/images/family/webserver", "example Unknown"],
     ["GET example/v1/odd/alice/things", "example Unknown"],

@@ -11,7 +11,7 @@ const FIRESTORE_DOCUMENTS = /^\/\w+\/projects\/[^/]+\/databases\/[^/]+\/document
 
 const isKnownWord = (word: string): boolean => wordsOf("(words)")?.has(word) ?? false;
 
-function fromTable(request: Request, api: string, path: string): string | undefined {
+export function fromTable(request: Request, api: string, path: string): string | undefined {
   const table = tableFor(api);
   if (table === undefined) return undefined;
   // The pieces of a resumable upload are PUT to the URL that began it.

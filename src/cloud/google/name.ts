@@ -3,7 +3,7 @@ import { detach } from "../../text/detach.js";
 import type { Api } from "../api.js";
 import { type Name, parameter, type Request, segmentsOf, UNKNOWN } from "../request.js";
 import { accept } from "../text.js";
-import { methodOf } from "./methods.js";
+import { fromTable, methodOf } from "./methods.js";
 import { versionIndex } from "./resource-path.js";
 import { jsonStorageOperation, xmlStorageOperation } from "./storage.js";
 
@@ -71,7 +71,7 @@ function nameJsonCall(request: Request, endpoint: GoogleEndpoint | undefined): N
   }
   if (api === "oauth2" && /^\/(?:token|tokeninfo|revoke)$/.test(path))
     return named(api, detach(path.slice(1)), undefined);
-  const operation = api === undefined ? undefined : methodOf(request, api, segments);
+  const operation = api === undefined ? undefined : fromTable(request, api, path);
   return operation === undefined ? undefined : { ...named(api, operation, endpoint?.region), withoutRoute: false };
 }
 
@@ -85,7 +85,10 @@ function nameGoogleCall(request: Request, endpoint: GoogleEndpoint | undefined):
   if (isStorage && endpoint.bucketInHost) return named("storage", xmlStorageOperation(request, true), endpoint.region);
   const prefix = path.includes("/storage/v1") ? JSON_STORAGE.exec(path)?.[0] : undefined;
   if (prefix !== undefined) {
-    return named("storage", jsonStorageOperation(request, path.slice(prefix.length)), endpoint?.region);
+    // storage.ts tells more than the generated table does, such as a download from a read of metadata.
+    const rest = path.slice(prefix.length);
+    const operation = jsonStorageOperation(request, rest) ?? fromTable(request, "storage", `/storage/v1${rest}`);
+    return named("storage", operation, endpoint?.region);
   }
   if (isStorage && !/^\/batch(?:\/storage\/v1)?$/.test(path)) {
     return named("storage", xmlStorageOperation(request, false), endpoint.region);
