@@ -57,8 +57,8 @@ export class Guard {
   }
 
   /** Before DNS: refuses a name that is denied whatever its address. Whatever goes on must still pass `judge`. */
-  judgeName(visit: Visit): Refusal | undefined {
-    if (toIp(visit.host) !== undefined) return this.judge(visit, undefined);
+  checkName(visit: Visit): Refusal | undefined {
+    if (toIp(visit.host) !== undefined) return this.check(visit, undefined);
     if (this.#allowsAll) return undefined;
     const applies = conditionsOf(visit);
     const denial = this.#denial([visit.host], applies);
@@ -71,7 +71,7 @@ export class Guard {
   }
 
   /** `address` is the one to be dialled, in any spelling; undefined behind a parent proxy. */
-  judge(visit: Visit, address: string | undefined): Refusal | undefined {
+  check(visit: Visit, address: string | undefined): Refusal | undefined {
     const local = isLoopback(visit.clientAddress);
     if (local && this.#allowsAll) return undefined;
     const dialled = address === undefined ? undefined : parseIp(address);

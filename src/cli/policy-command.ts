@@ -87,7 +87,7 @@ async function check({ values, words }: Parsed<typeof CHECK_FLAGS>): Promise<num
   }
   const guard = new Guard(rules);
   // If the policy denies the name, DNS is not queried, as in the proxy.
-  const addresses = guard.judgeName(visit)?.enforced ? [values.ip] : await addressesOf(visit.host, values);
+  const addresses = guard.checkName(visit)?.enforced ? [values.ip] : await addressesOf(visit.host, values);
   const passes = addresses.map((address) => printVerdict(guard, visit, address));
   return passes.includes(true) ? 0 : DENIED;
 }
@@ -128,8 +128,8 @@ async function addressesOf(host: string, values: Values<typeof CHECK_FLAGS>): Pr
 
 /** Returns whether the connection would go ahead. */
 function printVerdict(guard: Guard, visit: Visit, address: string | undefined): boolean {
-  const early = guard.judgeName(visit);
-  const refusal = early?.enforced ? early : guard.judge(visit, address);
+  const early = guard.checkName(visit);
+  const refusal = early?.enforced ? early : guard.check(visit, address);
   let verdict = "allow";
   if (refusal !== undefined) verdict = refusal.enforced ? "deny" : "report";
   const destination =

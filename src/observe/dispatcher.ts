@@ -1,6 +1,6 @@
 // Hands a connection's bytes to the observer of its protocol, and keeps the promises of `Observer` for all of them.
 import type { Exchange, Failure, Setup } from "../exchange.js";
-import { type Carried, Carrier } from "./carrier.js";
+import { type TunnelBytes, TunnelCounter } from "./tunnel-counter.js";
 import { Http1Observer } from "./http1/observer.js";
 import { Http2Observer } from "./http2/observer.js";
 import type { ObservedConnection } from "./observed-connection.js";
@@ -45,8 +45,8 @@ class Dispatcher implements Observer, ObservedConnection {
     return this.stopped ? [] : (this.#protocol?.open(nowMs) ?? []);
   }
 
-  carried(): Carried | undefined {
-    return this.#sniffer?.suggestsOpaque ? this.#opaque(this.#sniffer) : this.#protocol?.carried();
+  tunnelBytes(): TunnelBytes | undefined {
+    return this.#sniffer?.suggestsOpaque ? this.#opaque(this.#sniffer) : this.#protocol?.tunnelBytes();
   }
 
   fromClient(chunk: Buffer, nowMs: number): void {
@@ -107,14 +107,14 @@ class Dispatcher implements Observer, ObservedConnection {
     if (verdict === undefined) return;
     this.#sniffer = undefined;
     if (verdict === "opaque") {
-      this.#protocol = new Carrier(this.#opaque(sniffer));
+      this.#protocol = new TunnelCounter(this.#opaque(sniffer));
       return;
     }
     this.#protocol = verdict === "http1" ? new Http1Observer(this) : new Http2Observer(this);
     sniffer.replay(this);
   }
 
-  #opaque(sniffer: Sniffer): Carried {
+  #opaque(sniffer: Sniffer): TunnelBytes {
     const { authority: host, defaultTrackingId: trackingId, setup } = this.context;
     const { sentBytes, receivedBytes } = sniffer;
     return { kind: "opaque", host, trackingId, sentBytes, receivedBytes, setup };

@@ -49,5 +49,5 @@ export interface Observer {
   /** False once the connection is upgraded, is not HTTP or was given up on: `pending` then says nothing of its activity. */
   readonly following: boolean;
   /** What has been carried outside of HTTP so far, if the connection was upgraded or never was HTTP. */
-  carried(): Pick<Tunnel, "kind" | "host" | "trackingId" | "sentBytes" | "receivedBytes" | "setup"> | undefined;
+  tunnelBytes(): Pick<Tunnel, "kind" | "host" | "trackingId" | "sentBytes" | "receivedBytes" | "setup"> | undefined;
 }

@@ -80,10 +80,10 @@ test("the guard agrees with the documented steps, and refuses early only what no
     const verdicts = ADDRESSES.map((address) => {
       const first = rules.find((each) => matches(each, host) || matches(each, address));
       const allowed = (first?.allow ?? fallback) && !isDenied(host) && !isDenied(address);
-      expect(guard.judge(visit, address) === undefined).toBe(allowed);
+      expect(guard.check(visit, address) === undefined).toBe(allowed);
       return allowed;
     });
-    if (verdicts.includes(true)) expect(guard.judgeName(visit)).toBeUndefined();
+    if (verdicts.includes(true)) expect(guard.checkName(visit)).toBeUndefined();
   });
   fc.assert(property, propertyOptions(1000));
 });

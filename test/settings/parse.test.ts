@@ -123,7 +123,7 @@ test("spaces stay in a password, and in the name of a file that has them", () =>
 test("a bad value names its variable, and a password is never repeated", () => {
   expect(() => parse([], { CLOUDPROXY_PORT: "x" })).toThrow(/-port \(from CLOUDPROXY_PORT\)/);
   for (const word of [
-    "-parent_proxy=socks5://u:hunter2@h:1",
+    "-parent_proxy=socks4://u:hunter2@h:1",
     "-parent_prox=http://u:hunter2@h:1",
     "http://u:hunter2@h:1",
   ]) {

@@ -1,6 +1,6 @@
 // Pairs the responses on an HTTP/1.x connection with its requests.
 import type { Exchange, Failure } from "../../exchange.js";
-import { type Carried, Carrier } from "../carrier.js";
+import { type TunnelBytes, TunnelCounter } from "../tunnel-counter.js";
 import { BodyReader, responseFraming } from "./body.js";
 import { type Head, HeadReader, skipBlankLines } from "./head.js";
 import { RequestFollower, type RequestListener } from "./requests.js";
@@ -53,8 +53,8 @@ export class Http1Observer implements Observer, RequestListener {
     return this.#successor?.open(nowMs) ?? this.#open.map((exchange) => exchange.view(nowMs));
   }
 
-  carried(): Carried | undefined {
-    return this.#successor?.carried();
+  tunnelBytes(): TunnelBytes | undefined {
+    return this.#successor?.tunnelBytes();
   }
 
   fromClient(chunk: Buffer, nowMs: number): void {
@@ -174,7 +174,7 @@ export class Http1Observer implements Observer, RequestListener {
       exchange.responseEndMs = nowMs;
       const { host, trackingId } = exchange;
       const counts = { sentBytes: lostBytes, receivedBytes: 0 };
-      this.#successor = new Carrier({ kind: "upgraded", host, trackingId, setup: undefined, ...counts });
+      this.#successor = new TunnelCounter({ kind: "upgraded", host, trackingId, setup: undefined, ...counts });
     }
     this.#reportAll(unobserved("the connection switched protocols"), nowMs);
     this.#requests.switchTo(this.#successor);

@@ -1,6 +1,6 @@
 // Turns the streams of an HTTP/2 connection into exchanges.
 import type { Exchange, Failure } from "../../exchange.js";
-import type { Carried } from "../carrier.js";
+import type { TunnelBytes } from "../tunnel-counter.js";
 import type { FieldList } from "./hpack.js";
 import { skipBlankLines } from "../http1/head.js";
 import { type FrameListener, FrameReader } from "./frames.js";
@@ -60,8 +60,8 @@ export class Http2Observer implements Observer {
     return [...this.#open.values()].map((exchange) => exchange.view(nowMs));
   }
 
-  carried(): Carried | undefined {
-    return this.#tunnels.carried();
+  tunnelBytes(): TunnelBytes | undefined {
+    return this.#tunnels.tunnelBytes();
   }
 
   fromClient(chunk: Buffer, nowMs: number): void {

@@ -1,4 +1,4 @@
-import type { Carried } from "../carrier.js";
+import type { TunnelBytes } from "../tunnel-counter.js";
 import type { OpenExchange } from "../open-exchange.js";
 
 export type Side = "client" | "origin";
@@ -7,28 +7,28 @@ export type Side = "client" | "origin";
 export class StreamTunnels {
   /** For each open tunnel, the side that has ended it, if one has. */
   readonly #ended = new Map<number, Side | undefined>();
-  #carried: Carried | undefined;
+  #bytes: TunnelBytes | undefined;
 
   get size(): number {
     return this.#ended.size;
   }
 
-  carried(): Carried | undefined {
-    return this.#carried && { ...this.#carried };
+  tunnelBytes(): TunnelBytes | undefined {
+    return this.#bytes && { ...this.#bytes };
   }
 
   /** Takes over the bytes that were sent ahead of the answer. */
   open(streamId: number, handshake: OpenExchange): void {
     const { host, trackingId, requestBody } = handshake;
-    this.#carried ??= { kind: "upgraded", host, trackingId, sentBytes: 0, receivedBytes: 0, setup: undefined };
-    this.#carried.sentBytes += requestBody.bytes;
+    this.#bytes ??= { kind: "upgraded", host, trackingId, sentBytes: 0, receivedBytes: 0, setup: undefined };
+    this.#bytes.sentBytes += requestBody.bytes;
     requestBody.bytes = 0;
     this.#ended.set(streamId, handshake.requestEnded ? "client" : undefined);
   }
 
   count(streamId: number, from: Side, bytes: number): void {
-    if (this.#carried === undefined || !this.#ended.has(streamId)) return;
-    this.#carried[from === "client" ? "sentBytes" : "receivedBytes"] += bytes;
+    if (this.#bytes === undefined || !this.#ended.has(streamId)) return;
+    this.#bytes[from === "client" ? "sentBytes" : "receivedBytes"] += bytes;
   }
 
   end(streamId: number, side: Side): void {

@@ -73,12 +73,12 @@ export class Dial {
       const { guard, listeners } = this.#connection.context;
       const { parent } = this;
       const target = this.#target;
-      this.#enforce(guard.judgeName(this.#visit));
+      this.#enforce(guard.checkName(this.#visit));
       if (parent === undefined) return void (this.#endpoints = await this.#allowedEndpoints());
       if (parent.socks?.resolvesNames === false) {
         [this.#destination] = await this.#allowedEndpoints();
       } else {
-        this.#enforce(guard.judge(this.#visit, undefined));
+        this.#enforce(guard.check(this.#visit, undefined));
         const address = target.host === "localhost" ? "127.0.0.1" : target.host;
         refuseLoop([{ address, port: target.port }], listeners, target);
       }
@@ -107,7 +107,7 @@ export class Dial {
   checkSni(sni: string): void {
     if (this.link === undefined || sni === this.#target.host) return;
     const address = this.parent ? this.#destination?.address : canonicalHost(this.link.tcp.remoteAddress ?? "");
-    const denial = this.#denial(this.#connection.context.guard.judge({ ...this.#visit, sni }, address), sni);
+    const denial = this.#denial(this.#connection.context.guard.check({ ...this.#visit, sni }, address), sni);
     if (denial !== undefined) this.fail(denial.failure);
   }
 
@@ -170,7 +170,7 @@ export class Dial {
     const { guard, listeners } = this.#connection.context;
     const found = await this.#lookUp(this.#target);
     refuseLoop(found, listeners, this.#target);
-    const refusals = found.map(({ address }) => guard.judge(this.#visit, address));
+    const refusals = found.map(({ address }) => guard.check(this.#visit, address));
     if (refusals.every((refusal) => refusal !== undefined))
       this.#enforce(refusals.find((each) => !each.enforced) ?? refusals[0]);
     return found.filter((_, index) => !refusals[index]?.enforced);

@@ -119,8 +119,8 @@ export class DeferredObserver implements Observer {
     return this.#current.following;
   }
 
-  carried(): ReturnType<Observer["carried"]> {
-    return this.#current.carried();
+  tunnelBytes(): ReturnType<Observer["tunnelBytes"]> {
+    return this.#current.tunnelBytes();
   }
 
   get #current(): Observer {

@@ -75,6 +75,6 @@ function byteCounter({ authority: host, trackingId, setup }: Traffic): Observer 
     pending: 0,
     waitingFor: "nothing",
     following: false,
-    carried: () => ({ kind: "passthrough", host, trackingId, sentBytes, receivedBytes, setup }),
+    tunnelBytes: () => ({ kind: "passthrough", host, trackingId, sentBytes, receivedBytes, setup }),
   };
 }

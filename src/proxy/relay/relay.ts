@@ -310,7 +310,7 @@ export class Relay implements Activity {
           receivedBytes: 0,
           setup,
         }
-      : this.observer.carried();
+      : this.observer.tunnelBytes();
     if (carried === undefined) return undefined;
     const startMs = this.#startMs - (setup ? setup.dnsMs + setup.connectMs + setup.tlsMs : 0);
     return {
