@@ -3,7 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, text, toggle, valued, withDefaults } from "../settings/flag.js";
+import { optional, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -31,6 +31,7 @@ import { setUpClients } from "../run/environment/client-setup.js";
 import { dropServiceIdentity } from "../run/own-service.js";
 import { startService } from "../service/service.js";
 import { settingsFrom } from "../settings/settings.js";
+import { parseBudget } from "../summary/budgets/budget.js";
 import { defineCommand } from "./command.js";
 
 const LOG_FLUSH_MS = 2000;
@@ -42,6 +43,8 @@ const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 const RUN_FLAGS = {
   summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
+  budget: repeated("LIMIT", parseBudget, "Exit 3 past this limit, as in 'errors<=0' or 's3 GetObject:calls<=100'"),
+  baseline: optional("FILE", text, "The summary that a budget such as 'calls<=+20%' counts from"),
   requestLog: optional("FILE", text, "Write a line for each request to this file"),
   noProgress: toggle("Show no progress on the terminal while the command runs"),
   logFormat: valued(
@@ -82,6 +85,8 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   applyLogFlags(talkative ? values : { ...values, minloglevel: "WARNING" }, values.logFormat === "json");
 
   const outputs = checkOutputs(values);
+  const gated = values.budget.length > 0 || values.baseline !== undefined;
+  const gate = gated ? (await import("../run/gate.js")).openGate(values.budget, values.baseline) : undefined;
   const ownCa = Object.keys(CA_FLAGS).some((flag) => given.has(flag));
   const authority = ownCa ? (await openAuthority(values, given)).authority : createAuthority();
   const results = new Results({
@@ -89,6 +94,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     exclusions: ownExclusions(process.env),
     json: outputs.summaryJson,
     har: outputs.har,
+    gate,
   });
   const { ending, wallMs } = await withTempFolder((folder) =>
     runBehindProxy(words, values, { authority, folder, results, requestLog: outputs.requestLog }),
@@ -101,10 +107,10 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   await flushLogs(LOG_FLUSH_MS);
   // What is left can wait without limit for a reader, so it must be possible to interrupt it.
   releaseSignals();
-  const delivered = await results.deliver(ending, wallMs);
+  const exitCode = await results.deliver(ending, wallMs);
   await flushLogs(LOG_FLUSH_MS);
   if (ending.kind === "killed") dieOf(ending.signal);
-  return ending.exitCode || (delivered ? 0 : 1);
+  return ending.exitCode || exitCode;
 }
 
 function checkOutputs(values: RunValues): Outputs {
@@ -155,16 +161,15 @@ async function runBehindProxy(
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
-    const startedAt = performance.now();
     const source = { calls: () => results.summary.calls, open: service.open };
     const endProgress = values.noProgress ? undefined : showProgress(source);
-    const ending = await runChild(words, env, (signal) => {
-      if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
-    });
-    const wallMs = performance.now() - startedAt;
-    results.waiting.ended(Date.now());
+    const ended = await results.timed(() =>
+      runChild(words, env, (signal) => {
+        if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
+      }),
+    );
     await endProgress?.();
-    return { ending, wallMs };
+    return ended;
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.
     await service.stop();

@@ -2,16 +2,19 @@
 import type { Exchange, Tunnel } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
-import { findingsOf } from "../summary/findings.js";
+import { wallClock } from "../proxy/clock.js";
+import { findingsOf } from "../summary/findings/findings.js";
 import { toHar } from "../sinks/har.js";
 import { toRecord } from "../records/record.js";
 import type { RequestRecord } from "../records/record.js";
 import { renderSummary } from "../summary/text.js";
 import { Summary } from "../summary/summary.js";
+import { toJson } from "../summary/units.js";
 import { WaitingCalls, waitingFindings } from "../summary/waiting.js";
 import { UserError } from "../user-error.js";
 import { VERSION } from "../version.js";
 import type { Ending } from "./child.js";
+import type { Gate } from "./gate.js";
 import { writeTo } from "./output-file.js";
 import type { OutputFile } from "./output-file.js";
 
@@ -20,6 +23,7 @@ const log = logger("run");
 interface ResultOptions {
   json: OutputFile | undefined;
   har: OutputFile | undefined;
+  gate: Gate | undefined;
   /** The most requests in the HAR. */
   historySize: number;
   /** The user's own `no_proxy` entries. */
@@ -42,6 +46,17 @@ export class Results {
     this.#seriesOf = createSeriesNamer({ prefix: expandPrefix(options.metricPrefix), keepIdDots: options.keepIdDots });
   }
 
+  /** Runs the command, and gives the time that it took. What happens after its end is in no part of that time. */
+  async timed(command: () => Promise<Ending>): Promise<{ ending: Ending; wallMs: number }> {
+    const startedMs = performance.now();
+    this.summary.ledger.begin(() => wallClock(startedMs));
+    const ending = await command();
+    const wallMs = performance.now() - startedMs;
+    this.summary.ledger.end(wallMs);
+    this.waiting.ended(Date.now());
+    return { ending, wallMs };
+  }
+
   add(exchange: Exchange): void {
     this.summary.addExchange(exchange);
     this.waiting.add(exchange);
@@ -55,8 +70,8 @@ export class Results {
     this.waiting.add(tunnel);
   }
 
-  /** Prints the summary and writes the files. False if a file could not be written. */
-  async deliver(ending: Ending, wallMs: number): Promise<boolean> {
+  /** Prints the summary and writes the files. Gives the exit code for a command that succeeded. */
+  async deliver(ending: Ending, wallMs: number): Promise<number> {
     const report = this.summary.report();
     const waiting = this.waiting.report();
     const findings = [...waitingFindings(waiting), ...findingsOf(report, wallMs, this.#options.exclusions)];
@@ -65,8 +80,11 @@ export class Results {
     // The command line is left out, since it may hold a password.
     const signal = ending.kind === "killed" ? ending.signal : undefined;
     const document = { version: VERSION, exitCode: ending.exitCode, signal, wallMs, ...report, waiting, findings };
-    const { json, har } = this.#options;
-    const wroteJson = await attempt(json, [`${JSON.stringify(document, toMicroseconds, 2)}\n`]);
+    const { json, har, gate } = this.#options;
+    const judgement = gate?.(toJson(document));
+    if (judgement)
+      await writeTo(process.stderr, `\n${judgement.lines.map((line) => `cloudproxy: ${line}\n`).join("")}`);
+    const wroteJson = await attempt(json, [toJson({ ...document, budgets: judgement?.verdicts })]);
 
     const records = this.#records.sort((a, b) => a.startedAt - b.startedAt);
     if (this.#recorded > records.length) {
@@ -74,7 +92,8 @@ export class Results {
         `the HAR holds the last ${records.length} of ${this.#recorded} requests; raise -history_size for more`,
       );
     }
-    return (await attempt(har, toHar(records, VERSION))) && wroteJson;
+    const wroteHar = await attempt(har, toHar(records, VERSION));
+    return judgement?.exitCode || (wroteJson && wroteHar ? 0 : 1);
   }
 }
 
@@ -87,8 +106,4 @@ async function attempt(file: OutputFile | undefined, pieces: Iterable<string>): 
     await writeTo(process.stderr, `cloudproxy: ${error.message}\n`);
     return false;
   }
-}
-
-function toMicroseconds(key: string, value: unknown): unknown {
-  return key.endsWith("Ms") ? Math.round((value as number) * 1000) / 1000 : value;
 }

@@ -22,12 +22,12 @@ export class RouteRows {
 
   constructor(readonly limit: number) {}
 
-  /** False if there is no room for its row. */
-  add(hostName: string, route: string, exchange: Exchange): boolean {
+  /** Gives its row's tally; undefined if there is no room for one. */
+  add(hostName: string, route: string, exchange: Exchange): CallTally | undefined {
     let host = this.#hosts.get(hostName);
     let row = host?.rows.get(host.folder.fold(route));
     if (host === undefined || row === undefined) {
-      if (this.#size >= this.limit) return false;
+      if (this.#size >= this.limit) return undefined;
       if (host === undefined) {
         this.#hosts.set(detach(hostName), (host = { folder: new RouteFolder(), rows: new Map(), lastEnd: 0 }));
       }
@@ -36,7 +36,7 @@ export class RouteRows {
     row.tally.add(exchange);
     if (exchange.startedAt < host.lastEnd) row.overlappingAtHost++;
     host.lastEnd = Math.max(host.lastEnd, exchange.startedAt + exchange.durationMs);
-    return true;
+    return row.tally;
   }
 
   list(): { host: string; route: string; tally: CallTally }[] {

@@ -3,11 +3,16 @@ import { isError, isMeasured } from "../exchange.js";
 import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import { redactMethod } from "../records/redact.js";
 import { detach } from "../text/detach.js";
+import { Ledger } from "./ledger.js";
+import type { Account } from "./ledger.js";
 import { ModelTally } from "./models.js";
 import type { ModelFigures } from "./models.js";
 import { RouteRows } from "./routes.js";
 import { CallTally, TunnelTally } from "./tally.js";
 import type { CallFigures, TunnelFigures } from "./tally.js";
+import type { TimeFigures } from "./time/wall-clock.js";
+import { wasteOf } from "./waste/waste.js";
+import type { Waste } from "./waste/waste.js";
 
 /** Operations and routes are bounded apart, so that a crawl of many routes cannot crowd out a cloud call. */
 export const MAX_ROWS = 1000;
@@ -26,7 +31,13 @@ interface Identity {
   route?: string;
 }
 
-export type CallRow = Identity & CallFigures;
+export interface CallRow extends Identity, CallFigures {
+  /** Its part of the wall clock. Those of all rows add up to `time.callsMs`. */
+  shareMs: number;
+  /** The routes of its calls, where its name does not tell them. */
+  routes?: string[];
+}
+
 export type ModelRow = { model: string } & ModelFigures;
 export type TunnelRow = { name: string } & TunnelFigures;
 
@@ -38,9 +49,11 @@ export interface Count {
 }
 
 export interface Report {
+  time: TimeFigures;
   total: CallFigures;
   /** Costliest first. */
   rows: CallRow[];
+  waste: Waste[];
   models: ModelRow[];
   tunnels: TunnelRow[];
   /** Each list has the commonest first. */
@@ -72,6 +85,7 @@ class Counts {
 type Row = { identity: Identity; tally: CallTally };
 
 export class Summary {
+  readonly ledger = new Ledger();
   readonly #total = new CallTally();
   readonly #overflow: Row = { identity: { name: OVERFLOW }, tally: new CallTally() };
   readonly #operations = new Map<string, Row>();
@@ -88,7 +102,9 @@ export class Summary {
 
   addExchange(exchange: Exchange): void {
     this.#total.add(exchange);
-    if (!this.#addToRow(exchange)) this.#overflow.tally.add(exchange);
+    const tally = this.#addToRow(exchange);
+    if (tally === undefined) this.#overflow.tally.add(exchange);
+    this.ledger.addExchange(exchange, tally ?? this.#overflow.tally);
     const use = exchange.call?.modelUse;
     if (use) entry(this.#models, MAX_MODELS, use.model ?? UNKNOWN_MODEL, () => new ModelTally()).add(exchange, use);
     this.#hosts.add(exchange.host);
@@ -98,6 +114,7 @@ export class Summary {
   }
 
   addTunnel(tunnel: Tunnel): void {
+    this.ledger.addTunnel(tunnel);
     entry(this.#tunnels, MAX_ROWS, `${clip(tunnel.host)} (${tunnel.kind})`, () => new TunnelTally()).add(tunnel);
   }
 
@@ -123,14 +140,19 @@ export class Summary {
     const routes = this.#routes
       .list()
       .map(({ host, route, tally }) => ({ identity: { name: `${host} ${route}`, host, route }, tally }));
-    const rows = [...this.#operations.values(), ...routes, this.#overflow]
-      .map(({ identity, tally }) => ({ ...identity, ...tally.figures() }))
-      .filter((row) => row.calls > 0);
+    const { time, accounts } = this.ledger.report();
+    const used = [...this.#operations.values(), ...routes, this.#overflow].filter(({ tally }) => tally.calls > 0);
+    const rows = used.map((row) => toCallRow(row, accounts.get(row.tally)!));
+    const waste = used
+      .filter((row) => row !== this.#overflow)
+      .flatMap(({ identity, tally }) => wasteOf(identity.name, tally.calls, accounts.get(tally)!.costs));
     const models = [...this.#models].map(([model, tally]) => ({ model, ...tally.figures() }));
     const tunnels = [...this.#tunnels].map(([name, tally]) => ({ name, ...tally.figures() }));
     return {
+      time,
       total: this.#total.figures(),
       rows: rows.sort((a, b) => b.totalMs - a.totalMs),
+      waste: waste.sort((a, b) => b.shareMs - a.shareMs),
       models: models.sort((a, b) => b.totalMs - a.totalMs),
       tunnels: tunnels.sort((a, b) => b.totalMs - a.totalMs),
       missed: [...this.#missed.values()].map((row) => ({ ...row })).sort((a, b) => b.connections - a.connections),
@@ -143,22 +165,28 @@ export class Summary {
     };
   }
 
-  /** False if there is no room for its row. */
-  #addToRow(exchange: Exchange): boolean {
+  /** Gives its row's tally; undefined if there is no room for one. */
+  #addToRow(exchange: Exchange): CallTally | undefined {
     const { call, host, method } = exchange;
     if (call?.operation === undefined)
       return this.#routes.add(clip(host), clip(call?.route ?? redactMethod(method)), exchange);
     const [service, operation] = [clip(call.service ?? ""), clip(call.operation)];
     let row = this.#operations.get(`${service} ${operation}`);
     if (row === undefined) {
-      if (this.#operations.size >= MAX_ROWS) return false;
+      if (this.#operations.size >= MAX_ROWS) return undefined;
       const name = detach(`${service} ${operation}`);
       row = { identity: { name, service: detach(service), operation: detach(operation) }, tally: new CallTally() };
       this.#operations.set(name, row);
     }
     row.tally.add(exchange);
-    return true;
+    return row.tally;
   }
+}
+
+function toCallRow({ identity, tally }: Row, account: Account): CallRow {
+  const shareMs = Object.values(account.costs).reduce((sum, cost) => sum + cost.shareMs, 0);
+  const routes = identity.name === OVERFLOW ? [] : account.routes.list().filter((route) => route !== identity.name);
+  return { ...identity, ...tally.figures(), shareMs, ...(routes.length > 0 && { routes }) };
 }
 
 function entry<T>(table: Map<string, T>, limit: number, name: string, create: () => T): T {

@@ -45,6 +45,12 @@ export class CallTally {
   readonly #phases = { setupMs: 0, sendMs: 0, waitMs: 0, receiveMs: 0 };
   readonly #durations = new Histogram();
   #lastEnd = 0;
+  #mergedInto: CallTally | undefined;
+
+  /** The tally that has this one's calls now. */
+  get current(): CallTally {
+    return this.#mergedInto?.current ?? this;
+  }
 
   add(exchange: Exchange): void {
     const counts = this.#counts;
@@ -73,6 +79,7 @@ export class CallTally {
 
   /** Adds the other's calls. `overlapping` is the count for both together, which neither can know. */
   merge(other: CallTally, overlapping: number): void {
+    other.#mergedInto = this;
     addUp(this.#counts, other.#counts);
     addUp(this.#phases, other.#phases);
     this.#counts.overlapping = overlapping;

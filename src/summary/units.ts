@@ -1,5 +1,8 @@
 // Numbers and names as the summary shows them.
 
+const MAX_LISTED = 3;
+const MAX_LISTED_LENGTH = 320;
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
@@ -30,4 +33,23 @@ export function showBytes(bytes: number): string {
 /** Printable ASCII only: traffic cannot move the cursor, reorder a line or upset a column's width. */
 export function showText(text: string): string {
   return text.replace(/[^ -~]/gu, (character) => `\\u{${character.codePointAt(0)!.toString(16)}}`);
+}
+
+/** Never rounds a part to nothing or to the whole. */
+export function percent(share: number): string {
+  return share < 0.01 ? "under 1%" : `${share >= 1 ? 100 : Math.min(99, Math.round(share * 100))}%`;
+}
+
+/** The first few of some names from traffic. */
+export function showList(names: string[]): string {
+  const rest = names.length - MAX_LISTED;
+  const shown = names.slice(0, MAX_LISTED).map((name) => showText(name.slice(0, MAX_LISTED_LENGTH)));
+  return `${shown.join(", ")}${rest > 0 ? ` and ${rest} more` : ""}`;
+}
+
+/** With times rounded to the microsecond. */
+export function toJson(document: object): string {
+  const round = (key: string, value: unknown): unknown =>
+    key.endsWith("Ms") && typeof value === "number" ? Math.round(value * 1000) / 1000 : value;
+  return `${JSON.stringify(document, round, 2)}\n`;
 }

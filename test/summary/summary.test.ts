@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { NO_HEADERS } from "../../src/exchange.js";
-import { findingsOf } from "../../src/summary/findings.js";
+import { findingsOf } from "../../src/summary/findings/findings.js";
 import { renderSummary } from "../../src/summary/text.js";
 import { showBytes, showTime } from "../../src/summary/units.js";
 import { MAX_ROWS, OVERFLOW, Summary } from "../../src/summary/summary.js";
@@ -15,9 +15,10 @@ function exchange({ call = PUT, setup, waitMs = 10, ...more } = {}) {
     target: "/",
     status: 200,
     requestHeaders: NO_HEADERS,
+    responseHeaders: NO_HEADERS,
     requestBytes: 100,
     responseBytes: 20,
-    startedAt: 1000,
+    startedAt: 0,
     setup,
     sendMs: 0,
     waitMs,
@@ -32,6 +33,7 @@ const many = (count, make = () => ({})) => Array.from({ length: count }, (_, ind
 
 function reportOf(exchanges, { tunnels = [], events = [] } = {}) {
   const summary = new Summary();
+  summary.ledger.end(1000);
   for (const each of exchanges) summary.addExchange(each);
   for (const each of tunnels) summary.addTunnel(each);
   for (const each of events) summary.count(each);
@@ -40,7 +42,14 @@ function reportOf(exchanges, { tunnels = [], events = [] } = {}) {
 
 const findings = (exchanges, more) => findingsOf(reportOf(exchanges, more), 1000);
 const render = (report, width = Infinity) => renderSummary(report, findingsOf(report, 1000), 1000, width);
-const tunnel = { kind: "passthrough", host: "pinned.test:443", sentBytes: 1500, receivedBytes: 7, durationMs: 40 };
+const tunnel = {
+  startedAt: 0,
+  kind: "passthrough",
+  host: "pinned.test:443",
+  sentBytes: 1500,
+  receivedBytes: 7,
+  durationMs: 40,
+};
 
 describe("the report", () => {
   test("has a row for each operation or route, costliest first", () => {
@@ -83,7 +92,7 @@ describe("the report", () => {
       many(3000, (n) => ({ call: { route: route(n) }, startedAt: n * 5000, waitMs: n, status: n % 7 ? 200 : 500 }));
     const quiet = exchange({ host: "quiet.test", call: { route: "GET /health" } });
     const { rows } = reportOf([...calls((n) => `GET /users/n${n}/posts`), quiet]);
-    expect(rows).toEqual(reportOf([...calls(() => "GET /users/:id/posts"), quiet]).rows);
+    expect(rows).toMatchObject(reportOf([...calls(() => "GET /users/:id/posts"), quiet]).rows);
     expect(rows.map((row) => row.route)).toEqual(["GET /users/:id/posts", "GET /health"]);
   });
 
@@ -103,10 +112,11 @@ describe("the table", () => {
   test("shows every column, and the tunnels", () => {
     expect(render(reportOf([exchange({ setup: SETUP })], { tunnels: [tunnel, tunnel] }))).toBe(`
 cloudproxy: 1 call to s3.example.test in 1.00s
+1.00s = 0.03s in calls (one at a time) + 0.00s waiting to retry + 0.97s other (15.0ms of it with unparsed connections open)
 
-call          calls  errors  retries  throttles     p50     p95   total  bytes  conns
-s3 PutObject      1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
-total             1       0        0          0  25.0ms  25.0ms  25.0ms   120B      1
+call          calls  errors  retries  throttles     p50     p95   total  share  bytes  conns
+s3 PutObject      1       0        0          0  25.0ms  25.0ms  25.0ms     3%   120B      1
+total             1       0        0          0  25.0ms  25.0ms  25.0ms     3%   120B      1
 
 forwarded, but not parsed      conns  errors    open    sent  received
 pinned.test:443 (passthrough)      2       0  80.0ms  3.00kB       14B
@@ -148,7 +158,7 @@ describe("findings", () => {
 
   test("connections that are not reused come with the share of set-up", () => {
     expect(findings(many(412, (index) => ({ setup: index < 409 ? SETUP : undefined })))).toEqual([
-      "412 calls opened 409 connections; set-up was 60% of the time.",
+      "412 calls opened 409 connections; set-up was 60% of their time (6.13s). Reuse one client, and let it keep its connections open.",
     ]);
   });
 
@@ -156,7 +166,7 @@ describe("findings", () => {
     expect(findings(many(20, (index) => ({ host: `h${index}`, setup: SETUP, waitMs: 100 })))).toEqual([]);
   });
 
-  test("throttles, retries and errors are counted by name", () => {
+  test("errors are counted by code, and what the table shows is not repeated", () => {
     expect(
       findings([
         ...many(2, () => ({ status: 503, call: { ...PUT, throttled: true, errorCode: "SlowDown" } })),
@@ -166,8 +176,6 @@ describe("findings", () => {
         exchange({ status: 404 }),
       ]),
     ).toEqual([
-      "2 calls were throttled: s3 PutObject.",
-      "1 call was a retry: s3 PutObject.",
       "4 calls failed: 503 SlowDown (2), origin_refused (1), grpc-status 14 (1).",
       "1 call got a 4xx answer: HTTP 404.",
     ]);
@@ -176,7 +184,7 @@ describe("findings", () => {
   test("calls are said to run one after another only if no two overlap and they matter", () => {
     const every = (stepMs, waitMs) => many(10, (index) => ({ startedAt: index * stepMs, waitMs }));
     expect(findings(every(60, 50))).toEqual([
-      "10 calls of s3 PutObject ran one after another and took 500ms, 50% of the run.",
+      "10 calls of s3 PutObject ran one after another, taking 500ms (50% of the run). Run them concurrently, unless each needs the one before.",
     ]);
     expect(findings(every(49, 50))).toEqual([]);
     expect(findings(every(60, 1))).toEqual([]);

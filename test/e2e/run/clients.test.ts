@@ -44,7 +44,7 @@ async function throttlingS3() {
 function expectThrottledPut(result) {
   expect(result.code, result.stderr).toBe(0);
   expect(result.summary.rows).toMatchObject([{ name: "s3 PutObject", calls: 2, errors: 1, throttles: 1 }]);
-  expect(result.stderr).toContain("1 call was throttled");
+  expect(result.stderr).toContain("1 call failed: 503");
 }
 
 describeWith(["curl"], "curl", () => {

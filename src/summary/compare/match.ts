@@ -1,0 +1,100 @@
+// Finds the rows of two summaries that are the same calls, though their names may differ.
+import { hostOf } from "../../net/host-port.js";
+import { fitsPattern } from "./route-patterns.js";
+import type { Saved, SavedRow } from "./saved.js";
+
+/** One side is empty for calls that are new or have vanished. */
+export interface Match {
+  old: SavedRow[];
+  new: SavedRow[];
+}
+
+interface Entry {
+  row: SavedRow;
+  side: keyof Match;
+  name: string;
+  segments: string[];
+  patterns: string[][];
+  /** Shared by all the entries that are matched with each other. */
+  group: Entry[];
+}
+
+export function matchRows(before: Saved, after: Saved): Match[] {
+  const moved = movedHosts(before.hosts, after.hosts);
+  const olds = before.rows.map((row) => toEntry(row, "old", moved));
+  const news = after.rows.map((row) => toEntry(row, "new", new Map()));
+
+  const byName = new Map<string, Entry>();
+  for (const entry of [...olds, ...news]) {
+    join(byName.get(entry.name) ?? entry, entry);
+    byName.set(entry.name, entry);
+  }
+  joinByRoute(olds, news);
+  joinByRoute(news, olds);
+  // 1.0 called an operation Unknown where it had no table for the service.
+  if (before.time === undefined && after.time !== undefined) joinUnknown(olds, news);
+  if (after.time === undefined && before.time !== undefined) joinUnknown(news, olds);
+
+  const rowsOf = (group: Entry[], side: keyof Match): SavedRow[] =>
+    group.filter((entry) => entry.side === side).map(({ row }) => row);
+  const groups = new Set([...news, ...olds].map(({ group }) => group));
+  return [...groups].map((group) => ({ old: rowsOf(group, "old"), new: rowsOf(group, "new") }));
+}
+
+/** A test server often gets another port in each run. That is told where each summary has one such port for the name. */
+function movedHosts(before: string[], after: string[]): Map<string, string> {
+  const onlyIn = (hosts: string[], others: Set<string>): Map<string, string[]> => {
+    const byName = new Map<string, string[]>();
+    for (const host of hosts.filter((each) => !others.has(each) && /:\d+$/.test(each))) {
+      byName.set(hostOf(host), [host, ...(byName.get(hostOf(host))?.slice(0, 1) ?? [])]);
+    }
+    return byName;
+  };
+  const come = onlyIn(after, new Set(before));
+  const moved = new Map<string, string>();
+  for (const [name, gone] of onlyIn(before, new Set(after))) {
+    if (gone.length === 1 && come.get(name)?.length === 1) moved.set(gone[0]!, come.get(name)![0]!);
+  }
+  return moved;
+}
+
+function toEntry(row: SavedRow, side: keyof Match, moved: Map<string, string>): Entry {
+  const atNewHost = (text: string): string => text.replace(/^\S+/, (host) => moved.get(host) ?? host);
+  const name = row.host === undefined ? row.name : atNewHost(row.name);
+  const patterns = row.routes.map((route) => atNewHost(route).split("/"));
+  const entry: Entry = { row, side, name, segments: name.split("/"), patterns, group: [] };
+  entry.group.push(entry);
+  return entry;
+}
+
+function join(one: Entry, other: Entry): void {
+  const [into, from] = one.group.length >= other.group.length ? [one.group, other.group] : [other.group, one.group];
+  if (into === from) return;
+  for (const entry of from) (entry.group = into).push(entry);
+}
+
+function isUnmatched({ group, side }: Entry): boolean {
+  return group.every((entry) => entry.side === side);
+}
+
+/** A route of one summary may have an operation's name in the other, or be folded with its neighbours. */
+function joinByRoute(routes: Entry[], others: Entry[]): void {
+  const wider = others.filter(({ patterns }) => patterns.length > 0);
+  for (const route of routes.filter((entry) => entry.row.host !== undefined && isUnmatched(entry))) {
+    const fits = wider.flatMap((other) =>
+      other.patterns
+        .filter((pattern) => fitsPattern(route.segments, pattern))
+        .map((pattern) => ({ other, same: pattern.filter((segment, at) => segment === route.segments[at]).length })),
+    );
+    // Several operations can share one route. But a pattern that only fits by its wildcards yields to a closer one.
+    const closest = Math.max(...fits.map(({ same }) => same));
+    for (const { other, same } of fits) if (same === closest) join(route, other);
+  }
+}
+
+function joinUnknown(released: Entry[], current: Entry[]): void {
+  const unmatched = current.filter(isUnmatched);
+  for (const vague of released.filter(({ row }) => row.name === `${row.service} Unknown`)) {
+    for (const entry of unmatched) if (entry.row.service === vague.row.service) join(vague, entry);
+  }
+}
