@@ -1,6 +1,7 @@
 // The policy file's syntax: see docs/reference/access.md. Whatever is not understood is an error: a guess could
 // open what the author meant to close, and a refused form stays free for later use.
 import { UserError } from "../user-error.js";
+import { isExpiryLine } from "./expiry.js";
 import { parseHostPattern, PATTERN_FORMS } from "../net/host-pattern.js";
 import type { HostPattern } from "../net/host-pattern.js";
 import { parseNetwork } from "../net/network.js";
@@ -53,7 +54,7 @@ export function parsePolicy(text: string, file: string): Policy {
   function readLine(source: string, line: number): void {
     const { tokens, text } = tokenize(source);
     const verb = tokens.shift()?.toLowerCase();
-    if (verb === undefined || isSignatureLine(source)) return;
+    if (verb === undefined || isSignatureLine(source) || isExpiryLine(source)) return;
     if (verb === "default") {
       if (fallback !== undefined) throw new LineError(`line ${fallback.line} already sets the default; keep one`);
       if (!/^(allow|deny)$/i.test(tokens.join(" "))) throw new LineError('expected "default allow" or "default deny"');

@@ -1,48 +1,70 @@
-// Signed policies. The signature is a line of the policy itself, so the two can never be deployed out of step.
-import { createPrivateKey, createPublicKey, sign, verify } from "node:crypto";
+// Signed policies and machine lists. The signature is a line of the file itself, so the two can never be deployed out of step.
+import { createHash, createPrivateKey, createPublicKey, sign, verify } from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { readUserText } from "../files/read.js";
 import { UserError } from "../user-error.js";
+import { isExpiryLine } from "./expiry.js";
 import { isSignatureLine } from "./policy-file.js";
 
-/** Keeps a signature that the same key made for another purpose from passing as a policy's. */
-const CONTEXT = "cloudproxy policy 1\n";
+/** The context keeps a signature that the same key made for one purpose from passing for another. */
+const CONTEXTS = {
+  policy: "cloudproxy policy 1\n",
+  "machine list": "cloudproxy machines 1\n",
+};
+type Kind = keyof typeof CONTEXTS;
+
 const MAX_KEYS = 16;
 const MAKE_KEYS = "make a pair with `cloudproxy policy keygen`";
 
-/** Everything but what editors change unasked: the encoding, line endings, blank lines and space around a line. */
-function signedBytes(text: string): Buffer {
-  const lines = text.split("\n").map((line) => (isSignatureLine(line) ? "" : line.trim()));
-  return Buffer.from(CONTEXT + lines.filter((line) => line !== "").join("\n"));
+export function kindOf(text: string): Kind {
+  return text.split("\n").some((line) => /^\s*(machine|pcrs)\s/i.test(line)) ? "machine list" : "policy";
 }
 
-/** The policy with a new signature as its last line, in place of any other. */
-export function signPolicy(text: string, privateKey: KeyObject): string {
+/** A file's lines, with those of the signature and the expiry left empty. */
+export function contentLines(text: string): string[] {
+  return text.split("\n").map((line) => (isSignatureLine(line) || isExpiryLine(line) ? "" : line));
+}
+
+/** Everything but what editors change unasked: the encoding, line endings, blank lines and space around a line. */
+function signedBytes(text: string, kind: Kind): Buffer {
+  const lines = text.split("\n").map((line) => (isSignatureLine(line) ? "" : line.trim()));
+  return Buffer.from(CONTEXTS[kind] + lines.filter((line) => line !== "").join("\n"));
+}
+
+/** The text with a new signature as its last line, in place of any other. */
+export function signPolicy(text: string, privateKey: KeyObject, kind: Kind = "policy"): string {
   const unsigned = text.split("\n").filter((line) => !isSignatureLine(line));
-  const signature = sign(null, signedBytes(text), privateKey).toString("base64");
+  const signature = sign(null, signedBytes(text, kind), privateKey).toString("base64");
   return `${unsigned.join("\n").trimEnd()}\n\nsignature ed25519 ${signature}\n`;
 }
 
-/** Throws unless one of the public keys in `keyFile` signed this text. */
-export function verifyPolicy(text: string, file: string, keyFile: string): void {
-  const keys = readPublicKeys(keyFile);
+/** The public keys in a -policy_key file, by fingerprint. */
+export interface PolicyKeys {
+  file: string;
+  keys: Map<string, KeyObject>;
+}
+
+/** Gives the fingerprint of the key that signed this text as a file of this kind. Throws if none did. */
+export function verifySigned(text: string, file: string, kind: Kind, { file: keyFile, keys }: PolicyKeys): string {
   const remedy = "have its owner run `cloudproxy policy sign` on it";
   const lines = text.split("\n");
   const index = lines.findLastIndex(isSignatureLine);
-  if (index < 0) throw new UserError(`${file}: the policy is not signed, which -policy_key requires; ${remedy}`);
+  if (index < 0) throw new UserError(`${file}: the ${kind} is not signed, which -policy_key requires; ${remedy}`);
 
   const encoded = /^signature\s+ed25519\s+([a-z\d+/]{86}==)$/i.exec(lines[index]!.trim())?.[1];
   if (encoded === undefined || lines.findIndex(isSignatureLine) !== index) {
     throw new UserError(`${file}:${index + 1}: the signature is damaged or not the only one; ${remedy}`);
   }
-  const bytes = signedBytes(text);
-  if (keys.some((key) => verify(null, bytes, key, Buffer.from(encoded, "base64")))) return;
+  const bytes = signedBytes(text, kind);
+  const signer = [...keys].find(([, key]) => verify(null, bytes, key, Buffer.from(encoded, "base64")));
+  if (signer) return signer[0];
+  if (kindOf(text) !== kind) throw new UserError(`${file} is a ${kindOf(text)}, not a ${kind}; check the path`);
   throw new UserError(
-    `${file}:${index + 1}: the policy was changed after signing, or signed by a key that is not in ${keyFile}; ${remedy}`,
+    `${file}:${index + 1}: the ${kind} was changed after signing, or signed by a key that is not in ${keyFile}; ${remedy}`,
   );
 }
 
-function readPublicKeys(file: string): KeyObject[] {
+export function readPolicyKeys(file: string): PolicyKeys {
   const text = readUserText(file, "policy key");
   if (text.includes("PRIVATE KEY-----")) {
     throw new UserError(`${file} holds a private key, which should not be on a proxy; give -policy_key the public one`);
@@ -51,7 +73,14 @@ function readPublicKeys(file: string): KeyObject[] {
   if (blocks.length === 0 || blocks.length > MAX_KEYS) {
     throw new UserError(`expected from 1 to ${MAX_KEYS} public keys in PEM form in ${file}; ${MAKE_KEYS}`);
   }
-  return blocks.map((key) => ed25519Key(file, () => createPublicKey({ key, format: "der", type: "spki" })));
+  const keys = blocks.map((key) => ed25519Key(file, () => createPublicKey({ key, format: "der", type: "spki" })));
+  return { file, keys: new Map(keys.map((key) => [fingerprintOf(key), key])) };
+}
+
+function fingerprintOf(key: KeyObject): string {
+  return createHash("sha256")
+    .update(key.export({ type: "spki", format: "der" }))
+    .digest("base64url");
 }
 
 export function readSigningKey(file: string): KeyObject {

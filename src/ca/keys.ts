@@ -13,8 +13,11 @@ export interface StoredKey {
   file: string;
   pem: string;
   encrypted: boolean;
+  /** The passphrase as a TPM sealed it, if one did. */
+  seal: Buffer | undefined;
 }
 
+export const SEAL_LABEL = "CLOUDPROXY TPM SEAL";
 const ENCRYPTED_LABEL = "ENCRYPTED PRIVATE KEY";
 /** Node's own export uses 2,048 rounds, which hardly slows the guessing of a passphrase. */
 const PBKDF2_ROUNDS = 600_000;
@@ -62,7 +65,8 @@ export function readKeyFile(file: string, what: string): StoredKey {
     throw refuse("holds no private key in PEM or DER form; check that it is the right file");
   }
   const encrypted = label === ENCRYPTED_LABEL || block?.dekInfo !== undefined;
-  return { file, pem: toPem(label, block?.der ?? bytes, block?.dekInfo), encrypted };
+  const seal = encrypted ? blocks.find((each) => each.label === SEAL_LABEL)?.der : undefined;
+  return { file, pem: toPem(label, block?.der ?? bytes, block?.dekInfo), encrypted, seal };
 }
 
 /** Tells PKCS#8, PKCS#1 and SEC1 apart by their first two fields. */

@@ -14,7 +14,11 @@ import { isSignedBy, sign } from "./x509/signature.js";
 export interface SigningRequest {
   subject: Der;
   publicKey: KeyObject;
+  /** A TPM's quote that came with it, not yet checked. */
+  attestation?: Buffer | undefined;
 }
+
+export const ATTESTATION_LABEL = "CLOUDPROXY ATTESTATION";
 
 /** Returns PEM. The default name comes from the key, so it differs between proxies and outlasts a renewal. */
 export function createRequest(key: KeyObject, name: string | undefined): string {
@@ -28,7 +32,8 @@ export function createRequest(key: KeyObject, name: string | undefined): string 
 export function readRequest(file: string): SigningRequest {
   const refuse = (why: string): UserError => new UserError(`${file} ${why}; make one with \`cloudproxy ca request\``);
   const bytes = readUserFile(file, "request");
-  const [block, another] = pemBlocks(bytes).filter(isRequest);
+  const blocks = pemBlocks(bytes);
+  const [block, another] = blocks.filter(isRequest);
   if (another && !another.der.equals(block!.der)) {
     throw new UserError(`${file} holds several requests; put each in a file of its own`);
   }
@@ -37,7 +42,7 @@ export function readRequest(file: string): SigningRequest {
   const weakness = keyFault(request.publicKey);
   if (weakness) throw refuse(`cannot be used for a CA, as ${weakness}`);
   if (!request.verified) throw refuse("holds a request whose signature is wrong or weaker than SHA-256");
-  return request;
+  return { ...request, attestation: blocks.findLast(({ label }) => label === ATTESTATION_LABEL)?.der };
 }
 
 function parseRequest(bytes: Buffer): (SigningRequest & { verified: boolean }) | undefined {

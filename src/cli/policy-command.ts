@@ -1,20 +1,21 @@
-// `cloudproxy policy`: ask what a policy would do, and sign one.
+// `cloudproxy policy`: ask what a policy would do, and sign a policy or a machine list.
 import { generateKeyPairSync } from "node:crypto";
 import dns from "node:dns/promises";
 import fs from "node:fs";
 import net from "node:net";
 import { canonicalHost } from "../net/address.js";
+import { checkExpiry, timeText, withExpiry } from "../access/expiry.js";
 import { Guard } from "../access/guard.js";
 import type { Visit } from "../access/guard.js";
 import { parsePolicy } from "../access/policy-file.js";
 import { loadAccess, loadPolicy } from "../access/rules.js";
 import type { AccessRules } from "../access/rules.js";
-import { readSigningKey, signPolicy } from "../access/signature.js";
+import { contentLines, kindOf, readSigningKey, signPolicy } from "../access/signature.js";
 import { readUserText } from "../files/read.js";
 import { createFiles, replaceFile } from "../files/write.js";
 import { hostPort } from "../net/host-port.js";
 import { UserError } from "../user-error.js";
-import { optional, text, toggle, valued } from "../settings/flag.js";
+import { duration, guarding, optional, text, toggle, valued } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import { ACCESS_FLAGS } from "../settings/flags.js";
 import { UsageError } from "../settings/parse.js";
@@ -33,7 +34,14 @@ const CHECK_FLAGS = {
   nameOnly: toggle("Check only the host name, as with a parent proxy"),
 };
 
-const SIGN_FLAGS = { signingKey: optional("FILE", text, "The private key from `cloudproxy policy keygen`") };
+const SIGN_FLAGS = {
+  signingKey: optional("FILE", text, "The private key from `cloudproxy policy keygen`"),
+  validFor: guarding(
+    "TIME",
+    duration("1s", "3650d"),
+    "Write an expiry this far ahead; the file does not load after it",
+  ),
+};
 
 export const command = commandGroup("Check or sign an access policy", {
   check: defineCommand({
@@ -57,9 +65,9 @@ export const command = commandGroup("Check or sign an access policy", {
     run: ({ words }) => keygen(words),
   }),
   sign: defineCommand({
-    summary: "Sign a policy file",
-    usage: "-signing_key=FILE POLICY",
-    description: "Validates the file POLICY and appends a signature to it.",
+    summary: "Sign a policy or a machine list",
+    usage: "-signing_key=FILE [flags] POLICY",
+    description: "Validates the file POLICY, which may also be a machine list, and appends a signature to it.",
     flags: SIGN_FLAGS,
     words: "anywhere",
     operands: "files",
@@ -151,16 +159,21 @@ function keygen(words: string[]): number {
   return 0;
 }
 
-function sign({ values, words }: Parsed<typeof SIGN_FLAGS>): number {
+async function sign({ values, words }: Parsed<typeof SIGN_FLAGS>): Promise<number> {
   const file = onlyFile(
     words,
     "expected one policy file, as in: cloudproxy policy sign -signing_key=policy.key policy",
   );
   if (values.signingKey === undefined) throw new UsageError("-signing_key is missing; name the private key with it");
-  const policy = readUserText(file, "policy file");
-  parsePolicy(policy, file);
-  replaceFile(file, signPolicy(policy, readSigningKey(values.signingKey)));
-  print(`signed ${file}`);
+  const original = readUserText(file, "policy file");
+  const kind = kindOf(original);
+  if (kind === "policy") parsePolicy(original, file);
+  else (await import("../ca/tpm/machines.js")).parseMachines(contentLines(original), file);
+  // An expiry is written in whole seconds.
+  const dated = values.validFor === undefined ? original : withExpiry(original, Date.now() + values.validFor + 999);
+  const expiresAt = checkExpiry(dated, file);
+  replaceFile(file, signPolicy(dated, readSigningKey(values.signingKey), kind));
+  print(`signed ${file}${expiresAt === undefined ? "" : `, which expires at ${timeText(expiresAt)}`}`);
   return 0;
 }
 

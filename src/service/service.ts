@@ -1,5 +1,5 @@
 // Wires the proxy to its sinks. The commands and the library all start it through here.
-import { loadAccess } from "../access/rules.js";
+import { loadAccess, warnIfExpired } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { readIdentity } from "../ca/identity.js";
 import { readCertificates, systemRoots } from "../ca/roots.js";
@@ -12,13 +12,13 @@ import { hostPort } from "../net/host-port.js";
 import type { Listener } from "../proxy/context.js";
 import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Reporter } from "../sinks/graphite/reporter.js";
-import { UserError } from "../user-error.js";
 import type { Settings } from "../settings/settings.js";
 import { startEngine } from "./engine.js";
-import type { Engine, EngineConfig, Reloadable } from "./engine.js";
+import type { Engine, EngineConfig } from "./engine.js";
 import type { Hooks, Outlet } from "./pipeline.js";
 import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
 import type { Survey } from "./survey.js";
+import { paired, reloaded } from "./reload.js";
 import { VERSION } from "../version.js";
 
 const log = logger("service");
@@ -26,6 +26,7 @@ const log = logger("service");
 /** At shutdown, after the drain: the time that Carbon gets, and then stdout. */
 const METRICS_FLUSH_MS = 3000;
 const OUTPUT_FLUSH_MS = 1000;
+const EXPIRY_CHECK_MS = 60_000;
 
 /** The hooks work with one worker only. */
 export interface ServiceOptions extends Hooks {
@@ -41,14 +42,14 @@ export interface Service {
   url: string;
   adminUrl: string | undefined;
   /** Reads the CA and the access files again. Whichever of them is bad is reported and stays as it was. */
-  reload(readAuthority: () => Authority): void;
+  reload(readAuthority: () => Promise<Authority>): Promise<void>;
   /** What has not ended, as of a moment ago. */
   open(): Promise<Survey>;
   stop(drainTimeoutMs?: number): Promise<void>;
 }
 
 export async function startService(settings: Settings, options: ServiceOptions): Promise<Service> {
-  let current: Reloadable = { authority: options.authority, access: loadAccess(settings) };
+  let current = paired({ authority: options.authority, access: loadAccess(settings) });
   const trust = loadTrust(settings);
   const output = settings.logFormat === "none" ? undefined : new Output(options.requestLogFd ?? 1);
   const registry = new Registry({
@@ -125,7 +126,10 @@ export async function startService(settings: Settings, options: ServiceOptions):
   Object.assign(started, { url, reporter, engine });
   warnOfRisks(settings, listener);
 
+  let reloading = Promise.resolve();
+  const expiryCheck = setInterval(() => warnIfExpired(current.access), EXPIRY_CHECK_MS).unref();
   const stop = async (drainTimeoutMs: number): Promise<void> => {
+    clearInterval(expiryCheck);
     await engine.stop(drainTimeoutMs);
     await Promise.all([reporter.stop(METRICS_FLUSH_MS), admin?.close()]);
     await output?.flush(OUTPUT_FLUSH_MS);
@@ -136,13 +140,12 @@ export async function startService(settings: Settings, options: ServiceOptions):
     url,
     adminUrl: admin?.url,
     open,
-    reload: (readAuthority) => {
-      current = {
-        authority: reread("CA", readAuthority) ?? current.authority,
-        access: reread("users and policy", () => loadAccess(settings)) ?? current.access,
-      };
-      engine.reload(current);
-    },
+    // One after another, since a TPM can make a reload slow.
+    reload: (readAuthority) =>
+      (reloading = reloading.then(async () => {
+        current = await reloaded(current, readAuthority, settings);
+        if (stopping === undefined) engine.reload(current);
+      })),
     stop: (drainTimeoutMs = settings.drainTimeout) => (stopping ??= stop(drainTimeoutMs)),
   };
 }
@@ -158,18 +161,6 @@ function loadTrust({ upstreamCa, upstreamInsecure, clientCert }: Settings): Orig
     verify: !upstreamInsecure,
     identities: clientCert.map(({ hosts, certFile, keyFile }) => ({ hosts, ...readIdentity(certFile, keyFile) })),
   };
-}
-
-function reread<T>(what: string, read: () => T): T | undefined {
-  try {
-    const next = read();
-    log.info(`reloaded the ${what}`);
-    return next;
-  } catch (error) {
-    if (!(error instanceof UserError)) throw error;
-    log.error(`keeping the old ${what}: ${error.message}`);
-    return undefined;
-  }
 }
 
 function warnOfRisks(settings: Settings, { address, port }: Listener): void {

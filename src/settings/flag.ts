@@ -41,6 +41,11 @@ export function optional<T>(placeholder: string, parse: Parser<T>, help: string)
   return { help, placeholder, read: (texts) => (texts.at(-1) ? parse(texts.at(-1)!) : undefined) };
 }
 
+/** An optional flag that turns a guard on. An empty value is refused: an unset shell variable must not turn it off. */
+export function guarding<T>(placeholder: string, parse: Parser<T>, help: string): Flag<T | undefined> {
+  return { placeholder, help, read: (texts) => (texts.length > 0 ? parse(texts.at(-1)!) : undefined) };
+}
+
 /** A flag that may be given many times. */
 export function repeated<T>(placeholder: string, parse: Parser<T>, help: string): Flag<T[]> {
   return {

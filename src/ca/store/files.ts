@@ -73,8 +73,13 @@ export function holdsPrivateKey(file: string): boolean {
 }
 
 /** Returns false, having changed nothing, if either file exists. Of several that try at once, one succeeds. */
-export function storeCa({ certFile, keyFile }: CaFiles, authority: Authority, passphrase: string | undefined): boolean {
-  const key = keyToPem(createPrivateKey(authority.keyPem), passphrase);
+export function storeCa(
+  { certFile, keyFile }: CaFiles,
+  authority: Authority,
+  passphrase: string | undefined,
+  sealPem = "",
+): boolean {
+  const key = keyToPem(createPrivateKey(authority.keyPem), passphrase) + sealPem;
   if (path.resolve(certFile) === path.resolve(keyFile)) {
     return createFiles([{ file: keyFile, content: authority.trustPem + key, secret: true }]);
   }

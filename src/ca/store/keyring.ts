@@ -21,6 +21,7 @@ export class Keyring {
   /** Asks on the terminal if there is no other way. */
   async open(keyFile: string): Promise<KeyObject> {
     const stored = read(keyFile);
+    if (stored.seal) return this.#unseal(stored, stored.seal);
     let key = this.#withoutAsking(stored);
     for (let tries = 1; !key; tries++) {
       const [typed] = (await ask(`${tries > 1 ? "That was wrong. " : ""}Passphrase for ${keyFile}: `)) ?? [];
@@ -30,11 +31,21 @@ export class Keyring {
     return key;
   }
 
-  /** Never asks. */
-  reopen(keyFile: string): KeyObject {
-    const key = this.#withoutAsking(read(keyFile));
+  /** Never asks. Only a sealed key has to be waited for. */
+  reopen(keyFile: string): KeyObject | Promise<KeyObject> {
+    const stored = read(keyFile);
+    if (stored.seal) return this.#unseal(stored, stored.seal);
+    const key = this.#withoutAsking(stored);
     if (!key) throw needsPassphrase(keyFile);
     return key;
+  }
+
+  async #unseal(stored: StoredKey, seal: Buffer): Promise<KeyObject> {
+    if (stored.pem === this.#last?.pem) return this.#last.key;
+    const { unsealPassphrase } = await import("../tpm/seal.js");
+    const key = this.#attempt(stored, await unsealPassphrase(seal, stored.file));
+    if (key) return key;
+    throw new UserError(`the sealed secret in ${stored.file} does not decrypt the key beside it; copy the file again`);
   }
 
   #withoutAsking(stored: StoredKey): KeyObject | undefined {

@@ -17,8 +17,8 @@ const HOUR_MS = 3_600_000;
 
 export interface OpenedAuthority {
   authority: Authority;
-  /** Reads the files again and never prompts. Throws a UserError if they are no usable CA. */
-  reload(): Authority;
+  /** Reads the files again and never prompts. Rejects with a UserError if they are no usable CA. */
+  reload(): Promise<Authority>;
 }
 
 export async function openAuthority(values: CaValues, given: ReadonlySet<string>): Promise<OpenedAuthority> {
@@ -38,7 +38,7 @@ export async function openAuthority(values: CaValues, given: ReadonlySet<string>
   setInterval(() => remindOfExpiry(current), HOUR_MS).unref();
   return {
     authority: current,
-    reload: () => (current = accept(certificatesOf(files), keyring.reopen(files.keyFile), files)),
+    reload: async () => (current = accept(certificatesOf(files), await keyring.reopen(files.keyFile), files)),
   };
 }
 
