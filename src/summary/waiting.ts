@@ -35,7 +35,7 @@ export class WaitingCalls {
   readonly #abandoned: OpenRecord[] = [];
   #added = 0;
   #latestStart = 0;
-  #interruptedAt = -Infinity;
+  #interruptedAt: number | undefined;
   #endedAt = Infinity;
 
   add(work: Exchange | Tunnel): void {
@@ -48,7 +48,7 @@ export class WaitingCalls {
 
   /** These two take epoch milliseconds. A second Ctrl-C does not hide what the first one cut. */
   interrupted(at: number): void {
-    if (this.#interruptedAt < this.#latestStart) this.#interruptedAt = at;
+    this.#interruptedAt ??= at;
   }
 
   ended(at: number): void {
@@ -56,9 +56,10 @@ export class WaitingCalls {
   }
 
   report(): Waiting {
+    const interruptedAt = this.#interruptedAt ?? -Infinity;
     const waiting = this.#abandoned.filter(({ startedAt, ageMs }) => {
       const endedAt = startedAt + ageMs;
-      if (startedAt <= this.#interruptedAt && endedAt >= this.#interruptedAt - EXIT_MS) return true;
+      if (startedAt <= interruptedAt && endedAt >= interruptedAt - EXIT_MS) return true;
       // A command that went on to another call had given this one up.
       return endedAt >= this.#endedAt || (endedAt >= this.#endedAt - EXIT_MS && endedAt >= this.#latestStart);
     });
