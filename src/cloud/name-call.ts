@@ -1,6 +1,7 @@
 // Tells which API call an exchange was. docs/reference/cloud-calls.md gives the names.
 import type { BodyFindings, Call, Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
+import { holdsToken } from "../text/secrets.js";
 import type { Namer } from "./api.js";
 import { APIS } from "./apis.js";
 import { errorCodeOf, isThrottled, requestIdOf } from "./outcome.js";
@@ -21,6 +22,9 @@ function nameOf(request: Request, namers: Namer[]): Name | undefined {
   for (const namer of namers) {
     const name = namer(request);
     if (name === undefined) continue;
+    // Some names are cut from the path, and become the names of metrics.
+    if (holdsToken(name.service)) return { ...name, service: UNKNOWN, operation: UNKNOWN };
+    if (holdsToken(name.operation)) return { ...name, operation: UNKNOWN };
     // The clouds serve other vendors' model APIs, which their own tables do not have.
     if (request.modelApi === undefined || (name.service !== UNKNOWN && name.operation !== UNKNOWN)) return name;
     vague ??= name;

@@ -1,5 +1,5 @@
 // The one place that decides what of a URL or a header may be shown. What it does not know to be harmless, it hides.
-import type { Call, Exchange, HeaderBlock } from "../exchange.js";
+import type { Exchange, HeaderBlock } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
 import { detach } from "../text/detach.js";
 import { clip, printable } from "../text/printable.js";
@@ -7,7 +7,7 @@ import { hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/
 import type { PathKind } from "../text/secrets.js";
 
 type RequestLine = Pick<Exchange, "scheme" | "method" | "host" | "target" | "call">;
-type HeaderOwner = Pick<Exchange, "host" | "call">;
+type HeaderOwner = Pick<Exchange, "host" | "target" | "call">;
 
 const MAX_HOST_LENGTH = 262;
 const MAX_TARGET_LENGTH = 1800;
@@ -29,6 +29,8 @@ const WORD = /^[a-z_-]{1,20}$/;
 
 const DISCORD_WEBHOOK = /^\/api(?:\/v\d+)?\/webhooks\//;
 
+const MODEL_VENDOR = /\.(?:openai|anthropic|googleapis|amazonaws|azure)\.com(?::443)?$/;
+const GRPC_PATH = /^\/[^/]+\/[^/]+$/;
 const OBJECT_STORE = /^(?:s3(?:express|-object-lambda|-outposts)?|storage|blob|dfs|file)$/;
 /** The provider is known, but the path is not its own. */
 const FOREIGN_PATH = /^(?:Unknown|Invoke|InvokeFunctionUrl|GetToken|\w+\.proxy)$/;
@@ -113,8 +115,11 @@ function hideTokens(located: string, kind: PathKind): string {
   return origin + hideSecretSegments(located.slice(origin.length), kind);
 }
 
-function kindOf(call: Call | undefined): PathKind {
+function kindOf({ host, target, call }: HeaderOwner): PathKind {
   if (call?.operation === undefined || FOREIGN_PATH.test(call.operation)) return "unknown";
+  // These are known by the end of their path, and a gateway may take its key in the part before.
+  const isModel = call.modelUse !== undefined || call.provider === "openai" || call.provider === "anthropic";
+  if (isModel ? !MODEL_VENDOR.test(host) : call.provider === "grpc" && !GRPC_PATH.test(target)) return "unknown";
   return OBJECT_STORE.test(call.service ?? "") ? "object" : "api";
 }
 
@@ -159,21 +164,22 @@ export function redactMethod(method: string): string {
 }
 
 /** The absolute URL of a request, in printable ASCII without `"` or `\`. */
-export function redactUrl({ scheme, method, host, target, call }: RequestLine): string {
+export function redactUrl(request: RequestLine): string {
+  const { scheme, method, host, target } = request;
   if (!isMethod(method)) return `${scheme}://${redactHost(host)}/${REDACTED}`;
   let path = target;
   if (!path.startsWith("/")) {
     // The absolute form may be sent inside a tunnel too. `*` and the authority form have no path (RFC 9112, 3.3).
     path = /^https?:\/\/(?:[^/?#]*@)?(?:\[[\w:.]*\]|[^/?#:@]*)(?::\d+)?([/?].*)/is.exec(target)?.[1] ?? "";
   }
-  return `${scheme}://${redactHost(host)}${redactReference(hideSecretPath(host, path), MAX_TARGET_LENGTH, kindOf(call))}`;
+  return `${scheme}://${redactHost(host)}${redactReference(hideSecretPath(host, path), MAX_TARGET_LENGTH, kindOf(request))}`;
 }
 
 /** What is known of the request's own path holds for other paths at its host, and for no other host's. */
 function redactHeaderUrl(url: string, request: HeaderOwner | undefined): string {
   const [, start = "", named, rest = url] = /^((?:https?:)?\/\/([^/]*))(.*)/is.exec(url) ?? [];
   const host = named?.toLowerCase() ?? request?.host ?? "";
-  const kind = host === request?.host ? kindOf(request.call) : "unknown";
+  const kind = host === request?.host ? kindOf(request) : "unknown";
   return redactReference(start + hideSecretPath(host, rest), MAX_VALUE_LENGTH, kind);
 }
 

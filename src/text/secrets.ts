@@ -37,11 +37,18 @@ const MARKED_TOKEN =
 const DIGEST = /\b(?:sha(?:1|256|384|512)|md5)(?::|%3A|[-=])[\da-f]{32,128}\b/gi;
 const NAMES_DIGEST = /^(?:sha(?:1|256|384|512)|md5(?:sum)?|commits?)$/i;
 const BARE_DIGEST = /^[\da-f]{32,128}$/i;
+/** As Kubernetes writes its resources, with a verb after them. */
+const RUN_TOGETHER = /^[a-z.]+(?:[A-Z][a-z]+)?$/;
 const EXTENSION = /\.(?:json|xml|html?|txt|csv|ics|pdf|js|css|png|jpe?g|gif|svg|zip|gz|tgz|whl|deb|rpm|jar|parquet)$/;
 
 /** Whether text would be taken for a credential wherever it stood. */
 export function looksLikeToken(text: string): boolean {
   return text.length >= MIN_TOKEN_LENGTH && randomness(text) >= CERTAIN;
+}
+
+/** For the name of a service or an operation. Real ones are long and full of acronyms, so this asks for more. */
+export function holdsToken(name: string): boolean {
+  return name.length >= 20 && !RUN_TOGETHER.test(name) && randomness(name) >= 2 * CERTAIN;
 }
 
 function mayBeToken(text: string): boolean {

@@ -88,6 +88,22 @@ test("a token that its issuer marks reaches no output from a recognised API eith
   fc.assert(fc.property(hosts, methods, starts, marked, holds), propertyOptions(300));
 });
 
+test("a token before a path that is recognised at any host, or where a name is cut from the path, reaches no output", () => {
+  const grpc = headerBlock([["content-type", "application/grpc"]]);
+  const holds = (secret) => {
+    for (const [host, target, requestHeaders = headerBlock()] of [
+      ["gateway.test", `/${secret}/v1/chat/completions`],
+      ["rpc.test", `/${secret}/shop.Cart/Add`, grpc],
+      ["rpc.test", `/${secret}/Add`, grpc],
+      ["www.googleapis.com", `/${secret}/v1/things`],
+      ["management.azure.com", `/subscriptions/1/providers/Microsoft.Web/sites/a/${secret}`],
+    ]) {
+      expectHidden(secret, { method: "POST", host, target, requestHeaders });
+    }
+  };
+  fc.assert(fc.property(fc.oneof(hex(32), drawn(BASE62, 36)), holds), propertyOptions(50));
+});
+
 test("a token in another host's URL in a header reaches no output, whichever API was called", () => {
   const holds = (host, start, { secret, path }) => {
     const url = `${start}other.test${path}`;
