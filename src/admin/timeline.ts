@@ -19,6 +19,8 @@ export class Timeline {
   readonly totals: Counts = { requests: 0, errors: 0, throttles: 0 };
   private readonly seconds = new Map<number, Second>();
 
+  constructor(private readonly keptSeconds = KEPT_SECONDS) {}
+
   /** Files a request under the second in which it ended. */
   add(id: number, record: RequestRecord): void {
     const now = currentSecond();
@@ -33,7 +35,7 @@ export class Timeline {
   }
 
   get oldestSecond(): number {
-    return currentSecond() - KEPT_SECONDS;
+    return currentSecond() - this.keptSeconds;
   }
 
   /** The seconds that have changed since the request with this id. */
@@ -58,7 +60,7 @@ export class Timeline {
 
   private tidy(now: number): void {
     for (const [time, second] of this.seconds) {
-      if (time < now - KEPT_SECONDS || time > now + OPEN_SECONDS) this.seconds.delete(time);
+      if (time < now - this.keptSeconds || time > now + OPEN_SECONDS) this.seconds.delete(time);
       else if (time <= now - OPEN_SECONDS) {
         pointOf(time, second);
         second.durations = undefined;

@@ -83,3 +83,23 @@ export interface Feed {
   points: Point[];
   rows: Row[];
 }
+
+/** What `run` found, for its report. */
+export interface RunSummary {
+  exitCode: number;
+  wallMs: number;
+  /** These add up to the wall clock. `shown` is rounded so that they still do. */
+  parts: { name: string; title: string; ms: number; shown: string; note: string | undefined }[];
+  estimated: boolean;
+  /** The rows' parts of the wall clock, greatest first. */
+  shares: { name: string; ms: number }[];
+  findings: string[];
+  budgets: { met: boolean; text: string }[];
+}
+
+/** What a report's file holds in place of a server. */
+export interface Saved extends Feed {
+  run: RunSummary;
+  /** One for each row. */
+  details: Details[];
+}

@@ -42,6 +42,7 @@ const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 
 const RUN_FLAGS = {
   summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
+  report: optional("FILE", text, "Write the run's dashboard, with its findings, to this HTML file, redacted"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
   budget: repeated("LIMIT", parseBudget, "Exit 3 past this limit, as in 'errors<=0' or 's3 GetObject:calls<=100'"),
   baseline: optional("FILE", text, "The summary that a budget such as 'calls<=+20%' counts from"),
@@ -64,7 +65,7 @@ const RUN_FLAGS = {
 };
 
 type RunValues = Values<typeof RUN_FLAGS>;
-type Outputs = Partial<Record<"summaryJson" | "har" | "requestLog", OutputFile>>;
+type Outputs = Partial<Record<"summaryJson" | "report" | "har" | "requestLog", OutputFile>>;
 
 export const command = defineCommand({
   summary: "Run one command through a temporary proxy, and summarise its calls",
@@ -94,6 +95,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     exclusions: ownExclusions(process.env),
     json: outputs.summaryJson,
     har: outputs.har,
+    html: outputs.report && new (await import("../run/report.js")).HtmlReport(outputs.report, values.historySize),
     gate,
   });
   const { ending, wallMs } = await withTempFolder((folder) =>
@@ -115,7 +117,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
 
 function checkOutputs(values: RunValues): Outputs {
   const outputs: Outputs = {};
-  for (const key of ["summaryJson", "har", "requestLog"] as const) {
+  for (const key of ["summaryJson", "report", "har", "requestLog"] as const) {
     const file = values[key];
     if (file === undefined) continue;
     const output = new OutputFile(flagName(key), file);

@@ -15,6 +15,7 @@ import { UserError } from "../user-error.js";
 import { VERSION } from "../version.js";
 import type { Ending } from "./child.js";
 import type { Gate } from "./gate.js";
+import type { HtmlReport } from "./report.js";
 import { writeTo } from "./output-file.js";
 import type { OutputFile } from "./output-file.js";
 
@@ -23,6 +24,7 @@ const log = logger("run");
 interface ResultOptions {
   json: OutputFile | undefined;
   har: OutputFile | undefined;
+  html: HtmlReport | undefined;
   gate: Gate | undefined;
   /** The most requests in the HAR. */
   historySize: number;
@@ -60,9 +62,11 @@ export class Results {
   add(exchange: Exchange): void {
     this.summary.addExchange(exchange);
     this.waiting.add(exchange);
-    if (this.#options.har === undefined) return;
+    const { har, html, historySize } = this.#options;
+    if (har === undefined && html === undefined) return;
     const record = toRecord(exchange, { series: this.#seriesOf(exchange.trackingId, exchange.host), headers: true });
-    this.#records[this.#recorded++ % this.#options.historySize] = record;
+    html?.add(record);
+    if (har !== undefined) this.#records[this.#recorded++ % historySize] = record;
   }
 
   addTunnel(tunnel: Tunnel): void {
@@ -80,7 +84,7 @@ export class Results {
     // The command line is left out, since it may hold a password.
     const signal = ending.kind === "killed" ? ending.signal : undefined;
     const document = { version: VERSION, exitCode: ending.exitCode, signal, wallMs, ...report, waiting, findings };
-    const { json, har, gate } = this.#options;
+    const { json, har, html, gate } = this.#options;
     const judgement = gate?.(toJson(document));
     if (judgement)
       await writeTo(process.stderr, `\n${judgement.lines.map((line) => `cloudproxy: ${line}\n`).join("")}`);
@@ -93,7 +97,8 @@ export class Results {
       );
     }
     const wroteHar = await attempt(har, toHar(records, VERSION));
-    return judgement?.exitCode || (wroteJson && wroteHar ? 0 : 1);
+    const wroteHtml = await attempt(html?.file, html?.render(document, judgement?.verdicts ?? []) ?? []);
+    return judgement?.exitCode || (wroteJson && wroteHar && wroteHtml ? 0 : 1);
   }
 }
 

@@ -11,6 +11,8 @@ import { Mirror } from "./mirror.js";
 import { showOpen } from "./panels/open.js";
 import { showFigures, showTimeline } from "./panels/overview.js";
 import { focusRequest, showRequests } from "./panels/requests.js";
+import { showRun } from "./panels/run.js";
+import { saved } from "./saved.js";
 import { followTheme } from "./theme.js";
 import { currentView, linkTo } from "./view.js";
 import type { View } from "./view.js";
@@ -22,7 +24,7 @@ let drawn: { all?: Row[]; rows: Row[]; view: View } = { rows: [], view: {} };
 
 function draw(): void {
   const { status, rows: all } = mirror;
-  showHealth(mirror);
+  if (!saved) showHealth(mirror);
   if (status === undefined) return;
 
   const view = currentView();
@@ -30,10 +32,10 @@ function draw(): void {
   const closedRequest = view.request ? undefined : drawn.view.request;
   const quiet = status.totals.requests === 0;
   showOpen(status.open, view);
-  byId("welcome").hidden = !quiet || status.open.oldest.length > 0;
+  byId("welcome").hidden = !quiet || saved !== undefined || status.open.oldest.length > 0;
   byId("traffic").hidden = quiet;
   showDetails(view);
-  if (quiet) return showWelcome(status);
+  if (quiet) return saved ? undefined : showWelcome(status);
 
   if (all !== drawn.all || linkTo(view) !== linkTo(drawn.view)) {
     const rows = matching(all, view);
@@ -84,9 +86,14 @@ byId("pause").addEventListener("click", () => {
   draw();
 });
 
-// The server has answered the token with a cookie; keep it out of links that are copied from the address bar.
-history.replaceState(null, "", linkTo(currentView()));
+if (saved) {
+  showRun(saved);
+  mirror.take(saved);
+} else {
+  // The server has answered the token with a cookie; keep it out of links that are copied from the address bar.
+  history.replaceState(null, "", linkTo(currentView()));
+  void mirror.follow();
+}
 addEventListener("popstate", draw);
 onSearch(go);
 followTheme(draw);
-void mirror.follow();

@@ -47,7 +47,11 @@ export class Mirror {
       this.points.clear();
       this.folders.clear();
     }
-    const { status, rows, points } = feed;
+    this.take(feed);
+    return "live";
+  }
+
+  take({ status, rows, points }: Feed): void {
     this.status = status;
     if (rows.length > 0 || (this.rows[0]?.id ?? Infinity) < status.oldestId) {
       const kept = this.rows.filter((row) => row.id >= status.oldestId);
@@ -55,7 +59,6 @@ export class Mirror {
     }
     for (const point of points) this.points.set(point.second, point);
     for (const second of this.points.keys()) if (second < status.oldestSecond) this.points.delete(second);
-    return "live";
   }
 
   /** Both lists together. A fold that the new rows bring about reaches back to the kept ones. */

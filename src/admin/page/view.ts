@@ -24,7 +24,7 @@ export function linkTo(view: View): string {
     const value = view[name];
     if (value || (name === "id" && value === "")) query.set(name, value);
   }
-  return query.size === 0 ? "./" : `?${query}`;
+  return query.size === 0 ? location.pathname : `?${query}`;
 }
 
 /** Whether a filter holds this name to one value. */

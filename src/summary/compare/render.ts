@@ -40,9 +40,9 @@ const TOTALS: Column<Totals>[] = [
   ...COUNTS,
   ...TOKENS,
   { title: "wall clock", of: ({ wallMs }) => wallMs, show: noisy },
-  { title: "with a call open", of: ({ callsMs }) => callsMs, show: noisy },
+  { title: "in calls", of: ({ callsMs }) => callsMs, show: noisy },
   { title: "waiting to retry", of: ({ backoffMs }) => backoffMs, show: noisy },
-  { title: "the rest", of: ({ otherMs }) => otherMs, show: noisy },
+  { title: "other", of: ({ otherMs }) => otherMs, show: noisy },
 ];
 const ROWS: Column<Figures>[] = [...COUNTS, { title: "total", of: ({ totalMs }) => totalMs, show: noisy }];
 

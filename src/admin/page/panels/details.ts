@@ -5,6 +5,7 @@ import type { Child } from "../dom.js";
 import { isTimed } from "../figures.js";
 import { count, counted, day, duration, preciseClock } from "../format.js";
 import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
+import { saved } from "../saved.js";
 import { linkTo } from "../view.js";
 import type { View } from "../view.js";
 
@@ -28,7 +29,8 @@ export function showDetails(next: View): void {
     panel.scrollTop = 0;
     if (id !== undefined) {
       panel.focus({ preventScroll: true });
-      void load(id);
+      if (saved) details = saved.details[Number(id) - saved.status.oldestId] ?? GONE;
+      else void load(id);
     }
   } else if (id !== undefined && details === UNREACHABLE) {
     void load(id);

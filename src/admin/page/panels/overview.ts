@@ -4,6 +4,7 @@ import { showCharts } from "./charts.js";
 import { byId, element, update } from "../dom.js";
 import { endOf, figuresOf, isFiltered, pointsOf } from "../figures.js";
 import { bytes, count, counted, duration, moment, percent } from "../format.js";
+import { saved } from "../saved.js";
 import { linkTo } from "../view.js";
 import type { View } from "../view.js";
 
@@ -12,7 +13,7 @@ const RANGES = new Map([
   ["5m", 300],
   ["15m", 900],
 ]);
-const SHORTEST_FIT_SECONDS = 30;
+const SHORTEST_FIT_SECONDS = saved ? 5 : 30;
 
 export interface Selection {
   status: Status;
@@ -50,7 +51,7 @@ function coverage({ totals, now }: Status, all: Row[], matches: number | undefin
   const held =
     all.length < totals.requests
       ? `the latest ${count(all.length)} of ${counted(totals.requests, "request")}`
-      : `the ${counted(all.length, "request")} so far`;
+      : `the ${counted(all.length, "request")} ${saved ? "of the run" : "so far"}`;
   const span = `${moment(from, now)} to ${moment(to, now)} (${duration(to - from)})`;
   const filtered = matches === undefined ? "" : `${counted(matches, "matching request")} among `;
   return `Figures and tables cover ${filtered}${held}, from ${span}.`;
