@@ -10,7 +10,7 @@ const GENERATORS = new Map<string, () => Table>([
   ["aws", () => awsTable(sources.awsClients, sources.awsSdks)],
   ["google", () => googleTable(sources.googleapis, sources.googleGoClient, sources.gemini)],
   ["github", () => githubTable(sources.github)],
-  ["graph", () => graphTable(sources.graph)],
+  ["graph", () => graphTable(sources.graphTypes, sources.graphSdks)],
 ]);
 
 const chosen = process.argv.slice(2);

@@ -67,6 +67,7 @@ test.each([
   ["GET /v1.0/users('alice')/messages", "users.messages.list"],
   ["GET /v1.0/users/messages", "users.get"],
   ["GET /v1.0/me/mailFolders/inbox/messages/m", "mailFolders.messages.get"],
+  ["POST /v1.0/me/messages/m/attachments/createUploadSession", "attachments.createUploadSession"],
   ["POST /v1.0/me/sendMail", "me.sendMail"],
   ["GET /v1.0/users/delta()", "users.delta"],
   ["GET /v1.0/users/microsoft.graph.delta()", "users.delta"],

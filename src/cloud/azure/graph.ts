@@ -14,23 +14,20 @@ const NAMESPACE = /^(?:microsoft\.)?graph\./;
 const spellings = (words: string[]): Map<string, string> => new Map(words.map((word) => [word.toLowerCase(), word]));
 const listed = (text: string): Map<string, string> => spellings(text.split(/\s+/));
 
-// The type definitions have the entities' properties, but neither the service's roots nor its actions.
-const propertiesOf = sectionsOf("graph", spellings);
+const generated = sectionsOf("graph", spellings);
+// What the generated words lack: the service's roots, and the actions on drives, groups and applications.
 const ROOT_COLLECTIONS =
   listed(`applications applicationTemplates chats contracts devices directoryObjects directoryRoles
   directoryRoleTemplates domains drives groups groupSettings invitations organization places servicePrincipals shares sites
   subscribedSkus subscriptions teams users`);
-const SINGLES =
-  listed(`me admin appCatalogs auditLogs communications content deviceAppManagement deviceManagement directory
-  education external identity identityGovernance identityProtection mailboxSettings policies print reports roleManagement
-  search security solutions`);
+const ROOT_SINGLES =
+  listed(`me admin appCatalogs auditLogs communications deviceAppManagement deviceManagement directory
+  education external identity identityGovernance identityProtection policies print reports roleManagement search security
+  solutions`);
 /** These may stand where an id would. */
-const COLLECTION_ACTIONS = listed("$count $ref delta getAllMessages getAllSites getByIds");
-const ACTIONS = listed(`$batch $value accept addKey addPassword archive assignLicense cancel changePassword checkin
-  checkMemberGroups checkMemberObjects checkout clone copy createForward createLink createReply createReplyAll
-  createSession closeSession createUploadSession decline findMeetingTimes forward getMemberGroups getMemberObjects
-  getSchedule invite move permanentDelete preview query range reauthorize recent removeKey removePassword reply replyAll
-  restore revokeSignInSessions search send sendMail sharedWithMe syncDevice tentativelyAccept unarchive usedRange wipe`);
+const COLLECTION_ACTIONS = listed("$count $ref delta getByIds");
+const ACTIONS = listed(`$batch $value addKey addPassword checkin checkout closeSession createSession invite query range
+  recent removeKey removePassword renew search sharedWithMe usedRange`);
 
 const VERBS = new Map([
   ["GET", "get"],
@@ -43,17 +40,19 @@ const VERBS = new Map([
 type Step = { word: string; kind: "collection" | "single" | "action" };
 
 function stepOf(key: string, isFirst: boolean): Step | undefined {
-  const single = SINGLES.get(key) ?? propertiesOf("singles")?.get(key);
-  const collection = ROOT_COLLECTIONS.get(key) ?? propertiesOf("collections")?.get(key);
-  const action = isFirst && single ? undefined : (COLLECTION_ACTIONS.get(key) ?? ACTIONS.get(key));
-  if (action !== undefined) return { word: action.replace("$", ""), kind: "action" };
+  const root = isFirst ? ROOT_SINGLES.get(key) : undefined;
+  if (root !== undefined) return { word: root, kind: "single" };
+  const single = generated("singles")?.get(key);
+  const collection = ROOT_COLLECTIONS.get(key) ?? generated("collections")?.get(key);
+  const action = COLLECTION_ACTIONS.get(key) ?? ACTIONS.get(key) ?? generated("actions")?.get(key);
   // A word that is a collection on one entity and a single on another is told by its form.
-  const isSingle = isFirst ? SINGLES.has(key) : !key.endsWith("s");
-  if (collection !== undefined && !(single !== undefined && isSingle)) return { word: collection, kind: "collection" };
+  if (collection !== undefined && (isFirst || /s$|^people$/.test(key) || single === undefined))
+    return { word: collection, kind: "collection" };
+  if (action !== undefined) return { word: action.replace("$", ""), kind: "action" };
   return single === undefined ? undefined : { word: single, kind: "single" };
 }
 
-/** The last two of the path's words, and a verb: `users.messages.list`. Each word is from the lists above. */
+/** The last two of the path's words, and a verb: `users.messages.list`. Each word is from a list, never from the path. */
 function operationOf({ method, path }: Request): string | undefined {
   if (path.length > MAX_PATH_LENGTH) return undefined;
   const plain = path.toLowerCase().replaceAll("%24", "$").replaceAll("%3a", ":").replace(FILE_PATH, "");
@@ -66,7 +65,8 @@ function operationOf({ method, path }: Request): string | undefined {
     const step = stepOf(key, steps.length === 0);
     // `microsoft.graph.user` narrows what came before it to one type.
     if (NAMESPACE.test(segment) && step?.kind !== "action") continue;
-    if (awaitsId && !COLLECTION_ACTIONS.has(key)) {
+    const pair = `${steps.at(-1)?.word.toLowerCase()}/${key}`;
+    if (awaitsId && !COLLECTION_ACTIONS.has(key) && !generated("pairs")?.has(pair)) {
       awaitsId = false;
       continue;
     }
