@@ -228,11 +228,15 @@ export type MissedReason =
   | "old_protocol"
   | "failed_handshake"
   | "old_client"
-  | "rejected_certificate";
+  | "rejected_certificate"
+  | "bypassed"
+  | "other_port";
 
 export interface Missed {
   host: string;
   reason: MissedReason;
+  /** The name of a process that made such a connection, where one was seen. */
+  program?: string | undefined;
 }
 
 /** Things that happen to the proxy itself. Each is a running total under `<prefix>._proxy`. */

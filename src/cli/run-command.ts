@@ -3,7 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
+import { optional, portList, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -26,6 +26,7 @@ import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { showProgress } from "../run/progress/progress.js";
 import { Results } from "../run/results.js";
+import { startNetwork } from "../run/network.js";
 import { withTempFolder } from "../run/temp-folder.js";
 import { setUpClients } from "../run/environment/client-setup.js";
 import { dropServiceIdentity } from "../run/own-service.js";
@@ -35,12 +36,15 @@ import { parseBudget } from "../summary/budgets/budget.js";
 import { defineCommand } from "./command.js";
 
 const LOG_FLUSH_MS = 2000;
+const MAX_CAPTURED_PORTS = 100;
 const INTERRUPTS = new Set(["SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP"]);
 
 // The command could not log in, so there is no -auth_file.
 const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 
 const RUN_FLAGS = {
+  capture: toggle("Measure programs that ignore proxy variables too (Linux; sudo does not work inside)"),
+  capturePorts: valued("PORTS", portList(MAX_CAPTURED_PORTS), "80,443", "The TCP ports that -capture takes"),
   summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
   report: optional("FILE", text, "Write the run's dashboard, with its findings, to this HTML file, redacted"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
@@ -81,6 +85,8 @@ export const command = defineCommand({
 
 async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): Promise<number> {
   if (!words[0]) throw new UsageError("run needs a command, as in: cloudproxy run -- curl https://example.com");
+  if (given.has("capturePorts") && !values.capture && !given.has("capture"))
+    throw new UsageError("-capture_ports needs -capture; add it");
   if (values.requestLog !== undefined && !given.has("logFormat")) values.logFormat = "text";
   const talkative = values.debug || values.v > 0 || values.vmodule || values.logDir || given.has("minloglevel");
   applyLogFlags(talkative ? values : { ...values, minloglevel: "WARNING" }, values.logFormat === "json");
@@ -146,7 +152,8 @@ async function runBehindProxy(
   });
   const upstreamCa = [...values.upstreamCa, ...clients.writeOriginRoots()];
   const { forJava, undecrypted } = divideExclusions(ownExclusions(process.env));
-  const passthrough = [...values.passthrough, ...undecrypted];
+  // -capture measures a host whatever the command's settings say of it.
+  const passthrough = [...values.passthrough, ...(values.capture ? [] : undecrypted)];
 
   const settings = settingsFrom({ ...values, ...parents, port: 0, upstreamCa, passthrough, forOneCommand: true });
   const service = await startService(settings, {
@@ -159,21 +166,42 @@ async function runBehindProxy(
     onEvent: (event) => results.summary.count(event),
   });
   installFatalHandler(() => service.stop(0));
+  let closeNetwork: (() => Promise<void>) | undefined;
   try {
+    const network = await startNetwork({
+      ports: values.capture ? values.capturePorts : undefined,
+      command: words,
+      env: usersEnv,
+      folder,
+      caPem: authority.trustPem,
+      service,
+      onMissed: (missed, connections) => results.summary.addMissed(missed, connections),
+    });
+    closeNetwork = () => network.close();
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
     const source = { calls: () => results.summary.calls, open: service.open };
     const endProgress = values.noProgress ? undefined : showProgress(source);
     const ended = await results.timed(() =>
-      runChild(words, env, (signal) => {
-        if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
-      }),
+      runChild(
+        words,
+        { ...env, ...network.variables },
+        {
+          launcher: network.launcher,
+          onStart: (pid) => network.follow(pid),
+          onSignal: (signal) => {
+            if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
+          },
+        },
+      ),
     );
     await endProgress?.();
+    await network.finish();
     return ended;
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.
     await service.stop();
+    await closeNetwork?.();
   }
 }

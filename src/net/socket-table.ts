@@ -10,11 +10,13 @@ export interface SocketRow {
   remoteHex: string;
   /** Zero for a socket that listens. */
   remotePort: number;
+  /** Bytes have been written that the other end has not acknowledged. */
+  unsent: boolean;
   /** Zero once no process holds the socket. */
   inode: number;
 }
 
-const ROW = /^ *\d+: (\w+):(\w{4}) (\w+):(\w{4})(?: +\S+){6} +(\d+)/gm;
+const ROW = /^ *\d+: (\w+):(\w{4}) (\w+):(\w{4}) \w+ (\w+):\w+(?: +\S+){4} +(\d+)/gm;
 
 /** For each table: the read under way, and the one that waits behind it for all who asked meanwhile. */
 const reads = new Map<string, { reading: Promise<unknown>; next: Promise<SocketRow[]> | undefined }>();
@@ -32,9 +34,16 @@ export function readSocketTable(pid: number | "self" = "self", protocol: "tcp" |
     const rows: SocketRow[] = [];
     for (const name of [file, `${file}6`]) {
       const text = await fs.readFile(name, "latin1").catch(() => "");
-      for (const [, localHex, local, remoteHex, remote, inode] of text.matchAll(ROW)) {
+      for (const [, localHex, local, remoteHex, remote, queued, inode] of text.matchAll(ROW)) {
         const [localPort, remotePort] = [parseInt(local!, 16), parseInt(remote!, 16)];
-        rows.push({ localHex: localHex!, localPort, remoteHex: remoteHex!, remotePort, inode: Number(inode) });
+        rows.push({
+          localHex: localHex!,
+          localPort,
+          remoteHex: remoteHex!,
+          remotePort,
+          unsent: parseInt(queued!, 16) > 0,
+          inode: Number(inode),
+        });
       }
     }
     return rows;

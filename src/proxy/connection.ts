@@ -5,6 +5,7 @@ import { logBug } from "../log/bug.js";
 import { logger } from "../log/logger.js";
 import { canonicalHost } from "../net/address.js";
 import { presenceOf } from "./client/presence.js";
+import type { Inside } from "./client/presence.js";
 import { now } from "./clock.js";
 import type { ProxyContext } from "./context.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, CLIENT_RESET, SHUTDOWN } from "./failure.js";
@@ -60,9 +61,12 @@ export class Connection {
     readonly context: ProxyContext,
     readonly tcp: net.Socket,
     private readonly onClosed: (connection: Connection) => void,
+    readonly inside?: Inside,
   ) {
     this.client = tcp;
-    this.clientAddress = canonicalHost(tcp.remoteAddress ?? "") ?? tcp.remoteAddress ?? "unknown";
+    // A captured socket's peer address is the one that the client dialled.
+    const peer = inside ? "127.0.0.1" : tcp.remoteAddress;
+    this.clientAddress = canonicalHost(peer ?? "") ?? peer ?? "unknown";
     this.useClient(tcp);
     log.v(2)?.info(`conn=${id} opened from ${this.clientAddress} port ${tcp.remotePort}`);
   }

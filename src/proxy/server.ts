@@ -2,6 +2,8 @@
 import net from "node:net";
 import type { OpenWork } from "../exchange.js";
 import { logger } from "../log/logger.js";
+import { openCaptured } from "./captured.js";
+import type { Inside } from "./client/presence.js";
 import { failureAnswer, toHttp1 } from "./client/answers.js";
 import { checkAnchor, now } from "./clock.js";
 import { KEEP_ALIVE_DELAY_MS } from "./origin/connect.js";
@@ -32,7 +34,7 @@ export class ProxyServer {
     this.#context = context;
     this.#nextId = nextId;
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_DELAY_MS };
-    this.#server = net.createServer(options, (socket) => this.#accept(socket));
+    this.#server = net.createServer(options, (socket) => this.accept(socket));
   }
 
   get openConnections(): number {
@@ -90,12 +92,13 @@ export class ProxyServer {
     }, intervalMs);
   }
 
-  #accept(socket: net.Socket): void {
+  accept(socket: net.Socket, inside?: Inside): void {
     this.#context.reports.connected();
-    if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket);
-    const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget);
+    if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket, inside);
+    const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget, inside);
     this.#connections.add(connection);
-    new Session(connection).start();
+    if (inside?.dialled === undefined) new Session(connection).start();
+    else connection.run(openCaptured(connection, inside.dialled));
   }
 
   readonly #forget = (connection: Connection): void => {
@@ -103,7 +106,7 @@ export class ProxyServer {
     if (this.#connections.size === 0) this.#onEmpty?.();
   };
 
-  #turnAway(socket: net.Socket): void {
+  #turnAway(socket: net.Socket, inside: Inside | undefined): void {
     this.#context.reports.event("rejected_connections");
     log
       .every(10_000, "full")
@@ -111,6 +114,7 @@ export class ProxyServer {
         `turning clients away at ${this.#connections.size} connections; raise -max_connections, and ulimit -n with it`,
       );
     socket.on("error", () => {});
+    if (inside?.dialled !== undefined) return void socket.resetAndDestroy();
     if (this.#turnedAway.size >= MAX_TURNED_AWAY) return void socket.destroy();
     const timer = setTimeout(() => socket.destroy(), TURNED_AWAY_MS);
     this.#turnedAway.add(socket.end(FULL).resume());

@@ -5,6 +5,7 @@ import { canonicalHost } from "../net/address.js";
 import type { Target } from "../net/target.js";
 import { failureAnswer, toHttp1 } from "./client/answers.js";
 import { sniff } from "./client/sniff.js";
+import type { Opening } from "./client/sniff.js";
 import type { Connection } from "./connection.js";
 import { CLIENT_CLOSED, isRefusal } from "./failure.js";
 import { Interception } from "./intercept/intercept.js";
@@ -18,7 +19,7 @@ const log = logger("tunnel");
 const ESTABLISHED = Buffer.from("HTTP/1.1 200 Connection established\r\n\r\n");
 
 /** Long enough for a cold JVM to send its hello. A client that waits for the origin to speak first is closed then. */
-const LAST_CALL_MS = 3000;
+export const LAST_CALL_MS = 3000;
 
 export interface Caller {
   /** Verified against the auth file. */
@@ -38,29 +39,16 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
   const { context, client, id } = connection;
   const { target, caller, early } = request;
   const dial = new Dial(connection, target, caller.user, false);
-  const decrypts = (name: string): boolean =>
-    context.routes.decrypts([target.host, name], target.port) && context.leaves.permits(name);
-  const trafficOf = (scheme: Traffic["scheme"], observed: boolean): Traffic => {
-    // The default port is left out, as in the Host header, so that a host's tunnels and requests share a series.
-    const authority = target.authority.replace(scheme === "https" ? /:443$/ : /:80$/, "");
-    return { scheme, authority, trackingId: caller.trackingId, setup: dial.setup, observed };
-  };
-
   log.v(2)?.info(`conn=${id} CONNECT ${target.authority}`);
-  const blind = !decrypts(target.host);
-  const pending = new PendingCall(connection, {
-    dial,
-    traffic: trafficOf(target.port === 80 ? "http" : "https", true),
-  });
-  pending.tunnelKind = blind ? "passthrough" : undefined;
-  connection.activity = pending;
+  const tunnel = new Tunnel(connection, { dial, target, trackingId: caller.trackingId });
+  connection.activity = tunnel.pending;
   // Where a failure will be told inside the tunnel, under the request's tracking id, the client need not wait for it.
-  const connectsFirst = blind || context.onOriginFailure === "close";
+  const connectsFirst = tunnel.blind || context.onOriginFailure === "close";
   await dial.resolve();
   if (connectsFirst) await dial.connect();
   if (connection.closed) return;
   if (dial.failure !== undefined && (connectsFirst || isRefusal(dial.failure))) {
-    if (isRefusal(dial.failure)) pending.tunnelKind ??= "opaque";
+    if (isRefusal(dial.failure)) tunnel.pending.tunnelKind ??= "opaque";
     return refuse(connection, request.head, dial.failure);
   }
 
@@ -69,25 +57,82 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
   // Until the client speaks, this may be a spare connection on which nothing waits.
   connection.activity = undefined;
   connection.endSetup();
-  const { hello, bytes } = await sniff(connection, { early, origin, lastCallMs: connectsFirst ? 0 : LAST_CALL_MS });
-  if (connection.ending) return;
-  connection.beginSetup();
+  const opening = await sniff(connection, { early, origin, lastCallMs: connectsFirst ? 0 : LAST_CALL_MS });
+  if (!connection.ending) await tunnel.carry(opening, origin);
+}
 
-  const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
-  const intercepted = hello !== undefined && decrypts(name);
-  if (hello !== undefined && !intercepted) pending.tunnelKind = "passthrough";
-  if (bytes.length > 0) connection.activity = pending;
-  // A client cannot finish a handshake after the end of its stream, so there is no need to ask whether it is there.
-  if (intercepted) client.once("end", () => connection.activity === pending && connection.close(CLIENT_CLOSED));
-  await origin;
-  if (connection.ending) return;
-  dial.checkSni(hello?.sni ?? target.host);
-  if (intercepted) {
-    const traffic = trafficOf("https", true);
-    return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
+export interface TunnelOptions {
+  dial: Dial;
+  target: Target;
+  trackingId: string | undefined;
+  /** For a captured connection: the address that the client dialled, and the plain request that it began with. */
+  address?: string;
+  head?: string | undefined;
+}
+
+/** A client's way to one origin, until a relay takes over. */
+export class Tunnel {
+  readonly pending: PendingCall;
+  /** Nothing in it is looked at. */
+  readonly blind: boolean;
+  readonly #connection: Connection;
+  readonly #options: TunnelOptions;
+
+  constructor(connection: Connection, options: TunnelOptions) {
+    const { dial, target, head } = options;
+    this.#connection = connection;
+    this.#options = options;
+    this.blind = !this.#decrypts(target.host);
+    const traffic = this.#traffic(target.port === 80 || head !== undefined ? "http" : "https", true);
+    this.pending = new PendingCall(connection, { dial, traffic, ...(head !== undefined && { head }) });
+    this.pending.tunnelKind = this.blind ? "passthrough" : undefined;
   }
-  log.v(2)?.info(`conn=${id} forwarded ${hello ? "undecrypted" : "as it is, since it is not TLS"}`);
-  new Relay(connection, trafficOf(hello ? "https" : "http", !hello && !blind), dial.outcome()).takeOver(bytes);
+
+  /** `origin` resolves when the dial has connected or failed. */
+  async carry({ hello, bytes }: Opening, origin: Promise<unknown>): Promise<void> {
+    const connection = this.#connection;
+    const { pending } = this;
+    const { dial, target, address } = this.#options;
+    connection.beginSetup();
+    const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
+    const intercepted = hello !== undefined && this.#decrypts(name);
+    if (hello !== undefined && !intercepted) pending.tunnelKind = "passthrough";
+    if (bytes.length > 0) connection.activity = pending;
+    // A client cannot finish a handshake after the end of its stream, so there is no need to ask whether it is there.
+    if (intercepted) {
+      connection.client.once("end", () => connection.activity === pending && connection.close(CLIENT_CLOSED));
+    }
+    await origin;
+    if (connection.ending) return;
+    dial.checkSni(hello?.sni ?? target.host);
+    if (intercepted) {
+      const traffic = this.#traffic("https", true);
+      return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
+    }
+    // A captured client takes itself for connected. Where no request can be answered, only a reset tells it otherwise.
+    if (address !== undefined && dial.failure !== undefined && (bytes.length === 0 || hello !== undefined)) {
+      pending.tunnelKind ??= "opaque";
+      connection.activity = pending;
+      return connection.abort(dial.failure);
+    }
+    log.v(2)?.info(`conn=${connection.id} forwarded ${hello ? "undecrypted" : "as it is, since it is not TLS"}`);
+    new Relay(connection, this.#traffic(hello ? "https" : "http", !hello && !this.blind), dial.outcome()).takeOver(
+      bytes,
+    );
+  }
+
+  #decrypts(name: string): boolean {
+    const { routes, leaves } = this.#connection.context;
+    const { target, address = target.host } = this.#options;
+    return routes.decrypts([address, target.host, name], target.port) && leaves.permits(name);
+  }
+
+  #traffic(scheme: Traffic["scheme"], observed: boolean): Traffic {
+    const { dial, target, trackingId } = this.#options;
+    // The default port is left out, as in the Host header, so that a host's tunnels and requests share a series.
+    const authority = target.authority.replace(scheme === "https" ? /:443$/ : /:80$/, "");
+    return { scheme, authority, trackingId, setup: dial.setup, observed };
+  }
 }
 
 /**

@@ -1,7 +1,7 @@
 // Why a host's calls were not measured, and the one change that would get them measured.
 import type { Missed, MissedReason } from "../exchange.js";
 
-const TEXTS: Record<MissedReason, (host: string) => string> = {
+const TEXTS: Record<MissedReason, (host: string, program: string | undefined) => string> = {
   untrusted: () => "the proxy does not trust the CA of its certificate. Add that CA with -upstream_ca=FILE.",
   unknown_issuer: () =>
     "the proxy does not trust the issuer of its certificate, which is a private CA or an intermediate that it " +
@@ -20,10 +20,22 @@ const TEXTS: Record<MissedReason, (host: string) => string> = {
     "the client offers only an old TLS protocol or rare cipher suites. Let it use TLS 1.2 or later with its defaults.",
   rejected_certificate: (host) =>
     "a client did not trust the proxy's certificate, so that connection failed and its retries were passed through. " +
-    `Have it read the CAs in $SSL_CERT_FILE. If it cannot, -passthrough=${host} lets it work unmeasured.`,
+    "Have it read the CAs in $SSL_CERT_FILE, or use run -capture, which puts the CA in the system's stores. " +
+    `If it has CAs of its own, -passthrough=${host} lets it work unmeasured.`,
+  bypassed: (host, program = "a program") =>
+    `${program} went around the proxy. ` +
+    (/:(80|443)$/.test(host)
+      ? "Use -capture."
+      : `If that is HTTP or HTTPS, use -capture -capture_ports=${portsWith(host)}.`),
+  other_port: (_, program) =>
+    `${program ?? "the command"} used a port that is not captured. If that is HTTP or HTTPS, add it to -capture_ports.`,
 };
 
+function portsWith(host: string): string {
+  return `80,443,${/:(\d+)$/.exec(host)?.[1] ?? "PORT"}`;
+}
+
 /** Finishes a sentence that begins with the host. */
-export function describeMissed({ host, reason }: Missed): string {
-  return TEXTS[reason](host);
+export function describeMissed({ host, reason, program }: Missed): string {
+  return TEXTS[reason](host, program);
 }

@@ -4,6 +4,7 @@ import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import os from "node:os";
+import path from "node:path";
 import { messageOf } from "../user-error.js";
 import { isPlainFile } from "./environment/command-text.js";
 import { SignalProbe } from "./signal-probe.js";
@@ -21,11 +22,18 @@ const FORWARDED: readonly NodeJS.Signals[] = (
 /** Dying of one of these would write a core file of this process, with the CA's key in it. */
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
 
+export interface ChildOptions {
+  /** A program and its arguments, which prepare the process and then become the command. */
+  launcher?: string[] | undefined;
+  onStart?(pid: number): void;
+  onSignal?(signal: NodeJS.Signals): void;
+}
+
 /** Signals are caught until `releaseSignals`, so that a second Ctrl-C during the drain does not cost the summary. */
 export async function runChild(
   command: string[],
   env: NodeJS.ProcessEnv,
-  onSignal?: (signal: NodeJS.Signals) => void,
+  { launcher, onStart, onSignal }: ChildOptions = {},
 ): Promise<Ending> {
   const probe = new SignalProbe(FORWARDED);
   await probe.catchUp();
@@ -47,12 +55,15 @@ export async function runChild(
   process.once("exit", () => child?.kill());
 
   try {
+    if (launcher !== undefined) checkRunnable(command[0]!, env);
+    const [first, ...rest] = [...(launcher ?? []), ...command];
     const { program, args, verbatim } =
       process.platform === "win32"
         ? windowsLaunch(command, env, isPlainFile)
-        : { program: command[0]!, args: command.slice(1), verbatim: false };
+        : { program: first!, args: rest, verbatim: false };
     child = spawn(program, args, { env, stdio: "inherit", windowsVerbatimArguments: verbatim });
     await once(child, "spawn");
+    onStart?.(child.pid!);
     // From here on an error means that a signal could not be sent, as to a command that changed its user.
     const started = child.on("error", () => {});
     return await new Promise((resolve) => started.on("exit", (code, signal) => resolve(endingOf(code, signal))));
@@ -61,6 +72,21 @@ export async function runChild(
   } finally {
     probe.close();
   }
+}
+
+/** Throws what `spawn` would. A launcher's own failure to start the program would look like the program's. */
+function checkRunnable(program: string, env: NodeJS.ProcessEnv): void {
+  const folders = program.includes("/") ? [""] : (env.PATH ?? "/usr/bin:/bin").split(path.delimiter);
+  const files = folders.map((folder) => path.join(folder, program)).filter(fs.existsSync);
+  const runnable = (file: string): boolean => {
+    try {
+      fs.accessSync(file, fs.constants.X_OK);
+      return !fs.statSync(file).isDirectory();
+    } catch {
+      return false;
+    }
+  };
+  if (!files.some(runnable)) throw Object.assign(new Error(program), { code: files.length > 0 ? "EACCES" : "ENOENT" });
 }
 
 export function releaseSignals(): void {

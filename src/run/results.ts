@@ -30,6 +30,7 @@ interface ResultOptions {
   historySize: number;
   /** The user's own `no_proxy` entries. */
   exclusions: string[];
+  capture: boolean;
   metricPrefix: string;
   keepIdDots: boolean;
 }
@@ -78,7 +79,8 @@ export class Results {
   async deliver(ending: Ending, wallMs: number): Promise<number> {
     const report = this.summary.report();
     const waiting = this.waiting.report();
-    const findings = [...waitingFindings(waiting), ...findingsOf(report, wallMs, this.#options.exclusions)];
+    const { exclusions, capture } = this.#options;
+    const findings = [...waitingFindings(waiting), ...findingsOf(report, wallMs, exclusions, capture)];
     await writeTo(process.stderr, renderSummary(report, findings, wallMs, process.stderr.columns || Infinity));
 
     // The command line is left out, since it may hold a password.

@@ -1,4 +1,5 @@
 // The part of the program that carries traffic and turns it into numbers and lines: all of it, or one worker's share.
+import type net from "node:net";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { isDeepStrictEqual } from "node:util";
 import { Authenticator } from "../access/authenticator.js";
@@ -7,6 +8,7 @@ import type { AccessRules } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { Leaves } from "../ca/leaves.js";
 import type { AttemptNews } from "../cloud/attempts.js";
+import type { Inside } from "../proxy/client/presence.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
 import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
@@ -45,6 +47,8 @@ export interface Engine {
   collect(): Promise<Gauges>;
   /** Lists the open work, after sending the outlet the bytes that it has moved. */
   survey(): Promise<Survey>;
+  /** Serves a client that was accepted elsewhere. Workers cannot. */
+  adopt?(client: net.Socket, inside: Inside): void;
   hold(active: boolean): void;
   reload(next: Reloadable): void;
   /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */
@@ -120,6 +124,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
       return found;
     },
     learn: pipeline.learn,
+    adopt: (client, inside) => server.accept(client, inside),
     hold: (active) => context.hold.set(active),
     reload: (next) => {
       context.leaves = new Leaves(next.authority);

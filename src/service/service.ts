@@ -45,6 +45,8 @@ export interface Service {
   reload(readAuthority: () => Promise<Authority>): Promise<void>;
   /** What has not ended, as of a moment ago. */
   open(): Promise<Survey>;
+  /** Serves a client of `run -capture`. It needs the one worker that `run` has. */
+  adopt: NonNullable<Engine["adopt"]>;
   stop(drainTimeoutMs?: number): Promise<void>;
 }
 
@@ -140,6 +142,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
     url,
     adminUrl: admin?.url,
     open,
+    adopt: (client, inside) => engine.adopt!(client, inside),
     // One after another, since a TPM can make a reload slow.
     reload: (readAuthority) =>
       (reloading = reloading.then(async () => {

@@ -111,6 +111,16 @@ export function integer(min: number, max: number): Parser<number> {
   };
 }
 
+export function portList(max: number): Parser<number[]> {
+  return (value) => {
+    const ports = (value.match(/[^\s,]+/g) ?? []).map((port) => (/^\d+$/.test(port) ? Number(port) : 0));
+    if (ports.length === 0 || ports.length > max || ports.some((port) => port < 1 || port > 65535)) {
+      throw new Error(`expected up to ${max} ports from 1 to 65535, such as 80,443,8443`);
+    }
+    return [...new Set(ports)];
+  };
+}
+
 export function choice<const T extends string>(...choices: T[]): Parser<T> {
   return (value) => {
     const chosen = choices.find((name) => name === value.toLowerCase());

@@ -118,10 +118,11 @@ export class Summary {
     entry(this.#tunnels, MAX_ROWS, `${clip(tunnel.host)} (${tunnel.kind})`, () => new TunnelTally()).add(tunnel);
   }
 
-  addMissed({ host, reason }: Missed): void {
-    const full = this.#missed.size >= MAX_ROWS && !this.#missed.has(`${reason} ${host}`);
-    const row = { host: full ? OVERFLOW : detach(host), reason, connections: 0 };
-    entry(this.#missed, Infinity, `${reason} ${row.host}`, () => row).connections++;
+  addMissed({ host, reason, program }: Missed, connections: number = 1): void {
+    const keyOf = (row: Missed): string => `${reason} ${row.host} ${row.program}`;
+    const named = { host: detach(host), reason, ...(program !== undefined && { program }) };
+    const row = this.#missed.size >= MAX_ROWS && !this.#missed.has(keyOf(named)) ? { host: OVERFLOW, reason } : named;
+    entry(this.#missed, Infinity, keyOf(row), () => ({ ...row, connections: 0 })).connections += connections;
   }
 
   countConnection(): void {

@@ -33,12 +33,12 @@ const PHASES = { dnsMs: "dns", connectMs: "connect", tlsMs: "tls" } as const;
 /** Each step does nothing once an earlier one has failed, so that callers look at `failure` only where it matters. */
 export class Dial {
   readonly setup: Setup = { dnsMs: 0, connectMs: 0, tlsMs: 0 };
-  readonly parent: Parent | undefined;
+  parent: Parent | undefined;
   link: { socket: net.Socket; tcp: net.Socket } | undefined;
   failure: Failure | undefined;
   readonly #connection: Connection;
-  readonly #target: Target;
-  readonly #visit: Visit;
+  #target: Target;
+  #visit: Visit;
   readonly #plain: boolean;
   #endpoints: Endpoint[] = [];
   /** What a SOCKS proxy that does not resolve names is asked for. */
@@ -46,6 +46,7 @@ export class Dial {
   /** When each step began, in their order. */
   #steps: { key: keyof Setup; startMs: number; endMs: number }[] = [];
   #reported: boolean = false;
+  #fallback: (() => Promise<Endpoint[]>) | undefined;
 
   /** `plain` is for `http://` requests, which an HTTP parent takes as they are and not in a tunnel. */
   constructor(connection: Connection, target: Target, user: string | undefined, plain: boolean) {
@@ -54,6 +55,27 @@ export class Dial {
     this.#plain = plain;
     this.#visit = { user, clientAddress: connection.clientAddress, host: target.host, port: target.port };
     this.parent = connection.context.routes.parentFor(target, plain);
+  }
+
+  /**
+   * For a captured client, which chose an address and no proxy. It needs no `resolve`, but `rename` before anything is
+   * sent. `named` gives the origin's name if the client tells it in time.
+   */
+  static toAddress(connection: Connection, target: Target, named: () => Promise<Target | undefined>): Dial {
+    const dial = new Dial(connection, target, undefined, false);
+    dial.parent = undefined;
+    dial.#endpoints = [{ address: target.host, port: target.port }];
+    dial.#fallback = async () => dial.#otherEndpoints(await named());
+    return dial;
+  }
+
+  /** Checks the policy for this name together with the address that was dialled. */
+  rename(target: Target): void {
+    this.#target = target;
+    this.#visit = { ...this.#visit, host: target.host };
+    const { guard } = this.#connection.context;
+    const denial = this.#denial(guard.check(this.#visit, this.#endpoints[0]!.address), target.host);
+    if (denial !== undefined) this.fail(denial.failure);
   }
 
   /** How far the dial had come at a time that may be a little past. */
@@ -176,10 +198,23 @@ export class Dial {
     return found.filter((_, index) => !refusals[index]?.enforced);
   }
 
+  /**
+   * A client that cannot reach one address of a name tries the others. A captured one never learns that it has to, so
+   * this does it. An address that the name does not lead to was the client's own choice, and has no others.
+   */
+  async #otherEndpoints(named: Target | undefined): Promise<Endpoint[]> {
+    if (named === undefined || this.failure !== undefined) return [];
+    const { guard } = this.#connection.context;
+    const found = await this.#lookUp(named).catch(() => []);
+    const others = found.filter(({ address }) => address !== this.#endpoints[0]!.address);
+    if (others.length === found.length) return [];
+    return others.filter(({ address }) => !guard.check(this.#visit, address)?.enforced);
+  }
+
   /** Connects to the origin, or to the parent. */
   async #open(peer: Target | Parent, deadlineMs: number): Promise<net.Socket> {
     const connection = this.#connection;
-    const tcp = await connectFirst(connection, this.#endpoints, hostPort(peer), deadlineMs - now());
+    const tcp = await connectFirst(connection, this.#endpoints, hostPort(peer), deadlineMs - now(), this.#fallback);
     const link = (this.link = { socket: tcp, tcp });
     if ("secure" in peer && peer.secure) {
       const offer = { name: peer.host, port: peer.port, sni: peer.host, alpn: [] };

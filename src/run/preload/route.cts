@@ -31,7 +31,7 @@ function routeFor(options: Options, secure: boolean): Route | undefined {
   const authority = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
   const obstacle = obstacleIn(options, secure);
   if (obstacle === undefined) return { proxy, authority };
-  warnOnce(obstacle, authority);
+  if (!process.env._CLOUDPROXY_CAPTURED?.split(",").includes(String(port))) warnOnce(obstacle, authority);
   return undefined;
 }
 

@@ -6,9 +6,14 @@ import { list, sum } from "./counts.js";
 import { missedHosts, silence, unknownTokens, unseen } from "./gaps.js";
 
 /** `wallMs` is how long the command ran, and `exclusions` are the user's own `no_proxy` entries. */
-export function findingsOf(report: Report, wallMs: number, exclusions: string[] = []): string[] {
+export function findingsOf(
+  report: Report,
+  wallMs: number,
+  exclusions: string[] = [],
+  captured: boolean = false,
+): string[] {
   return [
-    ...silence(report, exclusions),
+    ...silence(report, exclusions, captured),
     ...missedHosts(report),
     ...adviceOf(report, wallMs),
     ...errors(report),

@@ -6,25 +6,33 @@ import { list, sum } from "./counts.js";
 
 const MAX_MISSED = 20;
 
-export function silence({ total, tunnels, events, clientConnections }: Report, exclusions: string[]): string[] {
+export function silence(
+  { total, tunnels, events, missed, clientConnections }: Report,
+  exclusions: string[],
+  captured: boolean,
+): string[] {
   if (total.calls > 0) return [];
   if (tunnels.some((row) => row.errors < row.connections)) {
     return ["No request was seen: the traffic was not decrypted, or was not HTTP."];
   }
   if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
-  if (clientConnections > 0 || Object.keys(events).length > 0) return ["No request was seen."];
+  if (captured || missed.length > 0 || clientConnections > 0 || Object.keys(events).length > 0)
+    return ["No request was seen."];
   const excluded = exclusions.length === 0 ? "" : ` Your no_proxy excludes ${showText(exclusions.join(", "))}.`;
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
       "Go programs, and a JVM with http.nonProxyHosts, use no proxy for localhost or 127.0.0.1; nor does Node for a " +
-      "connection with TLS certificates of its own. See docs/how-to/clients.md.",
+      "connection with TLS certificates of its own. On Linux, -capture measures such programs. See docs/how-to/clients.md.",
   ];
 }
 
 export function missedHosts({ missed }: Report): string[] {
   const lines = missed.slice(0, MAX_MISSED).map((row) => {
     const host = showText(row.host);
-    return `Not measured: ${host} (${plural(row.connections, "connection")}), as ${describeMissed({ ...row, host })}`;
+    const program = row.program && showText(row.program);
+    // These are found by sampling, which misses short ones.
+    const count = `${row.reason === "bypassed" ? "at least " : ""}${plural(row.connections, "connection")}`;
+    return `Not measured: ${host} (${count}), as ${describeMissed({ ...row, host, program })}`;
   });
   const rest = missed.length - lines.length;
   return rest === 0 ? lines : [...lines, `Not measured: ${plural(rest, "more host")}, which -summary_json lists.`];

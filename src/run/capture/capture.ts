@@ -1,0 +1,217 @@
+// `run -capture`: gives the command a network of its own, in which its connections lead to the proxy whatever its
+// settings. docs/design.md shows the way of a connection.
+import fs from "node:fs";
+import net from "node:net";
+import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Missed } from "../../exchange.js";
+import { logger } from "../../log/logger.js";
+import { canonicalHost } from "../../net/address.js";
+import { hostPort } from "../../net/host-port.js";
+import type { Endpoint } from "../../net/host-port.js";
+import { readSocketTable } from "../../net/socket-table.js";
+import type { Service } from "../../service/service.js";
+import { OVERFLOW } from "../../summary/summary.js";
+import { jdkStores } from "../environment/java-stores.js";
+import { poll } from "../watch/poll.js";
+import { watchSockets } from "../watch/watch.js";
+import { forwardTcp } from "./forward.js";
+import { startHandover } from "./handover.js";
+import type { Handover } from "./handover.js";
+import { DNS_PORT } from "./host-services.js";
+import { Namespaces } from "./namespaces.js";
+import { pythonBundles } from "./python.js";
+import { findTools, namespaceRefusal, nftRefusal } from "./refusals.js";
+import type { Tools } from "./refusals.js";
+import { MAX_DESTINATIONS, othersIn, rulesFor, TABLE } from "./rules.js";
+import type { Redirection } from "./rules.js";
+import { copyStores, mountTable, SYSTEM_STORES } from "./stores.js";
+import { accept, Twins } from "./twins.js";
+
+const log = logger("run");
+
+const TWIN_POLL_MS = 200;
+/** After the command has ended: how long what it sent to other ports gets to arrive. */
+const FLUSH_MS = 2000;
+const FLUSH_POLL_MS = 5;
+
+export interface CaptureOptions {
+  ports: number[];
+  command: string[];
+  /** The user's own. */
+  env: NodeJS.ProcessEnv;
+  /** Removed after the run. */
+  folder: string;
+  caPem: string;
+  service: Pick<Service, "port" | "adopt">;
+  onMissed(missed: Missed, connections: number): void;
+}
+
+export class Capture {
+  readonly #options: CaptureOptions;
+  readonly #tools: Tools;
+  readonly #namespaces: Namespaces;
+  readonly #twins: Twins;
+  readonly #listeners: net.Server[] = [];
+  readonly #forwarded = new Set<net.Socket>();
+  /** By destination. The rules count every connection, but only a sample can tell whose it was. */
+  readonly #programs = new Map<string, string>();
+  readonly #toHost = new Map<string, number>();
+  #stops: (() => void)[] = [];
+
+  private constructor(options: CaptureOptions) {
+    this.#options = options;
+    this.#tools = findTools(options.env.PATH);
+    this.#namespaces = new Namespaces(this.#tools);
+    this.#twins = new Twins(this.#namespaces, (client, dialled) => this.#fromTwin(client, dialled));
+  }
+
+  /** Throws a `UserError` where it cannot work. */
+  static async start(options: CaptureOptions): Promise<Capture> {
+    const capture = new Capture(options);
+    try {
+      await capture.#setUp();
+      return capture;
+    } catch (error) {
+      await capture.close();
+      throw error;
+    }
+  }
+
+  /** The words to put before the command. */
+  get launcher(): string[] {
+    return this.#namespaces.launcher();
+  }
+
+  /** So that the preload for Node does not warn of connections that are measured all the same. */
+  get variables(): Record<string, string> {
+    return { _CLOUDPROXY_CAPTURED: this.#options.ports.join() };
+  }
+
+  follow(pid: number): void {
+    const { ports, service } = this.#options;
+    this.#stops = [
+      poll(() => this.#twins.refresh(), TWIN_POLL_MS),
+      watchSockets({
+        pid,
+        networkOf: this.#namespaces.pid,
+        ignoredPorts: [...ports, service.port],
+        onConnection: (host, program) => {
+          if (this.#programs.size < MAX_DESTINATIONS) this.#programs.set(host, program);
+        },
+      }),
+    ];
+  }
+
+  /** For when the command has ended: lets its last bytes leave, and reports its connections to other ports. */
+  async finish(): Promise<void> {
+    const { ok, stdout } = await this.#namespaces.run([this.#tools.nft, "-nn", `list table ${TABLE}`]);
+    const deadlineMs = performance.now() + FLUSH_MS;
+    const left = this.#namespaces.occupants().length;
+    while (performance.now() < deadlineMs && (await this.#isSending(left > 0))) await sleep(FLUSH_POLL_MS);
+    this.#stopListening();
+
+    if (left > 0)
+      log.warning(`the command left ${left === 1 ? "a process" : `${left} processes`} running, with no network now`);
+    if (!ok) log.warning("connections to other ports cannot be listed, since the rules of -capture are gone");
+    const { destinations, overflow } = othersIn(stdout);
+    const remote = destinations
+      .filter(({ port }) => port !== DNS_PORT)
+      .map(({ address, port, connections }) => [hostPort({ host: address, port }), connections] as const);
+    for (const [host, connections] of [...remote, ...this.#toHost, [OVERFLOW, overflow] as const]) {
+      const missed: Missed = { host, reason: "other_port", program: this.#programs.get(host) };
+      if (connections > 0) this.#options.onMissed(missed, connections);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#stopListening();
+    for (const socket of this.#forwarded) socket.destroy();
+    await this.#namespaces.close();
+  }
+
+  async #setUp(): Promise<void> {
+    await this.#namespaces.ready();
+    // Of the command's other users, none needs to come in here: the copies are read where they are mounted.
+    const own = fs.mkdtempSync(path.join(this.#options.folder, "capture-"));
+    const connected = this.#namespaces.connect(own);
+    const handover = startHandover(this.#namespaces);
+    const steps = [connected.then(() => this.#divert(handover, own)), this.#mount(own)];
+    // Nothing may still be starting when a failure is cleaned up.
+    await Promise.allSettled(steps);
+    await Promise.all(steps);
+  }
+
+  async #divert(handover: Handover, folder: string): Promise<void> {
+    const redirections: Redirection[] = [];
+    const listeners = this.#options.ports.flatMap((captured) =>
+      ["127.0.0.1", "::1"].map((address) => ({ protocol: "tcp" as const, address, port: 0, captured })),
+    );
+    const twins = (await this.#twins.first()).map((twin) => ({ ...twin, captured: undefined }));
+    // The twins come first, so that no port of theirs is taken by chance.
+    await handover([...twins, ...listeners], ({ captured: port, ...wanted }, socket) => {
+      if (port === undefined) return this.#twins.take(wanted, socket);
+      const server = socket as net.Server;
+      this.#listeners.push(server);
+      redirections.push({
+        family: net.isIPv6(wanted.address) ? 6 : 4,
+        port,
+        to: (server.address() as net.AddressInfo).port,
+      });
+      accept(server, (client) => {
+        // The rules have put the address that was dialled in place of the client's own.
+        const address = canonicalHost(client.remoteAddress ?? "");
+        if (address === undefined) client.destroy();
+        else this.#adopt(client, { address, port });
+      });
+    });
+    const rules = path.join(folder, "rules.nft");
+    fs.writeFileSync(rules, rulesFor(redirections));
+    const { ok, said } = await this.#namespaces.run([this.#tools.nft, "-f", rules]);
+    if (!ok) throw nftRefusal(said);
+  }
+
+  async #mount(folder: string): Promise<void> {
+    const { caPem, env, command } = this.#options;
+    const mounts = copyStores(folder, caPem, {
+      ...SYSTEM_STORES,
+      bundles: [...SYSTEM_STORES.bundles, ...pythonBundles(env, command)],
+      java: [...SYSTEM_STORES.java, ...jdkStores(env, command)],
+    });
+    const table = path.join(folder, "fstab");
+    fs.writeFileSync(table, mountTable(mounts));
+    const { ok, said } = await this.#namespaces.run([this.#tools.mount, "--no-mtab", "--all", "--fstab", table]);
+    if (!ok) throw namespaceRefusal(said, this.#namespaces.asRoot);
+  }
+
+  #fromTwin(client: net.Socket, dialled: Endpoint): void {
+    const { ports, service } = this.#options;
+    if (dialled.port === service.port) return this.#adopt(client, undefined);
+    if (ports.includes(dialled.port)) return this.#adopt(client, dialled);
+    const outside = forwardTcp(client, dialled);
+    this.#forwarded.add(outside.on("close", () => this.#forwarded.delete(outside)));
+    if (dialled.port === DNS_PORT) return;
+    const name = hostPort({ host: dialled.address, port: dialled.port });
+    const host = this.#toHost.has(name) || this.#toHost.size < MAX_DESTINATIONS ? name : OVERFLOW;
+    this.#toHost.set(host, (this.#toHost.get(host) ?? 0) + 1);
+  }
+
+  #adopt(client: net.Socket, dialled: Endpoint | undefined): void {
+    this.#options.service.adopt(client, { pid: this.#namespaces.pid, dialled });
+  }
+
+  /** A process that is left may keep its connections open for ever. */
+  async #isSending(othersLeft: boolean): Promise<boolean> {
+    if (!othersLeft && [...this.#forwarded].some((outside) => !outside.writableFinished)) return true;
+    const { ports, service } = this.#options;
+    return (await readSocketTable(this.#namespaces.pid)).some(
+      ({ inode, unsent, remotePort }) => inode === 0 && unsent && ![...ports, service.port].includes(remotePort),
+    );
+  }
+
+  #stopListening(): void {
+    for (const stop of this.#stops) stop();
+    this.#twins.close();
+    for (const server of this.#listeners.splice(0)) server.close();
+  }
+}

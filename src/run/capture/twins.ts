@@ -1,0 +1,82 @@
+// Keeps the twins of the host's services in step with the host.
+import net from "node:net";
+import { logger } from "../../log/logger.js";
+import { canonicalHost } from "../../net/address.js";
+import type { Endpoint } from "../../net/host-port.js";
+import { messageOf } from "../../user-error.js";
+import { forwardUdp } from "./forward.js";
+import { startHandover } from "./handover.js";
+import type { Listening } from "./handover.js";
+import { keyOf, mayBeClient, readHost, twinsFor } from "./host-services.js";
+import type { Wanted } from "./listen.js";
+import type { Namespaces } from "./namespaces.js";
+
+const log = logger("run");
+
+export class Twins {
+  readonly #namespaces: Namespaces;
+  readonly #onClient: (client: net.Socket, dialled: Endpoint) => void;
+  /** How to close each. One that could not be opened stays listed, so that it is not tried again and again. */
+  readonly #twins = new Map<string, (() => void) | undefined>();
+  #closed: boolean = false;
+
+  constructor(namespaces: Namespaces, onClient: (client: net.Socket, dialled: Endpoint) => void) {
+    this.#namespaces = namespaces;
+    this.#onClient = onClient;
+  }
+
+  /** The twins that the host's services need now. Give each to `take` once it is open. */
+  async first(): Promise<Wanted[]> {
+    const twins = twinsFor(await readHost());
+    for (const key of twins.keys()) this.#twins.set(key, undefined);
+    return [...twins.values()];
+  }
+
+  take(twin: Wanted, socket: Listening): void {
+    if (this.#closed) return void socket.close();
+    if (!(socket instanceof net.Server)) return void this.#twins.set(keyOf(twin), forwardUdp(socket, twin));
+    accept(socket, (client) => {
+      this.#onClient(client, { address: canonicalHost(client.localAddress ?? "") ?? twin.address, port: twin.port });
+    });
+    this.#twins.set(keyOf(twin), () => socket.close());
+  }
+
+  async refresh(): Promise<void> {
+    const host = await readHost();
+    if (this.#closed) return;
+    const current = twinsFor(host);
+    for (const [key, close] of this.#twins) {
+      if (current.has(key)) continue;
+      close?.();
+      this.#twins.delete(key);
+    }
+    const lasting = twinsFor({ ...host, services: host.services.filter((service) => !mayBeClient(service)) });
+    const fresh = [...lasting].filter(([key]) => current.has(key) && !this.#twins.has(key));
+    if (fresh.length === 0) return;
+    for (const [key] of fresh) this.#twins.set(key, undefined);
+    const handover = startHandover(this.#namespaces);
+    await handover(
+      fresh.map(([, twin]) => twin),
+      (twin, socket) => this.take(twin, socket),
+    ).catch((error: unknown) => {
+      if (!this.#closed) log.warning(`the command cannot reach a new service of this machine: ${messageOf(error)}`);
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const close of this.#twins.values()) close?.();
+    this.#twins.clear();
+  }
+}
+
+/** A listener that was handed over has lost its options. */
+export function accept(server: net.Server, onClient: (client: net.Socket) => void): void {
+  server.on("error", (error) => {
+    log.every(10_000, "accept")?.warning(`cannot accept a connection (${error.message}); raise ulimit -n`);
+  });
+  server.on("connection", (client) => {
+    client.allowHalfOpen = true;
+    onClient(client.setNoDelay());
+  });
+}
