@@ -19,7 +19,7 @@ export const LIKELY = 5;
 const HEX = /(?=\d{0,20}[a-f])[\da-f]{16}|\d{21}|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
 /** Names have a separator or a capital long before this. */
 const UNBROKEN = /[a-z\d]{32}|[A-Z\d]{24}/;
-/** Each character that a stretch with no separator has beyond this length adds a half. */
+/** Each character that a stretch with no separator has beyond this length, and up to twice it, adds a half. */
 const LONG_RUN = 12;
 const PERCENT = 37;
 
@@ -48,7 +48,7 @@ export function randomness(text: string): number {
     if (isDigit(code) || isLetter(code)) {
       if (previous !== 0) sum = Math.max(0, sum + weigh(previous, code));
       previous = code;
-      most = Math.max(most, sum + Math.max(0, ++run - LONG_RUN) / 2);
+      most = Math.max(most, sum + Math.min(Math.max(0, ++run - LONG_RUN), LONG_RUN) / 2);
     } else {
       sum = Math.max(0, sum + WEIGHT.separator);
       previous = run = 0;

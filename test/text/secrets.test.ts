@@ -1,5 +1,6 @@
+import fs from "node:fs";
 import { expect, test } from "vitest";
-import { hideSecretSegments, isMethod } from "../../src/text/secrets.js";
+import { hideSecretSegments, holdsToken, isMethod } from "../../src/text/secrets.js";
 
 const HEX = "9f86d081884c7d659a2feaa0c55ad015";
 const UUID = "123e4567-e89b-12d3-a456-426614174000";
@@ -48,6 +49,14 @@ test("a recognised API keeps its ids, but not a token that is marked or named as
   expect(hideSecretSegments(`/keys/signing/${HEX}/sign`, "api")).toBe(`/keys/signing/${HEX}/sign`);
   expect(hideSecretSegments(`/applications/1/tokens/${HEX}`, "api")).toBe("/applications/1/tokens/REDACTED");
   expect(hideSecretSegments(`/backup/ghp_${RANDOM}`, "object")).toBe("/backup/REDACTED");
+});
+
+test("no name in the tables of the APIs is taken for a token", () => {
+  const folder = new URL("../../src/cloud/tables/", import.meta.url);
+  const text = fs.readdirSync(folder).map((file) => fs.readFileSync(new URL(file, folder), "utf8"));
+  const names = text.join("\n").match(/[A-Za-z][\w.]{19,}/g);
+  expect(names.length).toBeGreaterThan(10_000);
+  expect([...names, RANDOM].filter(holdsToken)).toEqual([RANDOM]);
 });
 
 test("a method is a well-known one or a short word in capitals", () => {
