@@ -34,7 +34,7 @@ const ANSWERS = [
  * Starts the origins for one test, on `address` and on any `ports` given by their names. The site has the URL of each
  * origin, the `requests` that they got, and a `folder` to run in. The test makes `HOST` lead to the address.
  */
-export async function startSite({ address = "127.0.0.1", ports = {} } = {}) {
+export async function startSite({ address = "127.0.0.1", ports = {}, listenWith = listen } = {}) {
   const site = {
     requests: [],
     folder: sharedDir(),
@@ -54,7 +54,7 @@ export async function startSite({ address = "127.0.0.1", ports = {} } = {}) {
   };
   for (const [name, identity] of Object.entries(ORIGINS)) {
     const server = http2.createSecureServer({ ...identity, allowHTTP1: true }, answer);
-    site[name] = `https://${HOST}:${await listen(server, ports[name], address)}`;
+    site[name] = `https://${HOST}:${await listenWith(server, ports[name], address)}`;
   }
   site.publicRoots = site.file("public.pem", originCa.cert);
   site.privateRoots = site.file("private.pem", privateCa.cert);
