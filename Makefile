@@ -24,6 +24,7 @@ run: ca
 # The build is the type check.
 lint: all
 	$(BIN)/tsc -p scripts/tables --noEmit
+	$(BIN)/tsc -p bench/overhead
 	$(BIN)/oxlint --deny-warnings
 	$(BIN)/prettier --check --log-level=warn .
 
@@ -47,6 +48,7 @@ fuzz: all
 	PROPERTY_RUNS=$(RUNS) PROPERTY_SEED=$(SEED) $(BIN)/vitest run --testTimeout=0 .property.test
 
 bench: all bench/$(INSTALLED)
+	$(BIN)/esbuild bench/overhead/*.ts --outdir=bench/overhead --log-level=warning
 	node bench/run.mjs $(BENCH)
 
 # Not `npm ci`, which refuses a lock file that lacks one of mockttp's optional packages.

@@ -28,8 +28,7 @@ export const WORKLOADS = {
     title: "1 KiB replies, 32 kept-alive connections",
     prepare: keptAlive(32, BODIES.small),
     cpu: [
-      ["Squid", 1 / 2],
-      ["Squid", 1 / 3],
+      ["Squid", 0.4],
       ["http-mitm-proxy", 1 / 4],
       ["mitmproxy", 1 / 25],
     ],
@@ -74,7 +73,7 @@ export const WORKLOADS = {
 };
 
 /** Gives each proxy `seconds` of load, in short turns. Its CPU is read around the whole round, pauses included. */
-async function round(workload, proxies, port, seconds) {
+export async function round(workload, proxies, port, seconds) {
   const runs = [];
   for (const proxy of proxies) runs.push({ proxy, ...(await workload.prepare(proxy, port)), turns: [], elapsedMs: 0 });
   const cpuBefore = proxies.map((proxy) => proxy.cpuSeconds?.());

@@ -9,7 +9,7 @@ import { file } from "./origin.mjs";
 import { CORES, freePort, start } from "./processes.mjs";
 
 const here = (name) => path.join(import.meta.dirname, name);
-const CLOUDPROXY = [process.execPath, process.env.PROXY_BIN ?? here("../bin/cloudproxy")];
+export const CLOUDPROXY = [process.execPath, process.env.PROXY_BIN ?? here("../bin/cloudproxy")];
 const trusting = (pem) => tls.createSecureContext({ ca: fs.readFileSync(pem) });
 
 /** Takes Graphite lines, and keeps the latest value of each name. */

@@ -3,6 +3,7 @@ import os from "node:os";
 import { parseArgs } from "node:util";
 import { compare, WORKLOADS } from "./compare.mjs";
 import { startOrigin } from "./origin.mjs";
+import { OVERHEAD } from "./overhead/workloads.js";
 import { CORES, isInstalled, pinSelf } from "./processes.mjs";
 import { SOLO } from "./solo.mjs";
 
@@ -15,7 +16,8 @@ const { values, positionals } = parseArgs({
   },
 });
 const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds), only: values.peers?.split(",") };
-const known = [...Object.keys(WORKLOADS), ...Object.keys(SOLO)];
+const ALONE = { ...OVERHEAD, ...SOLO };
+const known = [...Object.keys(WORKLOADS), ...Object.keys(ALONE)];
 
 function refuse(message) {
   console.error(message);
@@ -24,15 +26,15 @@ function refuse(message) {
 
 const unknown = positionals.find((name) => !known.includes(name));
 if (unknown) refuse(`unknown workload ${unknown}; choose from ${known.join(", ")}`);
-const missing = ["nginx", "squid", "mitmdump", "taskset"].filter((program) => !isInstalled(program));
+const missing = ["nginx", "squid", "mitmdump", "aws", "taskset"].filter((program) => !isInstalled(program));
 if (missing.length > 0)
-  refuse(`${missing.join(", ")} not found; on Debian: apt-get install nginx-light squid-openssl mitmproxy`);
+  refuse(`${missing.join(", ")} not found; on Debian: apt-get install nginx-light squid-openssl mitmproxy awscli`);
 
 console.log(`${os.cpus()[0].model}, ${os.availableParallelism()} cores, Node ${process.versions.node}`);
 console.log(`Medians of ${plan.rounds} rounds of ${plan.seconds} s, with their range`);
 pinSelf(CORES.load);
 const origin = await startOrigin();
 for (const name of positionals.length > 0 ? positionals : known) {
-  await (name in WORKLOADS ? compare(WORKLOADS[name], origin, plan) : SOLO[name](origin, plan));
+  await (name in WORKLOADS ? compare(WORKLOADS[name], origin, plan) : ALONE[name](origin, plan));
 }
 process.exit();

@@ -208,7 +208,7 @@ async function accuracy(origin) {
 }
 
 async function options(origin, { rounds, seconds }) {
-  const VARIANTS = [[], ["-log_format=none"], ["-log_format=json"], ["-admin_port=0"], ["-workers=2"]];
+  const VARIANTS = [[], ["-log_format=none"], ["-log_format=json"], ["-workers=2"]];
   const entrants = [];
   pinSelf(CORES.all);
   for (const flags of VARIANTS) {

@@ -1,0 +1,175 @@
+// What being measured costs a program. Each figure is a ratio of medians, from contenders that take turns in one run.
+import { execFileSync, spawnSync } from "node:child_process";
+import fs from "node:fs";
+import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { openHttp1 } from "../client.mjs";
+import { round, WORKLOADS } from "../compare.mjs";
+import { BODIES, file } from "../origin.mjs";
+import { CORES, freePort, pinSelf, start } from "../processes.mjs";
+import { CLOUDPROXY, PROXIES, startCloudproxy } from "../proxies.mjs";
+import { figure, median, megabytes, printTable, printTarget, spread } from "../report.mjs";
+
+interface Server {
+  port: number;
+  stop(signal?: string): Promise<void>;
+}
+
+interface Plan {
+  rounds: number;
+  seconds: number;
+}
+
+/** Each resolves to the milliseconds of one turn. The first is the baseline. */
+type Contenders = Record<string, () => number | Promise<number>>;
+
+const ROUND_TRIP_MS = 20;
+const FILES = 1000;
+const ENV = { PATH: process.env.PATH, HOME: file(""), OPENSSL_CONF: process.env.OPENSSL_CONF };
+
+/** Prints the table, and gives each contender's median. One unmeasured turn comes first. */
+async function race(title: string, turns: number, contenders: Contenders): Promise<number[]> {
+  const entries = Object.entries(contenders).map(([name, run]) => ({ name, run, ms: [] as number[] }));
+  for (const { run } of entries) await run();
+  for (let turn = 0; turn < turns; turn++) {
+    // The order changes, so that nobody always follows the same contender.
+    for (const { run, ms } of turn % 2 === 0 ? entries : entries.toReversed()) ms.push(await run());
+  }
+  const medians: number[] = entries.map(({ ms }) => median(ms));
+  const rows = entries.map(({ name, ms }, index) => [name, spread(ms), figure(medians[index]! / medians[0]!)]);
+  printTable(title, ["", "ms", "Ratio"], rows);
+  console.log();
+  return medians;
+}
+
+function timed([program, ...args]: string[], env: NodeJS.ProcessEnv = {}): number {
+  const startMs = performance.now();
+  const { status, stderr } = spawnSync(program!, args, {
+    env: { ...ENV, ...env },
+    stdio: ["ignore", "ignore", "pipe"],
+  });
+  if (status !== 0) throw new Error(`${[program, ...args].join(" ")} failed: ${stderr}`);
+  return performance.now() - startMs;
+}
+
+async function startScript(name: string, ...args: unknown[]): Promise<Server> {
+  const port: number = await freePort();
+  const command = [process.execPath, path.join(import.meta.dirname, name), port, ...args].map(String);
+  return start(command, { port, cores: CORES.all, env: {} });
+}
+
+/** A user's command has the whole machine. */
+async function unpinned(work: () => Promise<void>): Promise<void> {
+  pinSelf(CORES.all);
+  await work();
+  pinSelf(CORES.load);
+}
+
+const startup = (_origin: Server, { rounds }: Plan): Promise<void> =>
+  unpinned(async () => {
+    const capture = [...CLOUDPROXY, "run", "-capture", "--", "true"];
+    const canCapture = spawnSync(capture[0]!, capture.slice(1), { env: ENV }).status === 0;
+    const [node, run, captured] = await race("Start-up", 8 * rounds, {
+      "`node -e 0`": () => timed([process.execPath, "-e", "0"]),
+      "`run -- true`": () => timed([...CLOUDPROXY, "run", "--", "true"]),
+      ...(canCapture && { "`run -capture -- true`": () => timed(capture) }),
+    });
+    printTarget("run -- true, over node -e 0", run! / node!, "at most", 3);
+    if (captured === undefined) console.log("-capture does not work here, so it was not measured");
+    else printTarget("ms more with -capture", captured - run!, "at most", 300);
+  });
+
+async function distant(origin: Server, { rounds }: Plan): Promise<void> {
+  const far = await startScript("distance.js", origin.port, ROUND_TRIP_MS);
+  const proxies = [
+    await PROXIES.direct(),
+    await startCloudproxy(),
+    await startCloudproxy(["-on_origin_failure=close", "-auto_passthrough"]),
+  ];
+  const request = (proxy: unknown) => async (): Promise<number> => {
+    const startMs = performance.now();
+    const client = await openHttp1(proxy, far.port);
+    await client.get(BODIES.small);
+    const elapsedMs = performance.now() - startMs;
+    client.close();
+    await sleep(ROUND_TRIP_MS);
+    return elapsedMs;
+  };
+  const [direct, ...proxied] = await race(`A new connection to an origin ${ROUND_TRIP_MS} ms away`, 20 * rounds, {
+    direct: request(proxies[0]),
+    "a standing proxy": request(proxies[1]),
+    "with the defaults of `run`": request(proxies[2]),
+  });
+  printTarget("the slower, over direct", Math.max(...proxied) / direct!, "at most", 1.08);
+  for (const server of [far, ...proxies]) await server.stop();
+}
+
+async function admin(origin: Server, { rounds, seconds }: Plan): Promise<void> {
+  const proxies = [await startCloudproxy(), await startCloudproxy(["-admin_port=0"])];
+  await round(WORKLOADS.keepalive, proxies, origin.port, 3);
+  const results: { cpuUs: number }[][] = [];
+  while (results.length < rounds) results.push(await round(WORKLOADS.keepalive, proxies, origin.port, seconds));
+  const [without, withAdmin] = proxies.map((_, index) => results.map((each) => each[index]!.cpuUs));
+  printTable(
+    "The dashboard's history, with no viewer",
+    ["Flags", "CPU for a request, µs", "Peak memory, MB"],
+    [
+      ["defaults", spread(without), megabytes(proxies[0]!.peakBytes())],
+      ["`-admin_port=0`", spread(withAdmin), megabytes(proxies[1]!.peakBytes())],
+    ],
+  );
+  console.log();
+  printTarget("CPU with -admin_port, over without", median(withAdmin) / median(without), "at most", 1.15);
+  for (const proxy of proxies) await proxy.stop(undefined);
+}
+
+const job = (_origin: Server, { rounds }: Plan): Promise<void> =>
+  unpinned(async () => {
+    const bucket = await startScript("bucket.js", file(""));
+    const far = await startScript("distance.js", bucket.port, ROUND_TRIP_MS);
+    fs.mkdirSync(file("upload"));
+    for (let index = 0; index < FILES; index++) fs.writeFileSync(file(`upload/${index}`), BODIES.small.pattern);
+    // The origin's CA comes on top of the system's, as a real one would: the CLI parses its bundle for each connection.
+    const roots = ["/etc/ssl/certs/ca-certificates.crt", file("origin-ca.pem")].map((each) => fs.readFileSync(each));
+    fs.writeFileSync(file("roots.pem"), Buffer.concat(roots));
+    const env = {
+      AWS_CA_BUNDLE: file("roots.pem"),
+      AWS_ACCESS_KEY_ID: "bench",
+      AWS_SECRET_ACCESS_KEY: "bench",
+      AWS_DEFAULT_REGION: "us-east-1",
+      AWS_EC2_METADATA_DISABLED: "true",
+    };
+    const sync = [
+      "aws",
+      `--endpoint-url=https://localhost:${far.port}`,
+      "s3",
+      "sync",
+      "--quiet",
+      file("upload"),
+      "s3://b",
+    ];
+    const [direct, measured] = await race(`aws s3 sync of ${FILES} small files, ${ROUND_TRIP_MS} ms away`, 2 * rounds, {
+      direct: () => timed(sync, env),
+      "under `run`": () => timed([...CLOUDPROXY, "run", `-summary_json=${file("job.json")}`, "--", ...sync], env),
+    });
+    const { total } = JSON.parse(fs.readFileSync(file("job.json"), "utf8")) as { total: { calls: number } };
+    if (total.calls !== FILES + 1) throw new Error(`${total.calls} calls were measured`);
+    printTarget("under run, over direct", measured! / direct!, "at most", 1.03);
+    for (const server of [far, bucket]) await server.stop();
+  });
+
+/** Packs this build, and installs it as a user would. */
+function size(): void {
+  const npm = (...args: string[]): string =>
+    execFileSync("npm", [...args, "--ignore-scripts", "--silent"], { cwd: file(""), encoding: "utf8" }).trim();
+  const packed = file(npm("pack", path.join(CLOUDPROXY[1]!, "../..")));
+  npm("install", "--global", `--prefix=${file("installed")}`, packed);
+  const onDisk = 1024 * parseInt(execFileSync("du", ["-sk", file("installed")], { encoding: "utf8" }));
+  const packedBytes = fs.statSync(packed).size;
+  printTable("Size", ["Packed, MB", "Installed, MB on disk"], [[megabytes(packedBytes), megabytes(onDisk)]]);
+  console.log();
+  printTarget("packed MB", packedBytes / 1e6, "under", 2.5);
+  printTarget("installed MB", onDisk / 1e6, "under", 15);
+}
+
+export const OVERHEAD = { startup, distant, admin, job, size };
