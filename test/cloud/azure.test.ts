@@ -38,8 +38,9 @@ describe("Blob Storage", () => {
     ["GET a.table.cosmos.azure.com/jobs%28PartitionKey='a%2Fb',RowKey='c'%29", {}, "table GetEntity"],
     ["GET localhost/a/s/f", { "User-Agent": "azsdk-js-storagefile/12" }, "file GetFile"],
     ["PATCH localhost/a/s/f?action=flush", { "User-Agent": "azsdk-js-storagedatalake/12" }, "dfs FlushData"],
+    ["GET localhost/a/s/f", { "User-Agent": "azsdk-js-storagedatalake/12 azsdk-js-storageblob/12" }, "blob GetBlob"],
     ["GET localhost:8081/dbs/d", { Authorization: "type%3Dmaster%26sig%3Dx" }, "cosmos GetDatabase"],
-  ])("%s %j is another service's, and keeps its route", (line, headers, name) => {
+  ])("%s %j is named by its own service, and keeps its route", (line, headers, name) => {
     const call = callOf(line, { headers: { ...version, ...headers } });
     expect([label(call), call.route]).toEqual([name, expect.stringMatching(/^[A-Z]+ \//)]);
   });

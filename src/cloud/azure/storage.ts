@@ -21,6 +21,8 @@ const LIBRARIES: [RegExp, Service | undefined][] = [
   [/cosmos|documentdb|servicebus/i, undefined],
 ];
 
+const DATA_LAKE_QUERY = /(?:^|&)(?:resource|action|mode|recursive)=/;
+
 const agentOf = ({ headers }: Request): string => headers.get("user-agent") ?? "";
 
 /** The service of a request to an emulator or a custom domain. */
@@ -34,7 +36,7 @@ function serviceOf(request: Request): Service | undefined {
   const agent = agentOf(request);
   const library = LIBRARIES.find(([pattern]) => pattern.test(agent));
   // Data Lake's libraries call Blob Storage for what the two have in common.
-  if (library?.[1] === "dfs" && (parameter(query, "restype") ?? parameter(query, "comp")) !== undefined) return "blob";
+  if (library?.[1] === "dfs" && !DATA_LAKE_QUERY.test(query)) return "blob";
   if (library !== undefined) return library[1];
   if (exchange.host.endsWith(":10001")) return "queue";
   if (exchange.host.endsWith(":10002")) return "table";
