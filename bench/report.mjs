@@ -3,6 +3,7 @@ export function quantile(values, share) {
   return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * share))];
 }
 
+/** @type {(values: number[]) => number} */
 export const median = (values) => quantile(values, 0.5);
 
 /** Three significant digits. */
