@@ -49,7 +49,7 @@ describeWith(["curl"], "the summary", () => {
   test("says when the command did not trust the CA", async () => {
     const result = await run(["curl", "-s", "--cacert", originCa.certFile, "--capath", tempDir(), await origin()]);
     expect(result.code).toBe(60);
-    expect(result.stderr).toMatch(/No request was seen[^]*does not trust the proxy's CA/);
+    expect(result.stderr).toMatch(/No request was seen[^]*did not trust the proxy's certificate/);
   });
 
   test("lists what was not decrypted", async () => {
@@ -129,8 +129,8 @@ describeWith(["curl"], "the user's own settings", () => {
       flags: [],
       env: { AWS_CA_BUNDLE: "/no/such/file" },
     });
-    expect(result.stdout).toBe("502");
-    expect(result.stderr).toMatch(/AWS_CA_BUNDLE[^]*certificate with -upstream_ca/);
+    expect(result).toMatchObject({ code: 60, stdout: "000" });
+    expect(result.stderr).toMatch(/AWS_CA_BUNDLE[^]*-upstream_ca/);
   });
 
   test("a CA given by flags is the one used", async () => {
