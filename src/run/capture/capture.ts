@@ -21,7 +21,7 @@ import type { Handover } from "./handover.js";
 import { DNS_PORT } from "./host-services.js";
 import { Namespaces } from "./namespaces.js";
 import { pythonBundles } from "./python.js";
-import { findTools, namespaceRefusal, nftRefusal } from "./refusals.js";
+import { checkWorkingFolder, findTools, namespaceRefusal, nftRefusal } from "./refusals.js";
 import type { Tools } from "./refusals.js";
 import { MAX_DESTINATIONS, othersIn, rulesFor, TABLE } from "./rules.js";
 import type { Redirection } from "./rules.js";
@@ -62,8 +62,11 @@ export class Capture {
   private constructor(options: CaptureOptions) {
     this.#options = options;
     this.#tools = findTools(options.env.PATH);
+    checkWorkingFolder();
     this.#namespaces = new Namespaces(this.#tools);
-    this.#twins = new Twins(this.#namespaces, (client, dialled) => this.#fromTwin(client, dialled));
+    this.#twins = new Twins(this.#namespaces, options.service.port, (client, dialled) =>
+      this.#fromTwin(client, dialled),
+    );
   }
 
   /** Throws a `UserError` where it cannot work. */

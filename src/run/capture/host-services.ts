@@ -34,8 +34,8 @@ export async function readHost(): Promise<Host> {
   };
 }
 
-/** By `keyOf`, lowest port first. An address that the namespace lacks needs no twin, and will not get one. */
-export function twinsFor({ services, addresses, resolvers }: Host): Map<string, Wanted> {
+/** By `keyOf`: the proxy's port, then the lowest first. An address that the namespace lacks needs no twin, and will not get one. */
+export function twinsFor({ services, addresses, resolvers }: Host, proxyPort?: number): Map<string, Wanted> {
   // Docker's resolver is reached through a rule, so no table lists it.
   const hidden = resolvers
     .filter((address) => isLoopback(address) && !addresses.includes(address))
@@ -48,7 +48,8 @@ export function twinsFor({ services, addresses, resolvers }: Host): Map<string, 
       .filter((address) => service.address === "::" || !address.includes(":"))
       .map((address) => ({ ...service, address }));
   });
-  const sorted = twins.sort((a, b) => a.port - b.port);
+  const rank = ({ port }: Wanted): number => (port === proxyPort ? 0 : port);
+  const sorted = twins.sort((a, b) => rank(a) - rank(b));
   return new Map([...new Map(sorted.map((twin) => [keyOf(twin), twin]))].slice(0, MAX_TWINS));
 }
 

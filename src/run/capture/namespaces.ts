@@ -141,7 +141,9 @@ export class Namespaces {
 }
 
 function start([program, ...args]: string[], stdio: StdioOptions = "pipe"): ChildProcess {
-  const child = spawn(program!, args, { env: { PATH: "/usr/sbin:/usr/bin:/sbin:/bin" }, detached: true, stdio });
+  // The user's NODE_OPTIONS and locale are not for helpers, but Node may need its libraries' folder.
+  const env = { PATH: "/usr/sbin:/usr/bin:/sbin:/bin", LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH };
+  const child = spawn(program!, args, { env, detached: true, stdio });
   child.stdin?.on("error", () => {});
   return child;
 }

@@ -35,6 +35,15 @@ export function findTools(
   );
 }
 
+/** nsenter has to open it, to keep the command there. */
+export function checkWorkingFolder(): void {
+  try {
+    fs.closeSync(fs.openSync("/proc/self/cwd", "r"));
+  } catch {
+    throw refusal("this user may not read the working folder", "change to another");
+  }
+}
+
 /** Each setting, and the value with which it keeps an ordinary user from using namespaces. */
 const RESTRICTIONS = [
   { name: "kernel.apparmor_restrict_unprivileged_userns", forbids: "1", allows: "0", bindsRoot: false },

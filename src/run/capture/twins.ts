@@ -15,19 +15,23 @@ const log = logger("run");
 
 export class Twins {
   readonly #namespaces: Namespaces;
+  readonly #proxyPort: number;
   readonly #onClient: (client: net.Socket, dialled: Endpoint) => void;
   /** How to close each. One that could not be opened stays listed, so that it is not tried again and again. */
   readonly #twins = new Map<string, (() => void) | undefined>();
+  /** Those that the last reading lacked. A table that changes while it is read can lose a row. */
+  #absent = new Set<string>();
   #closed: boolean = false;
 
-  constructor(namespaces: Namespaces, onClient: (client: net.Socket, dialled: Endpoint) => void) {
+  constructor(namespaces: Namespaces, proxyPort: number, onClient: (client: net.Socket, dialled: Endpoint) => void) {
     this.#namespaces = namespaces;
+    this.#proxyPort = proxyPort;
     this.#onClient = onClient;
   }
 
   /** The twins that the host's services need now. Give each to `take` once it is open. */
   async first(): Promise<Wanted[]> {
-    const twins = twinsFor(await readHost());
+    const twins = twinsFor(await readHost(), this.#proxyPort);
     for (const key of twins.keys()) this.#twins.set(key, undefined);
     return [...twins.values()];
   }
@@ -42,14 +46,16 @@ export class Twins {
   }
 
   async refresh(): Promise<void> {
-    const host = await readHost();
-    if (this.#closed) return;
-    const current = twinsFor(host);
-    for (const [key, close] of this.#twins) {
-      if (current.has(key)) continue;
-      close?.();
+    const host = await readHost().catch(() => undefined);
+    // The proxy is always listening, so a table without it could not be read, as when descriptors run out.
+    if (this.#closed || !host?.services.some(({ port }) => port === this.#proxyPort)) return;
+    const current = twinsFor(host, this.#proxyPort);
+    const absent = [...this.#twins.keys()].filter((key) => !current.has(key));
+    for (const key of absent.filter((each) => this.#absent.has(each))) {
+      this.#twins.get(key)?.();
       this.#twins.delete(key);
     }
+    this.#absent = new Set(absent);
     const lasting = twinsFor({ ...host, services: host.services.filter((service) => !mayBeClient(service)) });
     const fresh = [...lasting].filter(([key]) => current.has(key) && !this.#twins.has(key));
     if (fresh.length === 0) return;

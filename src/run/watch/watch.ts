@@ -10,8 +10,11 @@ export function watchSockets(options: SamplerOptions): () => void {
   let stopPolling: (() => void) | undefined;
   let stopped = false;
   const loading = setTimeout(async () => {
-    const sampler = new (await import("./sampler.js")).Sampler(options);
-    if (!stopped) stopPolling = poll(() => sampler.sample(), SAMPLE_MS);
+    // Out of descriptors, the run is worth more than the watch.
+    const loaded = await import("./sampler.js").catch(() => undefined);
+    if (loaded === undefined || stopped) return;
+    const sampler = new loaded.Sampler(options);
+    stopPolling = poll(() => sampler.sample(), SAMPLE_MS);
   }, SAMPLE_MS).unref();
   return () => {
     stopped = true;
