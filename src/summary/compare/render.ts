@@ -10,7 +10,7 @@ import type { Figures } from "./saved.js";
 /** With these, the Markdown fits GitHub's limit of 65,536 characters for a comment. */
 const MAX_SHOWN_ROWS = 40;
 const MAX_CELL_LENGTH = 200;
-const NOISE = "Times marked ~ come from one run each, so they are noisy. Counts and bytes are exact.";
+const NOISE = "Times marked ~ come from one run each, so they are noisy.";
 
 interface Column<Sums> {
   title: string;

@@ -52,7 +52,7 @@ function describeWaste(waste: Waste, wallMs: number): string {
     case "unbatched": {
       const { operation, limit, unless } = BATCHES.get(waste.name)!;
       const exception = unless === undefined ? "" : `, unless ${unless}`;
-      return `${calls} calls of ${name} carried one item each, ${cost}. Use ${operation}, which takes ${limit}${exception}.`;
+      return `${calls} calls of ${name} carried one item each, ${cost}. Use ${operation}, which takes up to ${limit}${exception}.`;
     }
     case "early_retry":
       return (

@@ -7,7 +7,7 @@ import { sweep } from "./sweep.js";
 import type { Span } from "./sweep.js";
 
 /** Half of them are settled at a time, which must not hold up the traffic for more than a few milliseconds. */
-export const MAX_SPANS = 16_384;
+const MAX_SPANS = 16_384;
 /** When they are used up, neighbours are joined. So a slice is at most 1/128 of the run. */
 const MAX_SLICES = 256;
 

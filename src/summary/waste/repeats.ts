@@ -9,7 +9,7 @@ const MAX_REMEMBERED = 10_000;
 /** After this, a credential may have been near its end. */
 const CREDENTIAL_MS = 60_000;
 /** A command that makes no call for this long, and then only asks the same again, is polling. */
-const PAUSE_MS = 250;
+const PAUSE_MS = 100;
 /** AWS reads by POST too. */
 const READ_OPERATION = /^(?:Get(?!Random|Records)|BatchGet|Describe|List|Query$|Scan$)/;
 const REQUEST_HEADERS = ["range", "x-ms-range", "x-amz-target", "accept", "cookie", "x-api-key"];
@@ -43,16 +43,16 @@ export class Repeats {
     }
 
     const byUrl = method === "GET" || method === "HEAD";
-    const place = crc32(`${exchange.host} ${exchange.target.split("?", 1)[0]}`);
     if (!byUrl && !readsByPost(exchange)) {
-      this.#seen.set(place, { endedAt: (this.#lastNewAt = endedAt), answer: 0 });
+      this.#seen.set(placeOf(exchange), { endedAt, answer: 0 });
+      this.#lastNewAt = endedAt;
       return undefined;
     }
     const answer = answerOf(exchange);
     const before = this.#swap(requestOf(exchange), { endedAt, answer });
     if (before === undefined) this.#lastNewAt = endedAt;
     if (before?.answer !== answer) return undefined;
-    const written = byUrl && (this.#seen.peek(place)?.endedAt ?? 0) > before.endedAt;
+    const written = byUrl && (this.#seen.peek(placeOf(exchange))?.endedAt ?? 0) > before.endedAt;
     const polls = this.#lastPauseAt > before.endedAt && this.#lastNewAt <= before.endedAt;
     return written || polls ? undefined : "repeated_read";
   }
@@ -66,6 +66,10 @@ export class Repeats {
 
 function readsByPost({ call, requestBytes }: Exchange): boolean {
   return call?.provider === "aws" && requestBytes <= DIGEST_BYTES && READ_OPERATION.test(call.operation ?? "");
+}
+
+function placeOf({ host, target }: Exchange): number {
+  return crc32(`${host} ${target.split("?", 1)[0]}`);
 }
 
 function requestOf({ method, host, target, requestDigest, requestHeaders }: Exchange): number {

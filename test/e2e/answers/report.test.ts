@@ -65,7 +65,7 @@ describeWith(["curl", "chromium"], "a run's report", () => {
 
   test("of a command that made no call says so", async () => {
     const page = await open((await reportOf(["false"])).url);
-    expect(await page.text("#wall-clock .note")).toContain("exit code 1");
+    expect(await page.text("#wall-clock .note")).toContain("exit code was 1");
     expect(await page.text("#findings li")).toMatch(/^No request came/);
     expect(await page.isVisible("#welcome")).toBe(false);
   });

@@ -48,7 +48,7 @@ export function showRun({ run, status }: Saved): void {
       card(
         "wall-clock",
         "Wall clock",
-        `${duration(wallMs)}, exit code ${exitCode}${run.estimated ? "; the split is estimated" : ""}`,
+        `${duration(wallMs)}; the command's exit code was ${exitCode}${run.estimated ? "; the split is estimated" : ""}`,
         element(
           "p",
           { class: "split" },
