@@ -10,6 +10,9 @@ import type { Figures } from "./saved.js";
 /** With these, the Markdown fits GitHub's limit of 65,536 characters for a comment. */
 const MAX_SHOWN_ROWS = 40;
 const MAX_CELL_LENGTH = 200;
+/** A row whose counts are the same is still shown if its time moved by both of these. */
+const NOTABLE_FACTOR = 1.5;
+const NOTABLE_MS = 100;
 const NOISE = "Times marked ~ come from one run each, so they are noisy.";
 
 interface Column<Sums> {
@@ -80,12 +83,22 @@ function escapeSentence(text: string): string {
     .replace(/@|#|:(?=\S)|www(?=\.)/gi, "$&&#8203;");
 }
 
+function hasChanged({ status }: Change<unknown>): boolean {
+  return status !== "same";
+}
+
+function isNotable(row: Change<Figures>): boolean {
+  const times = [row.old?.totalMs ?? 0, row.new?.totalMs ?? 0];
+  const [less, more] = [Math.min(...times), Math.max(...times)];
+  return hasChanged(row) || (more >= less * NOTABLE_FACTOR && more - less >= NOTABLE_MS);
+}
+
 function tablesOf({ total, rows, models }: Comparison): string[][][] {
   const totals = TOTALS.filter((column) => column.always || column.of(total.old) || column.of(total.new));
   return [
     [["", "old", "new", "change"], ...totals.map((column) => totalCells(column, total))],
-    changeTable("call", rows, ROWS),
-    changeTable("model", models, [CALLS, ...TOKENS]),
+    changeTable("call", rows.filter(isNotable), ROWS),
+    changeTable("model", models.filter(hasChanged), [CALLS, ...TOKENS]),
   ].filter((lines) => lines.length > 1);
 }
 
@@ -104,7 +117,7 @@ function totalCells({ title, of, show }: Column<Totals>, total: Comparison["tota
 }
 
 function changeTable<Sums>(title: string, changes: Change<Sums>[], all: Column<Sums>[]): string[][] {
-  const shown = changes.filter(({ status }) => status !== "same").slice(0, MAX_SHOWN_ROWS);
+  const shown = changes.slice(0, MAX_SHOWN_ROWS);
   const valuesOf = ({ of }: Column<Sums>, row: Change<Sums>): number[] =>
     [row.old, row.new].map((sums) => (sums && of(sums)) ?? 0);
   const columns = all.filter((column) => column.always || shown.some((row) => valuesOf(column, row).some(Boolean)));
@@ -114,20 +127,24 @@ function changeTable<Sums>(title: string, changes: Change<Sums>[], all: Column<S
   };
   return [
     [title, "", ...columns.map((column) => column.title)],
-    ...shown.map((row) => [row.name, row.status, ...columns.map((column) => cell(column, row))]),
+    ...shown.map((row) => [
+      row.name,
+      hasChanged(row) ? row.status : "time only",
+      ...columns.map((column) => cell(column, row)),
+    ]),
   ];
 }
 
 function sentencesOf({ rows, models, notes }: Comparison, verdicts: Verdict[]): string[] {
-  const same = rows.filter(({ status }) => status === "same").length;
-  const hidden = [rows, models]
-    .map((changes) => changes.filter(({ status }) => status !== "same").length - MAX_SHOWN_ROWS)
+  const same = rows.filter((row) => !isNotable(row)).length;
+  const hidden = [rows.filter(isNotable), models.filter(hasChanged)]
+    .map((changes) => changes.length - MAX_SHOWN_ROWS)
     .reduce((sum, more) => sum + Math.max(0, more), 0);
   const renamed = rows.filter(({ oldNames }) => oldNames).length;
   return [
     ...verdicts.map(describeVerdict),
     hidden > 0 && `${plural(hidden, "more row")} changed; -format=json lists all.`,
-    same > 0 && `${plural(same, "row")} had the same counts and bytes.`,
+    same > 0 && `${plural(same, "row")} had the same counts and bytes, and similar times.`,
     renamed > 0 && `${plural(renamed, "row")} had another name in the old summary; -format=json gives it.`,
     ...notes,
     NOISE,

@@ -51,6 +51,9 @@ describeWith(["curl"], "a run", () => {
     const flags = [`-baseline=${RELEASED}`, "-budget=calls<=+0%", "-budget=github:calls<=+0"];
     const { code, summary } = await run(JOB, { flags, env: await awsOrigin() });
     expect({ code, budgets: summary.budgets }).toMatchObject({ code: 0, budgets: [{ limit: 58 }, { limit: 6 }] });
+    const released = JSON.parse(fs.readFileSync(RELEASED, "utf8"));
+    const fieldsOf = (each) => [each, each.total, each.rows.find(({ route }) => route)].map(Object.keys);
+    expect(fieldsOf(summary)).toEqual(fieldsOf(released).map((fields) => expect.arrayContaining(fields)));
     const now = tempFile("now.json", JSON.stringify(summary));
     const [forth, back] = [await compare("-format=json", RELEASED, now), await compare("-format=json", now, RELEASED)];
     const [{ rows }, { rows: backRows }] = [JSON.parse(forth.stdout), JSON.parse(back.stdout)];

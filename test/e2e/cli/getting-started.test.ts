@@ -14,11 +14,11 @@ const PAGE = fs.readFileSync(path.join(import.meta.dirname, "../../../docs/getti
 /** A step is an `sh` block with the `text` block that follows it, or a link to open. */
 const STEP = /^```sh\n(?<commands>.*?)^```\n(?:\n```text\n(?<shown>.*?)^```)?|<(?<link>http:[^>]+)>/gms;
 
-/** The lines of some output, without what differs between runs: dates, process ids, times and padding. */
+/** The lines of some output, without what differs between runs: dates, process ids, times, shares and padding. */
 const stableLines = (text) =>
   text
     .replace(/^I\d{8} \S+ +\d+|^\d{4}-\S+Z/gm, "DATE")
-    .replace(/\b[\d.]+(?:ms|s)\b|(?<==)\d+\.\d+/g, "TIME")
+    .replace(/\b[\d.]+(?:ms|s)\b|(?<==)\d+\.\d+|<?\d+%/g, "TIME")
     .split("\n")
     .map((line) => line.trim().replace(/ +/g, " "))
     .filter(Boolean);

@@ -32,10 +32,15 @@ test("the text has the totals, and the rows that changed", () => {
     model           calls   tokens in  tokens out
     m      changed      1  100 -> 150           5
 
-    * 2 rows had the same counts and bytes.
+    * 2 rows had the same counts and bytes, and similar times.
     * Times marked ~ come from one run each, so they are noisy.
     "
   `);
+});
+
+test("a row that only got much slower is shown", () => {
+  const comparison = compare(savedOf([s3("Put")]), savedOf([s3("Put", { durationMs: 900 })]));
+  expect(renderText(comparison, [], Infinity)).toMatch(/^s3 Put +time only .* ~10.0ms -> ~900ms$/m);
 });
 
 test("a route with an id does not swallow a neighbour that vanished", () => {
