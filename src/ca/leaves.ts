@@ -57,7 +57,6 @@ export class Leaves {
   readonly #constraints: NameConstraints[];
   readonly #constrainsSubjects: boolean;
 
-  /** Throws if OpenSSL will not serve this chain. */
   constructor(authority: Authority) {
     const chain = chainOf(authority);
     this.#issuer = issuerOf(chain[0], createPrivateKey(authority.keyPem));
@@ -65,8 +64,15 @@ export class Leaves {
     this.#notAfter = Math.min(...chain.map(({ notAfter }) => notAfter));
     this.#constraints = chain.flatMap(({ constraints }) => constraints ?? []);
     this.#constrainsSubjects = chain.some(({ constrainsSubjects }) => constrainsSubjects);
-    // A process's first leaves cost several times as much as later ones. Pay now, not in a request's timings.
+  }
+
+  /**
+   * A process's first leaves cost several times as much as later ones. This pays for that outside any request's timings.
+   * Throws if OpenSSL will not serve this chain.
+   */
+  warmUp(): this {
     for (const name of ecKey ? ["a"] : ["a", "b", "c"]) this.contextFor(`${name}.warm-up.invalid`);
+    return this;
   }
 
   /** Whether clients would accept a leaf for this host. If not, decrypting its traffic would only break it. */

@@ -31,7 +31,7 @@ export function checkedAuthority(certificates: X509Certificate[], key: KeyObject
   const authority = { certFile, chainPem, keyPem: keyToPem(key), trustPem: chainPem.at(-1)! };
   try {
     // A trial, so that whatever else OpenSSL objects to stops the start or the reload, not a client's handshake.
-    new Leaves(authority);
+    new Leaves(authority).warmUp();
   } catch (error) {
     throw new UserError(
       `the CA in ${certFile} cannot serve TLS (${messageOf(error)}); make another with \`cloudproxy ca create\``,

@@ -26,6 +26,8 @@ const UNDECRYPTABLE: Failure = { code: "client_malformed", message: "the client 
 /** What a connection is busy with. */
 export interface Activity {
   readonly usage: Usage;
+  /** It holds a request that is to be delivered even if the client's socket breaks. */
+  readonly outlivesClient?: boolean;
   /** Nothing has moved for the idle time. */
   expire(): void;
   /** Adds what has begun and not yet been reported, as it stands. */
@@ -100,6 +102,7 @@ export class Connection {
     if (socket !== this.tcp) this.#decryption = new DecryptionWatch(socket, this.tcp);
     socket.on("close", () => {
       if (socket !== this.client) return;
+      if (this.activity?.outlivesClient) return void (this.clientEndedMs ??= now());
       const orderly = socket.readableEnded && socket.writableFinished && !socket.errored;
       // After an orderly close the origin may still be taking the client's last bytes; its own close ends the connection.
       if (!orderly || this.activity === undefined) this.close(socket.errored ? CLIENT_RESET : CLIENT_CLOSED);
@@ -179,7 +182,7 @@ export class Connection {
   }
 
   /** Runs set-up work, so that a bug in it costs one connection and not the process. */
-  run(work: Promise<void>): void {
+  run(work: Promise<unknown>): void {
     work.catch((error: unknown) => {
       logBug(log, "setting up a connection", error);
       this.abort({ code: "proxy_internal", message: "the proxy met an internal error; see its log" });

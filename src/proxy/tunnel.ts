@@ -107,7 +107,7 @@ export class Tunnel {
     dial.checkSni(hello?.sni ?? target.host);
     if (intercepted) {
       const traffic = this.#traffic("https", true);
-      return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
+      return new Interception(connection, { ...target, dial, pending, traffic, name, hello, bytes }).run();
     }
     // A captured client takes itself for connected. Where no request can be answered, only a reset tells it otherwise.
     if (address !== undefined && dial.failure !== undefined && (bytes.length === 0 || hello !== undefined)) {

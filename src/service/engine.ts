@@ -127,7 +127,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     adopt: (client, inside) => server.accept(client, inside),
     hold: (active) => context.hold.set(active),
     reload: (next) => {
-      context.leaves = new Leaves(next.authority);
+      context.leaves = new Leaves(next.authority).warmUp();
       context.obstacles = noObstacles();
       context.guard = new Guard(next.access);
       if (!isDeepStrictEqual(next.access.users, access.users)) {

@@ -30,6 +30,7 @@ export interface Client {
 
 /** Sends nothing. A client on another machine shows as gone only once TCP keep-alive has met a reset. */
 export async function presenceOf({ client, tcp, clientAddress, inside }: Client): Promise<Presence> {
+  if (client.destroyed) return "gone";
   const { localPort, remotePort } = tcp;
   if (client.readableEnded && client.writableLength === 0 && !(await acceptsWrites(client, tcp))) return "gone";
   if (!isThisHost(clientAddress)) return "unknown";

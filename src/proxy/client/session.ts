@@ -132,7 +132,7 @@ export class Session {
     this.#unparsed = undefined;
     this.#socket.resume();
     this.#parse(unparsed);
-    if (this.#socket.readableEnded) this.#onEnd();
+    if (this.#socket.readableEnded || this.#socket.destroyed) this.#onEnd();
   }
 
   async #route(request: Request): Promise<void> {

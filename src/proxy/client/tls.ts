@@ -1,5 +1,6 @@
 // Finishes a client's TLS handshake with a minted certificate.
 import tls from "node:tls";
+import type { Failure } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import { canonicalHost } from "../../net/address.js";
 import type { Connection } from "../connection.js";
@@ -7,9 +8,12 @@ import { CLIENT_CLOSED, FailureError, reasonOf } from "../failure.js";
 import { leafFor } from "../intercept/leaf.js";
 import { encodeAlpn } from "../node/alpn.js";
 import { onEvent, step } from "../step.js";
+import { failureAnswer, toHttp1 } from "./answers.js";
 import { sniff } from "./sniff.js";
 
 const log = logger("tls");
+
+const NOT_A_HELLO: Failure = { code: "client_malformed", message: "this is neither a request nor a TLS hello" };
 
 /** How a handshake failed: the client said so with an alert, just left, or stalled. */
 export interface FailedHandshake {
@@ -58,7 +62,7 @@ function describe(cause: NodeJS.ErrnoException | "timeout" | undefined): FailedH
 /** TLS to the proxy itself, under the name or address that the client dialled. False if the connection is over. */
 export async function acceptProxyTls(connection: Connection, early: Buffer): Promise<boolean> {
   const { hello, bytes } = await sniff(connection, { early, origin: new Promise(() => {}), lastCallMs: 0 });
-  if (hello === undefined) connection.finish();
+  if (hello === undefined) connection.finish(toHttp1(failureAnswer(NOT_A_HELLO)));
   if (hello === undefined || connection.ending) return false;
   const name = canonicalHost(hello.sni ?? "") ?? canonicalHost(connection.tcp.localAddress ?? "") ?? "localhost";
   const { leaves } = connection.context;

@@ -12,6 +12,8 @@ import { now } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED, FailureError } from "../failure.js";
 import type { Dial } from "../origin/dial.js";
+import type { Offer } from "../origin/tls.js";
+import type { PendingCall } from "../pending-call.js";
 import type { Traffic } from "../relay/observation.js";
 import { Relay } from "../relay/relay.js";
 import { step } from "../step.js";
@@ -22,9 +24,14 @@ const log = logger("tunnel");
 
 /** A client that checks the certificate after its handshake closes within this. A later close is a spare connection's. */
 const REJECTION_MS = 1000;
+/** With a nearer origin, our handshake with the client would not fit into the wait, and would show in `tls_ms`. */
+const DISTANT_MS = 10;
+/** Of what a client sends before its origin is ready. */
+const MAX_EARLY_BYTES = 64 * 1024;
 
 export interface TlsTunnel {
   dial: Dial;
+  pending: PendingCall;
   traffic: Traffic;
   /** The host in CONNECT, and the name that the certificate is for. */
   host: string;
@@ -34,6 +41,8 @@ export interface TlsTunnel {
   /** All that was read from the client. */
   bytes: Buffer;
 }
+
+type React = (reaction: Reaction) => void;
 
 export class Interception {
   readonly #connection: Connection;
@@ -53,7 +62,7 @@ export class Interception {
 
   async run(): Promise<void> {
     const connection = this.#connection;
-    const { leaves, onOriginFailure } = connection.context;
+    const { leaves, originTls, onOriginFailure } = connection.context;
     const { dial, name, port, hello, bytes } = this.#tunnel;
     const obstacles = this.#obstacles;
     const acceptance = obstacles?.acceptance(
@@ -67,7 +76,13 @@ export class Interception {
     if (this.#clientLeft()) return;
     if (leaf === undefined && obstacles && dial.failure === undefined) return this.#passThrough("old_client");
 
-    const obstacle = await dial.secure({ ...hello, name, port, mayPassThrough: obstacles !== undefined });
+    const offer = { ...hello, name, port, mayPassThrough: obstacles !== undefined };
+    const forecast = dial.link && originTls.forecast(dial.link.socket, offer);
+    if (leaf && forecast && forecast.handshakeMs >= DISTANT_MS && acceptance?.accepts !== false) {
+      return this.#decryptMeanwhile(leaf, { ...offer, promised: forecast }, acceptance);
+    }
+
+    const obstacle = await dial.secure(offer);
     if (this.#clientLeft()) return;
     if (obstacle !== undefined && (await this.#letClientTry(obstacle))) return;
     if (dial.failure !== undefined && onOriginFailure === "close" && dial.failure.code !== "proxy_denied") {
@@ -119,24 +134,60 @@ export class Interception {
 
   async #decrypt(leaf: tls.SecureContext, acceptance: Acceptance | undefined): Promise<void> {
     const connection = this.#connection;
-    const { dial, traffic, name, hello, bytes } = this.#tunnel;
-    const alpn = chooseProtocol(dial, hello);
+    const { dial, traffic, hello } = this.#tunnel;
     const react = acceptance && this.#awaitReaction(acceptance);
-    connection.activity = undefined;
-    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
-    if (failed !== undefined) {
-      react?.(({ alert: "alert", closed: "dropped", timeout: "unknown" } as const)[failed.how]);
-      if (react === undefined && failed.how !== "timeout" && !connection.context.draining) warn(name, failed.cause);
-      return;
-    }
-    log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
+    if (!(await this.#shakeHands(leaf, chooseProtocol(dial, hello), react))) return;
     const relay = new Relay(connection, traffic, dial.outcome());
     if (react !== undefined) watchFirstUse(connection.client, relay, react);
     relay.takeOver();
   }
 
+  /**
+   * Shakes hands with the client while the origin's answer is on its way. It is then too late to pass the connection
+   * through, so this is only for an origin and a client that are known. The client's bytes wait for the verified origin.
+   */
+  async #decryptMeanwhile(leaf: tls.SecureContext, offer: Offer, acceptance: Acceptance | undefined): Promise<void> {
+    const connection = this.#connection;
+    const { dial, traffic, pending } = this.#tunnel;
+    const securing = dial.secure(offer);
+    connection.run(securing);
+    const react = acceptance && this.#awaitReaction(acceptance);
+    if (!(await this.#shakeHands(leaf, offer.promised?.alpn, react))) return;
+    react?.("unknown");
+
+    const { client } = connection;
+    const early: Buffer[] = [];
+    const keep = (chunk: Buffer): void => {
+      early.push(chunk);
+      pending.requestSentMs = now();
+      if (client.bytesRead > MAX_EARLY_BYTES) client.pause();
+    };
+    connection.activity = pending;
+    client.on("data", keep);
+    const obstacle = await securing;
+    client.off("data", keep).pause();
+    if (connection.ending) return;
+    if (obstacle !== undefined) dial.fail(obstacle.failure);
+    new Relay(connection, traffic, dial.outcome()).takeOver(Buffer.concat(early));
+  }
+
+  /** False, with the connection closed, if the client's handshake failed. */
+  async #shakeHands(leaf: tls.SecureContext, alpn: string | undefined, react: React | undefined): Promise<boolean> {
+    const connection = this.#connection;
+    const { name, bytes } = this.#tunnel;
+    connection.activity = undefined;
+    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
+    if (failed === undefined) {
+      log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
+      return true;
+    }
+    react?.(({ alert: "alert", closed: "dropped", timeout: "unknown" } as const)[failed.how]);
+    if (react === undefined && failed.how !== "timeout" && !connection.context.draining) warn(name, failed.cause);
+    return false;
+  }
+
   /** Only the first reaction counts. */
-  #awaitReaction(acceptance: Acceptance): (reaction: Reaction) => void {
+  #awaitReaction(acceptance: Acceptance): React {
     let waiting = true;
     acceptance.shown();
     return (reaction) => {
@@ -153,7 +204,7 @@ export class Interception {
   }
 }
 
-function watchFirstUse(client: net.Socket, relay: Relay, react: (how: Reaction) => void): void {
+function watchFirstUse(client: net.Socket, relay: Relay, react: React): void {
   const securedMs = now();
   const ended = (byClient: boolean): void => {
     const atOnce = now() - securedMs < REJECTION_MS;

@@ -4,18 +4,26 @@ import tls from "node:tls";
 import { LRUCache } from "lru-cache";
 import { parseHostPatterns } from "../../net/host-pattern.js";
 import type { HostMatcher } from "../../net/host-pattern.js";
+import { now } from "../clock.js";
 import { encodeAlpn } from "../node/alpn.js";
 import type { FailureError } from "../failure.js";
 import { checkIdentity, watchCertificateRequest } from "../node/origin-checks.js";
 import { onEvent, step } from "../step.js";
 import type { SocketOwner } from "../step.js";
-import { handshakeFailure, needsCertificate, untrusted } from "./tls-failure.js";
+import { changedProtocol, handshakeFailure, needsCertificate, untrusted } from "./tls-failure.js";
 
 /** Plain data, so that it can be sent to workers. */
 export interface OriginTrust {
   rootsPem: string[];
   verify: boolean;
   identities: { hosts: string; cert: string; key: string }[];
+}
+
+/** What the last handshake with an origin, at the same address and with the same offer, came to. */
+export interface Forecast {
+  alpn: string | undefined;
+  /** The quickest so far. */
+  handshakeMs: number;
 }
 
 export interface Offer {
@@ -26,6 +34,13 @@ export interface Offer {
   alpn: string[];
   /** A request for a client certificate that we lack is then an obstacle. Otherwise we go on without one. */
   mayPassThrough?: boolean;
+  /** Set once the client has been told a protocol. The origin is then offered no other. */
+  promised?: Forecast | undefined;
+}
+
+interface Contexts {
+  anonymous: tls.SecureContext;
+  identities: { matches: HostMatcher; context: tls.SecureContext }[];
 }
 
 const MAX_SESSIONS = 1000;
@@ -33,40 +48,51 @@ const MAX_SESSIONS = 1000;
 const SESSION_TTL_MS = 5 * 60_000;
 
 export class OriginTls {
-  readonly #verify: boolean;
   readonly #timeoutMs: number;
-  readonly #anonymous: tls.SecureContext;
-  readonly #identities: { matches: HostMatcher; context: tls.SecureContext }[];
+  readonly #trust: OriginTrust;
+  #contexts: Contexts | undefined;
   readonly #sessions = new LRUCache<string, Buffer>({ max: MAX_SESSIONS, ttl: SESSION_TTL_MS, ttlResolution: 0 });
+  readonly #forecasts = new LRUCache<string, Forecast>({ max: MAX_SESSIONS, ttl: SESSION_TTL_MS });
 
-  constructor({ rootsPem, verify, identities }: OriginTrust, timeoutMs: number) {
+  constructor(trust: OriginTrust, timeoutMs: number) {
+    this.#trust = trust;
     this.#timeoutMs = timeoutMs;
-    this.#verify = verify;
+  }
+
+  /** A context with all the roots takes tens of milliseconds to build. Call this before anything is being timed. */
+  warmUp(): Contexts {
     // As in curl, an intermediate CA that the user names is trusted without its root.
-    const trust = { ca: rootsPem, allowPartialTrustChain: true };
-    // A context with all the roots takes tens of milliseconds to build, so each is built once, before any traffic.
-    this.#anonymous = tls.createSecureContext(trust);
-    this.#identities = identities.map(({ hosts, cert, key }) => ({
-      matches: parseHostPatterns(hosts),
-      context: tls.createSecureContext({ ...trust, cert, key }),
-    }));
+    const trust = { ca: this.#trust.rootsPem, allowPartialTrustChain: true };
+    return (this.#contexts ??= {
+      anonymous: tls.createSecureContext(trust),
+      identities: this.#trust.identities.map(({ hosts, cert, key }) => ({
+        matches: parseHostPatterns(hosts),
+        context: tls.createSecureContext({ ...trust, cert, key }),
+      })),
+    });
+  }
+
+  /** Undefined unless such a handshake has lately succeeded. */
+  forecast(socket: net.Socket, offer: Offer): Forecast | undefined {
+    return this.#forecasts.get(keyOf(socket, offer));
   }
 
   /** Nothing is sent to an origin before it is verified. */
   async handshake(connection: SocketOwner, socket: net.Socket, offer: Offer): Promise<tls.TLSSocket> {
-    const { name, port, sni, alpn } = offer;
+    const { name, port, sni, promised } = offer;
+    const startMs = now();
     if (socket.destroyed || socket.readableEnded) throw handshakeFailure(name, socket.errored ?? undefined);
-    const identity = this.#identities.find(({ matches }) => matches(name, port));
+    const { anonymous, identities } = this.warmUp();
+    const identity = identities.find(({ matches }) => matches(name, port));
     const mayLackIdentity = offer.mayPassThrough === true && identity === undefined;
-    // A resumed session skips verification, so the key holds all that the verification and the client certificate hang on.
-    const key = `${name} ${port} ${sni} ${socket.remoteAddress} ${alpn.join()} ${mayLackIdentity}`;
+    const key = keyOf(socket, offer);
     const session = this.#sessions.get(key);
     const secure = tls.connect({
       socket,
       host: name,
       servername: sni !== undefined && !net.isIP(name) && !net.isIP(sni) ? sni : undefined,
-      ALPNProtocols: encodeAlpn(alpn),
-      secureContext: identity?.context ?? this.#anonymous,
+      ALPNProtocols: encodeAlpn(promised ? [promised.alpn ?? ""] : offer.alpn),
+      secureContext: identity?.context ?? anonymous,
       session,
       // The verdict is read below, while the certificates can still be looked at.
       rejectUnauthorized: false,
@@ -75,11 +101,12 @@ export class OriginTls {
     connection.own(secure);
     const wantsIdentity = mayLackIdentity ? watchCertificateRequest(secure) : () => false;
     const obstacle = (): FailureError | undefined => {
-      if (this.#verify && !secure.authorized) return untrusted(name, secure);
+      if (this.#trust.verify && !secure.authorized) return untrusted(name, secure);
       return wantsIdentity() ? needsCertificate(name) : undefined;
     };
     const drop = (error: FailureError): FailureError => {
       this.#sessions.delete(key);
+      this.#forecasts.delete(key);
       secure.destroy();
       return error;
     };
@@ -95,7 +122,17 @@ export class OriginTls {
     });
     const error = obstacle();
     if (error !== undefined) throw drop(error);
+    const alpn = secure.alpnProtocol || undefined;
+    if (promised && (alpn ?? "http/1.1") !== (promised.alpn ?? "http/1.1")) throw drop(changedProtocol(name));
+    const handshakeMs = Math.min(now() - startMs, this.#forecasts.peek(key)?.handshakeMs ?? Infinity);
+    // A narrowed offer says nothing new about the client's own, so it does not keep the forecast alive.
+    this.#forecasts.set(key, { alpn: promised ? promised.alpn : alpn, handshakeMs }, { noUpdateTTL: !!promised });
     if (session !== undefined && !secure.isSessionReused()) this.#sessions.delete(key);
     return secure;
   }
+}
+
+/** A resumed session skips verification, so the key holds all that the verification and the client certificate hang on. */
+function keyOf(socket: net.Socket, { name, port, sni, alpn, mayPassThrough }: Offer): string {
+  return `${name} ${port} ${sni} ${socket.remoteAddress} ${alpn.join()} ${mayPassThrough}`;
 }

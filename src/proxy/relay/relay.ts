@@ -70,7 +70,7 @@ export class Relay implements Activity {
     client.on("data", (chunk: Buffer) => {
       if (!this.#connection.context.hold.active || !this.#hold(chunk)) this.send(chunk, chunk);
     });
-    if (client.readableEnded) this.clientEnded();
+    if (client.readableEnded || client.destroyed) this.clientEnded();
     else client.on("end", () => this.clientEnded()).resume();
   }
 
@@ -90,6 +90,8 @@ export class Relay implements Activity {
     }
     this.#move({ name: "client ended" });
     this.#origin.end();
+    // Its socket may have broken while its request waited for the origin.
+    if (this.#connection.client.errored) this.clientGone();
   }
 
   clientGone(): void {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import net from "node:net";
 import tls from "node:tls";
 import { describe, expect, test } from "vitest";
+import { localhost } from "../../support/certificates.js";
 import { describeWith } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
 import { run } from "../../support/run.js";
@@ -107,6 +108,37 @@ test.runIf(process.platform === "linux")("a client that gives up on a connection
   await once(client.destroy(), "close");
   expect(await proxy.requests(1)).toMatchObject([{ host: "a.example.test", error: "client_closed", phase: "connect" }]);
 });
+
+test("a dial that a pool drops while another connection serves is no call", async () => {
+  let connections = 0;
+  const serving = tls.createServer(localhost, (socket) => socket.on("data", () => socket.write(ok("hi"))));
+  const port = await listen(
+    net.createServer((tcp) => (++connections === 1 ? serving.emit("connection", tcp) : record(tcp))),
+  );
+  const proxy = await startProxy(["-on_origin_failure=close"]);
+  const used = await proxy.raw(port);
+  const socket = await proxy.connect(`localhost:${port}`);
+  const spare = record(tls.connect({ socket, servername: "localhost" }));
+  used.write(head("GET /", port));
+  await used.sees("hi");
+  await spare.destroy().over;
+  await proxy.stop();
+  // On a machine so slow that the dial lasted a second, it would rightly count.
+  expect((await proxy.requests(1)).filter(({ durationMs, failed }) => failed && durationMs < 1000)).toEqual([]);
+});
+
+test.runIf(process.platform === "linux")(
+  "a passed-through connection that is given up on is a failed tunnel",
+  async () => {
+    const parent = await muteOrigin();
+    const proxy = await startProxy([`-parent_proxy=127.0.0.1:${parent.port}`, "-passthrough=a.example.test"]);
+    const client = proxy.dial();
+    client.write("CONNECT a.example.test:443 HTTP/1.1\r\n\r\n");
+    await parent.greeted();
+    client.destroy();
+    expect(await proxy.tunnels(1)).toMatchObject([{ kind: "passthrough", error: "client_closed" }]);
+  },
+);
 
 describeWith(["curl"], "under run", () => {
   // With this drain time, a run that waited for the origin would outlast the test.

@@ -168,7 +168,9 @@ describe.each(FAULTS)("a client's %s", (fault) => {
       const port = await faultyOrigin(secure, (socket) =>
         socket.once("data", () => {
           socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${1 << 30}\r\n\r\npart`);
-          if (fault === "stall") for (let i = 0; i < 64; i++) socket.write(MEBIBYTE);
+          // Piece by piece: encrypting it all at once could itself take the idle time on a busy machine.
+          const pour = (left) => left > 0 && socket.write(MEBIBYTE, () => pour(left - 1));
+          if (fault === "stall") pour(64);
         }),
       );
       const proxy = await watchedProxy(limitsFor(fault));

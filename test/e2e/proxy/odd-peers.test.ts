@@ -44,7 +44,7 @@ describe("a ClientHello", () => {
 
   test.each([
     ["only TLS 1.1", { minVersion: "TLSv1.1", maxVersion: "TLSv1.1", ciphers: "DEFAULT@SECLEVEL=0" }],
-    ["no cipher that the proxy has", { maxVersion: "TLSv1.2", ciphers: "CAMELLIA128-SHA:AES128-CCM8:@SECLEVEL=0" }],
+    ["no cipher that the proxy has", { maxVersion: "TLSv1.2", ciphers: "CAMELLIA128-SHA:@SECLEVEL=0" }],
   ])("that offers %s fails its own handshake and nothing else", async (_, options) => {
     const port = await httpsOrigin(hello);
     const proxy = await startProxy([], { env: SPOIL_FREED_MEMORY });

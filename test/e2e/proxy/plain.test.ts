@@ -133,7 +133,7 @@ test.each([
   ["a CONNECT without a port", "CONNECT localhost HTTP/1.1\r\n\r\n", /400/],
   ["a port out of range", "CONNECT localhost:65536 HTTP/1.1\r\n\r\n", /400/],
   ["another scheme", "GET ftp://localhost/ HTTP/1.1\r\n\r\n", /400/],
-  ["TLS to the proxy's port", "\x16\x03\x01\x00\x05hello", /400/],
+  ["a damaged TLS hello", "\x16\x03\x01\x00\x05hello", /400/],
   [
     "two framings",
     "PUT http://localhost:1/ HTTP/1.1\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n",

@@ -42,6 +42,19 @@ describeWith(["microsocks"], "a SOCKS5 parent", () => {
 });
 
 test.each([
+  ["answers in HTTP", ["HTTP/1.1 400 Bad Request\r\n\r\n"], /parent_refused: .* does not speak SOCKS5/],
+  ["has an error of its own", ["\x05\x00", "\x05\x01"], /parent_refused: .* SOCKS error 1/],
+  ["finds no route", ["\x05\x00", "\x05\x04"], /origin_unreachable: .* host is unreachable/],
+  ["closes", [], /parent_refused: .* closed the connection/],
+])("a parent that %s is named", async (_, replies, cause) => {
+  const left = [...replies];
+  const serve = (socket) =>
+    record(socket).on("data", () => (left.length > 0 ? socket.write(left.shift()) : socket.end()));
+  const proxy = await startProxy([`-parent_proxy=socks5h://127.0.0.1:${await listen(net.createServer(serve))}`]);
+  expect(await proxy.send(await freePort())).toMatch(cause);
+});
+
+test.each([
   ["socks5h", "\x03\x0ea.example.test"],
   ["socks5", "\x01\x7f\x00\x00\x07"],
 ])("%s:// asks for the right address, and takes a reply in pieces with a banner behind it", async (scheme, address) => {
