@@ -1,14 +1,22 @@
 // The budgets of one `run`, and the saved summary that they count from.
-import { readUserText } from "../files/read.js";
+import { isUtf8 } from "node:buffer";
+import { decodeText, readUserFile } from "../files/read.js";
 import type { Budget } from "../summary/budgets/budget.js";
 import { allMet, BUDGET_EXIT_CODE, checkBudgets, describeVerdict } from "../summary/budgets/check.js";
 import type { Verdict } from "../summary/budgets/check.js";
 import { parseSummary } from "../summary/compare/saved.js";
 import type { Saved } from "../summary/compare/saved.js";
 import { UsageError } from "../settings/parse.js";
+import { UserError } from "../user-error.js";
 
 export function readSummary(file: string): Saved {
-  return parseSummary(readUserText(file, "summary"), file);
+  const bytes = readUserFile(file, "summary");
+  const text = decodeText(bytes);
+  // A name with a misread letter would show as one row that vanished and one that is new.
+  if (text.includes("\ufffd") && !bytes.includes(0) && !isUtf8(bytes)) {
+    throw new UserError(`the summary ${file} is neither UTF-8 nor UTF-16; save it again as UTF-8`);
+  }
+  return parseSummary(text, file);
 }
 
 /** Takes the run's summary as JSON, so that `run` and `compare` judge the very same figures. */

@@ -40,6 +40,7 @@ describe("compare", () => {
     [[RELEASED], 2, /needs two files/],
     [["-budget=calls", RELEASED, RELEASED], 2, /bad value "calls" for -budget: expected/],
     [[RELEASED, "/no/such.json"], 1, /cannot read the summary \/no\/such.json/],
+    [[RELEASED, tempFile("a", Buffer.from(text.replace("cat", "caté"), "latin1"))], 1, /save it again as UTF-8/],
     [[RELEASED, JOB[1]], 1, /job.sh is not a summary: it is not JSON/],
   ])("refuses bad input (%#)", async (args, code, message) => {
     expect(await compare(...args)).toMatchObject({ code, stdout: "", stderr: expect.stringMatching(message) });
