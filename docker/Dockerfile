@@ -13,7 +13,7 @@ WORKDIR /app
 COPY --from=build /build/node_modules node_modules/
 COPY --from=build /build/dist dist/
 COPY package.json LICENSE NOTICE* docker/healthcheck.mjs ./
-COPY bin/cloudproxy bin/
+COPY bin bin/
 RUN install -d -o 1000 -g 1000 -m 0700 /data
 
 # The base image's `node` user, by number so that Kubernetes can tell that it is not root.

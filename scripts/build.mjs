@@ -1,7 +1,8 @@
-// Type-checks and compiles src/ into dist/, and copies the files that are not TypeScript. Arguments go to tsc.
+// Type-checks and compiles src/ into dist/, copies the other files, and bundles. Arguments go to tsc.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
+import esbuild from "esbuild";
 
 process.chdir(path.join(import.meta.dirname, ".."));
 fs.rmSync("dist", { recursive: true, force: true });
@@ -27,22 +28,50 @@ try {
   process.exit(1); // The compiler has printed the reasons.
 }
 
-// The preload becomes one file: under `node --permission`, a file that `--require` names may be read, and no other.
-const preloadParts = fs.readdirSync("dist/run/preload").filter((name) => name.endsWith(".cjs"));
-const preloadModules = preloadParts.map((name) => {
-  const code = fs.readFileSync(`dist/run/preload/${name}`, "utf8");
-  fs.rmSync(`dist/run/preload/${name}`);
-  return `"./${name}": (require, module, exports) => {\n${code}\n},\n`;
-});
-fs.writeFileSync(
-  "dist/run/preload/main.cjs",
-  `const modules = {\n${preloadModules.join("")}};
-const loaded = {};
-function load(name) {
-  if (!modules[name]) return require(name);
-  if (!loaded[name]) modules[name](load, (loaded[name] = { exports: {} }), loaded[name].exports);
-  return loaded[name].exports;
+/** Replaces a file, or makes `outfile`, with all that it imports. Resolves to the files that went into it. */
+async function bundle(entry, options) {
+  const forNode = { bundle: true, platform: "node", target: "node20", mainFields: ["module", "main"] };
+  const output = { outfile: entry, allowOverwrite: true, metafile: true };
+  return Object.keys(
+    (await esbuild.build({ ...forNode, ...output, entryPoints: [entry], ...options })).metafile.inputs,
+  );
 }
-load("./main.cjs");
-`,
-);
+
+// The preload becomes one file: under `node --permission`, a file that `--require` names may be read, and no other.
+const PRELOAD = "dist/run/preload/main.cjs";
+for (const part of await bundle(PRELOAD, { format: "iife" })) if (part !== PRELOAD) fs.rmSync(part);
+
+// OpenTelemetry's packages take 24 MB, and what we use of them a hundredth of that.
+const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "esm" });
+
+// The program is one file too, since finding and linking its modules would take longer than the rest of its start. Each
+// module keeps its own `import.meta`, by which it finds the files beside it. Coverage is counted on the separate modules.
+const IMPORT_META = `"use strict";
+function importMeta(name) {
+  const file = require("node:path").join(__dirname, name);
+  return { url: require("node:url").pathToFileURL(file).href, dirname: require("node:path").dirname(file) };
+}`;
+function keepImportMeta(build) {
+  build.onLoad({ filter: /\.js$/ }, ({ path: file }) => {
+    const meta = `importMeta(${JSON.stringify(path.relative("dist", file).replaceAll(path.sep, "/"))}).`;
+    return { contents: fs.readFileSync(file, "utf8").replaceAll("import.meta.", meta) };
+  });
+}
+if (process.argv.includes("--sourceMap")) {
+  fs.writeFileSync("dist/program.cjs", 'import("./cli/main.js");\n');
+} else {
+  const plugins = [{ name: "import-meta", setup: keepImportMeta }];
+  bundled.push(
+    ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, banner: { js: IMPORT_META } })),
+  );
+}
+
+const notices = new Map();
+for (const folder of new Set(bundled.flatMap((file) => /^.*node_modules\/(@.+?\/)?[^/]+/.exec(file)?.[0] ?? []))) {
+  const { name, version, license } = JSON.parse(fs.readFileSync(path.join(folder, "package.json"), "utf8"));
+  const file = fs.readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+  const text = file ? fs.readFileSync(path.join(folder, file), "utf8") : `Licence: ${license}\n`;
+  notices.set(text, new Set([...(notices.get(text) ?? []), `${name} ${version}`]));
+}
+const licences = [...notices].map(([text, names]) => `==== ${[...names].join(", ")}\n\n${text}\n`);
+fs.writeFileSync("dist/BUNDLED-LICENSES.txt", licences.join(""));

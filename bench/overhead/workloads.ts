@@ -119,7 +119,7 @@ async function admin(origin: Server, { rounds, seconds }: Plan): Promise<void> {
     ],
   );
   console.log();
-  printTarget("CPU with -admin_port, over without", median(withAdmin) / median(without), "at most", 1.15);
+  printTarget("CPU with -admin_port, over without", median(withAdmin!) / median(without!), "at most", 1.15);
   for (const proxy of proxies) await proxy.stop(undefined);
 }
 

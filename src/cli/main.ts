@@ -17,17 +17,21 @@ function drained(stream: NodeJS.WriteStream, text: string): Promise<unknown> {
   });
 }
 
-try {
-  process.exitCode = await execute(process.argv.slice(2));
-  await flushLogs(FLUSH_MS);
-} catch (error) {
-  await flushLogs(FLUSH_MS);
-  if (error instanceof UserError) {
-    process.exitCode = error instanceof UsageError ? 2 : 1;
-    await drained(process.stderr, `cloudproxy: ${printable(error.message, MAX_MESSAGE_LENGTH)}\n`);
-  } else {
-    throw error;
+async function main(): Promise<void> {
+  try {
+    process.exitCode = await execute(process.argv.slice(2));
+    await flushLogs(FLUSH_MS);
+  } catch (error) {
+    await flushLogs(FLUSH_MS);
+    if (error instanceof UserError) {
+      process.exitCode = error instanceof UsageError ? 2 : 1;
+      await drained(process.stderr, `cloudproxy: ${printable(error.message, MAX_MESSAGE_LENGTH)}\n`);
+    } else {
+      throw error;
+    }
   }
+  // Something that is stuck, such as a write that nobody reads, must not keep the process.
+  setTimeout(() => process.exit(), FLUSH_MS).unref();
 }
-// Something that is stuck, such as a write that nobody reads, must not keep the process.
-setTimeout(() => process.exit(), FLUSH_MS).unref();
+
+void main();

@@ -1,5 +1,5 @@
 // Reads a command line and the environment against a table of flags.
-import { Parser } from "yargs/helpers";
+import Parser from "yargs-parser";
 import { messageOf, UserError } from "../user-error.js";
 import { withoutStraySpace } from "./flag.js";
 import type { Flag, FlagTable, Values } from "./flag.js";

@@ -1,9 +1,8 @@
 // Short names for node-forge's ASN.1 layer, with Buffers in place of its binary strings.
-import { createRequire } from "node:module";
 import type forge from "node-forge";
-
 // This part of node-forge serves any key type, and loads in a sixth of the time that the whole package takes.
-const asn1 = createRequire(import.meta.url)("node-forge/lib/asn1.js") as typeof forge.asn1;
+import asn1 from "node-forge/lib/asn1.js";
+
 const { Class, Type } = asn1;
 
 /** One ASN.1 value. Declared here so that our published types do not need node-forge's. */

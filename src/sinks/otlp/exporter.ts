@@ -1,15 +1,23 @@
 // Sends a span for each request over OTLP/HTTP. Import it only when `otlpWanted` says so: the libraries are large.
-import { diag, DiagLogLevel } from "@opentelemetry/api";
 import type { Tracer } from "@opentelemetry/api";
-import { ExportResultCode, getNumberFromEnv } from "@opentelemetry/core";
 import type { ExportResult } from "@opentelemetry/core";
-import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace-otlp-http";
-import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto";
-import { defaultResource, detectResources, envDetector, resourceFromAttributes } from "@opentelemetry/resources";
-import { BasicTracerProvider, BatchSpanProcessor } from "@opentelemetry/sdk-trace-base";
 import type { ReadableSpan, SpanExporter as Transport } from "@opentelemetry/sdk-trace-base";
 import type { Exchange } from "../../exchange.js";
 import { isLoggingConfigured, logger } from "../../log/logger.js";
+import {
+  BasicTracerProvider,
+  BatchSpanProcessor,
+  defaultResource,
+  detectResources,
+  diag,
+  DiagLogLevel,
+  envDetector,
+  ExportResultCode,
+  getNumberFromEnv,
+  JsonExporter,
+  ProtobufExporter,
+  resourceFromAttributes,
+} from "./sdk.js";
 import { recordSpan } from "./span.js";
 import { otlpSetting } from "./wanted.js";
 

@@ -1,12 +1,11 @@
 // An exchange as a client span, by OpenTelemetry's semantic conventions for HTTP and for generative AI.
-import { ROOT_CONTEXT, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import type { Attributes, HrTime, TextMapGetter, Tracer } from "@opentelemetry/api";
-import { W3CTraceContextPropagator } from "@opentelemetry/core";
 import { isMeasured } from "../../exchange.js";
 import type { Exchange, HeaderBlock, ModelUse } from "../../exchange.js";
 import { toRecord } from "../../records/record.js";
 import type { RequestRecord } from "../../records/record.js";
 import { detach } from "../../text/detach.js";
+import { ROOT_CONTEXT, SpanKind, SpanStatusCode, W3CTraceContextPropagator } from "./sdk.js";
 
 const KNOWN_METHODS = new Set([
   "CONNECT",

@@ -145,7 +145,9 @@ test("a broken invariant logs FATAL with the values, flushes the metrics and exi
     Tally.prototype.add = function (row) { add.call(this, row); this.totals.hits++; };`;
   const env = { NODE_OPTIONS: `--import=${tempFile("fault.mjs", countTwice)}` };
   const [carbon, port] = [await lineSink(), await httpsOrigin(hello)];
-  const proxy = await startProxy([...carbon.flags, "-flush_interval=1s"], { env });
+  // The program's separate modules, since a fault cannot be planted in its bundle.
+  const args = [path.join(BIN, "../../dist/cli/main.js"), "-port=0", "-log_format=json", ...caFlags(), ...carbon.flags];
+  const proxy = await attach(startProgram(process.execPath, args, { env }));
   await proxy.send(port);
   const { code, stderr } = await proxy.exited;
   expect(code).toBe(70);
