@@ -1,6 +1,6 @@
 import { printable } from "../text/printable.js";
-import { MAX_TEXT_LENGTH } from "../records/record.js";
-import type { RequestRecord } from "../records/record.js";
+import { expand, MAX_TEXT_LENGTH } from "../records/record.js";
+import type { KeptRecord, RequestRecord } from "../records/record.js";
 import type { Row } from "./wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
@@ -8,17 +8,12 @@ const BYTES_PER_REQUEST = 4096;
 const MIN_BYTES = 16 * 1024 * 1024;
 const MAX_PATH_LENGTH = 256;
 
-// All JSON text, which has an exact size, gives the collector nothing to trace, and goes to each viewer as it is.
-interface Entry {
-  trackingId: string;
-  row: string;
-  record: string;
-  bytes: number;
-}
+/** For a record's numbers and its short texts. */
+const BYTES_BESIDE_TEXT = 1024;
 
 /** The latest requests, in the order in which they were recorded; bounded in count and in bytes. */
 export class History {
-  private readonly ring: (Entry | undefined)[];
+  private readonly ring: (KeptRecord | undefined)[];
   private readonly maxBytes: number;
   private bytes = 0;
   // Ids start at the clock's microseconds, so a link from before a restart never shows another request.
@@ -38,54 +33,59 @@ export class History {
     return this.next - 1;
   }
 
-  add(request: RequestRecord): void {
-    const trackingId = JSON.stringify(request.trackingId ?? "");
-    const row = JSON.stringify(toRow(this.next, request));
-    const record = JSON.stringify(request);
-    const bytes = Buffer.byteLength(trackingId) + Buffer.byteLength(row) + Buffer.byteLength(record);
-
+  add(record: KeptRecord): void {
     if (this.next - this.first === this.ring.length) this.dropOldest();
-    this.ring[this.next++ % this.ring.length] = { trackingId, row, record, bytes };
-    this.bytes += bytes;
+    this.ring[this.next++ % this.ring.length] = record;
+    this.bytes += sizeOf(record);
     while (this.bytes > this.maxBytes) this.dropOldest();
   }
 
-  /** The JSON of each row that is newer than `id`. */
-  rowsAfter(id: number): string[] {
-    return this.entriesAfter(id).map((entry) => entry.row);
+  /** The JSON of each row that is now newer than `id`, made when it is reached. */
+  rowsAfter(id: number): Iterable<string> {
+    const records = this.entriesAfter(id);
+    const firstId = this.next - records.length;
+    return lazily(records, (record, index) => JSON.stringify(toRow(firstId + index, record)));
   }
 
   /** The JSON of one whole record. */
   find(id: number): string | undefined {
-    return id >= this.first && id < this.next ? this.ring[id % this.ring.length]?.record : undefined;
+    const record = id >= this.first && id < this.next ? this.ring[id % this.ring.length] : undefined;
+    return record && JSON.stringify(expand(record));
   }
 
-  /** The records held now, each parsed when it is reached. The empty tracking id selects those that have none. */
+  /** The records held now, each made when it is reached. The empty tracking id selects those that have none. */
   records(trackingId: string | undefined): Iterable<RequestRecord> {
     // An id that is long or unprintable was changed on its way into the record.
-    const wanted = JSON.stringify(printable(trackingId ?? "", MAX_TEXT_LENGTH));
-    return parseEach(this.entriesAfter(0).filter((entry) => trackingId === undefined || entry.trackingId === wanted));
+    const wanted = printable(trackingId ?? "", MAX_TEXT_LENGTH);
+    const chosen = this.entriesAfter(0).filter(
+      (record) => trackingId === undefined || (record.trackingId ?? "") === wanted,
+    );
+    return lazily(chosen, (record) => expand(record));
   }
 
-  private entriesAfter(id: number): Entry[] {
+  private entriesAfter(id: number): KeptRecord[] {
     const count = Math.max(0, this.next - Math.max(id + 1, this.first));
     const start = (this.next - count) % this.ring.length;
     const wrapped = Math.max(0, start + count - this.ring.length);
-    return this.ring.slice(start, start + count).concat(this.ring.slice(0, wrapped)) as Entry[];
+    return this.ring.slice(start, start + count).concat(this.ring.slice(0, wrapped)) as KeptRecord[];
   }
 
   private dropOldest(): void {
     const slot = this.first++ % this.ring.length;
-    this.bytes -= this.ring[slot]?.bytes ?? 0;
+    this.bytes -= sizeOf(this.ring[slot]!);
     this.ring[slot] = undefined;
   }
 }
 
-function* parseEach(entries: Entry[]): Iterable<RequestRecord> {
-  for (const entry of entries) yield JSON.parse(entry.record) as RequestRecord;
+function sizeOf({ url, errorMessage = "", requestHead = "", responseHead = "" }: KeptRecord): number {
+  return BYTES_BESIDE_TEXT + url.length + errorMessage.length + requestHead.length + responseHead.length;
 }
 
-function toRow(id: number, record: RequestRecord): Row {
+function* lazily<T>(records: KeptRecord[], make: (record: KeptRecord, index: number) => T): Iterable<T> {
+  for (const [index, record] of records.entries()) yield make(record, index);
+}
+
+function toRow(id: number, record: KeptRecord): Row {
   return {
     id,
     startedAt: record.startedAt,

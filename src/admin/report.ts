@@ -1,7 +1,7 @@
 // The dashboard of one run as a single file: the page's own code, with the data that it would have fetched.
 import { createHash } from "node:crypto";
 import path from "node:path";
-import type { RequestRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import { VERSION } from "../version.js";
 import { loadAssets } from "./assets.js";
 import type { Asset } from "./assets.js";
@@ -20,7 +20,7 @@ export class ReportPage {
     this.#history = new History(historySize);
   }
 
-  add(record: RequestRecord): void {
+  add(record: KeptRecord): void {
     this.#history.add(record);
     this.#timeline.add(this.#history.newestId, record);
   }
@@ -52,7 +52,7 @@ export class ReportPage {
       open: { requests: 0, tunnels: 0, oldest: [] },
     };
     yield `{"run":${JSON.stringify(run)},"status":${JSON.stringify(status)},`;
-    yield `"points":${JSON.stringify(timeline.pointsAfter(0))},"rows":[${history.rowsAfter(0).join(",\n")}],"details":[`;
+    yield `"points":${JSON.stringify(timeline.pointsAfter(0))},"rows":[${[...history.rowsAfter(0)].join(",\n")}],"details":[`;
     for (let id = history.oldestId; id <= history.newestId; id++) {
       yield `${id === history.oldestId ? "" : ",\n"}${history.find(id)}`;
     }

@@ -74,7 +74,8 @@ export function createRoutes(
       open,
     };
     yield `{"status":${JSON.stringify(status)},"points":${JSON.stringify(points)},"rows":[`;
-    for (const [index, row] of rows.entries()) yield index === 0 ? row : `,${row}`;
+    let count = 0;
+    for (const row of rows) yield count++ === 0 ? row : `,${row}`;
     yield "]}";
   }
 

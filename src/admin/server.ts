@@ -3,7 +3,7 @@ import http from "node:http";
 import type net from "node:net";
 import { logger } from "../log/logger.js";
 import { hostPort } from "../net/host-port.js";
-import type { RequestRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Answerer, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
@@ -35,7 +35,7 @@ export interface Admin {
   port: number;
   /** Where to open the dashboard. It holds the token if that was generated, and never a token from a file. */
   url: string;
-  add(record: RequestRecord): void;
+  add(record: KeptRecord): void;
   close(): Promise<void>;
 }
 

@@ -1,5 +1,5 @@
 import { Histogram } from "../metrics/histogram.js";
-import type { RequestRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import type { Counts, Point } from "./wire.js";
 
 const KEPT_SECONDS = 15 * 60;
@@ -22,7 +22,7 @@ export class Timeline {
   constructor(private readonly keptSeconds = KEPT_SECONDS) {}
 
   /** Files a request under the second in which it ended. */
-  add(id: number, record: RequestRecord): void {
+  add(id: number, record: KeptRecord): void {
     const now = currentSecond();
     const ended = Math.floor((record.startedAt + record.durationMs) / 1000);
     // Far from now means that the clock was set or the machine slept; the request is still not lost.
@@ -69,7 +69,7 @@ export class Timeline {
   }
 }
 
-function tally(counts: Counts, record: RequestRecord): void {
+function tally(counts: Counts, record: KeptRecord): void {
   counts.requests++;
   if (record.failed) counts.errors++;
   if (record.throttled) counts.throttles++;

@@ -4,7 +4,8 @@ import type { Call, ErrorCode, Exchange, ModelUse, Phase } from "../exchange.js"
 import { detach } from "../text/detach.js";
 import { printable } from "../text/printable.js";
 import type { ModelCall, Outcome } from "./outcome.js";
-import { redactHeaders, redactHost, redactMethod, redactUrl } from "./redact.js";
+import { fieldsOf, redactHead } from "./redact-headers.js";
+import { redactHost, redactMethod, redactUrl } from "./redact.js";
 
 /** In characters. With the URL's bound, this keeps a line within what a pipe takes in one piece. */
 export const MAX_TEXT_LENGTH = 256;
@@ -31,6 +32,17 @@ export interface RequestRecord extends Outcome {
   responseHeaders?: [string, string][];
 }
 
+/** A record that is quick to make and small to keep, for a history that nobody may ever look at. It is as redacted. */
+export interface KeptRecord extends Omit<RequestRecord, "type" | "time" | "requestHeaders" | "responseHeaders"> {
+  requestHead: string | undefined;
+  responseHead: string | undefined;
+}
+
+interface RecordOptions {
+  series: string;
+  headers: boolean;
+}
+
 const toMicrosecond = (ms = 0): number => Math.round(ms * 1000) / 1000;
 export const keep = (text: string | undefined): string | undefined => text && detach(printable(text, MAX_TEXT_LENGTH));
 
@@ -46,11 +58,26 @@ export function toModelCall(use: ModelUse): ModelCall {
   };
 }
 
-export function toRecord(exchange: Exchange, options: { series: string; headers: boolean }): RequestRecord {
-  const { setup, failure, call } = exchange;
+export function toRecord(exchange: Exchange, options: RecordOptions): RequestRecord {
+  return expand(toKeptRecord(exchange, options), exchange.startedAt);
+}
+
+export function expand(
+  { requestHead, responseHead, ...fields }: KeptRecord,
+  startedAt = fields.startedAt,
+): RequestRecord {
   return {
     type: "request",
-    time: new Date(exchange.startedAt).toISOString(),
+    time: new Date(startedAt).toISOString(),
+    ...fields,
+    requestHeaders: requestHead === undefined ? undefined : fieldsOf(requestHead),
+    responseHeaders: responseHead === undefined ? undefined : fieldsOf(responseHead),
+  };
+}
+
+export function toKeptRecord(exchange: Exchange, options: RecordOptions): KeptRecord {
+  const { setup, failure, call } = exchange;
+  const record: KeptRecord = {
     startedAt: toMicrosecond(exchange.startedAt),
     series: options.series,
     trackingId: keep(exchange.trackingId),
@@ -84,8 +111,8 @@ export function toRecord(exchange: Exchange, options: { series: string; headers:
     throttled: call?.throttled ?? false,
     providerError: keep(call?.errorCode),
     requestId: keep(call?.requestId),
-    ...(call?.modelUse && toModelCall(call.modelUse)),
-    requestHeaders: options.headers ? redactHeaders(exchange.requestHeaders, exchange.trackingId, exchange) : undefined,
-    responseHeaders: options.headers ? redactHeaders(exchange.responseHeaders, undefined, exchange) : undefined,
+    requestHead: options.headers ? redactHead(exchange.requestHeaders, exchange.trackingId, exchange) : undefined,
+    responseHead: options.headers ? redactHead(exchange.responseHeaders, undefined, exchange) : undefined,
   };
+  return call?.modelUse === undefined ? record : Object.assign(record, toModelCall(call.modelUse));
 }

@@ -1,21 +1,16 @@
-// The one place that decides what of a URL or a header may be shown. What it does not know to be harmless, it hides.
-import type { Exchange, HeaderBlock } from "../exchange.js";
+// Decides what of a URL may be shown. What it does not know to be harmless, it hides.
+import type { Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
-import { detach } from "../text/detach.js";
-import { clip, printable } from "../text/printable.js";
+import { clip } from "../text/printable.js";
 import { hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/secrets.js";
 import type { PathKind } from "../text/secrets.js";
 
 type RequestLine = Pick<Exchange, "scheme" | "method" | "host" | "target" | "call">;
-type HeaderOwner = Pick<Exchange, "host" | "target" | "call">;
+export type HeaderOwner = Pick<Exchange, "host" | "target" | "call">;
 
 const MAX_HOST_LENGTH = 262;
 const MAX_TARGET_LENGTH = 1800;
-const MAX_HEADERS = 64;
-const MAX_NAME_LENGTH = 100;
-const MAX_VALUE_LENGTH = 512;
-/** Of the names and values of one head together. */
-const MAX_HEAD_LENGTH = 4096;
+export const MAX_VALUE_LENGTH = 512;
 
 /** A path with nothing to hide or to encode, as most are. */
 const PLAIN_PATH = /^\/[\w!$'()*+,./=~-]*$/;
@@ -46,32 +41,6 @@ const SECRET_PATHS = new Map([
   ["discordapp.com", DISCORD_WEBHOOK],
   ["api.telegram.org", /^(?:\/file)?\/bot/],
 ]);
-
-const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\s+/).join("|")})$`);
-
-const URL_HEADERS = oneOf(`
-  location content-location referer origin destination operation-location azure-asyncoperation
-  x-ms-copy-source x-amz-copy-source x-goog-copy-source x-amz-website-redirect-location
-`);
-
-const HARMLESS_HEADERS = oneOf(`
-  accept accept-(?:charset|encoding|language|patch|ranges) age allow alt-svc cache-control connection date dnt etag
-  content-(?:encoding|language|length|md5|range|type) expect expires host if-(?:match|none-match|range)
-  if-(?:un)?modified-since keep-alive last-modified pragma priority proxy-connection proxy-status range retry-after
-  server server-timing strict-transport-security te trailer traceparent transfer-encoding upgrade
-  upgrade-insecure-requests user-agent vary via referrer-policy x-content-type-options x-frame-options x-cache
-  access-control-(?:allow-(?:credentials|headers|methods|origin)|expose-headers|max-age|request-(?:headers|method))
-  sec-fetch-(?:dest|mode|site|user) sec-ch-ua(?:-mobile|-platform)? sec-websocket-(?:extensions|version)
-  grpc-(?:accept-encoding|encoding|previous-rpc-attempts|status|timeout) (?:x-)?(?:request|correlation)-id
-  (?:x-)?rate-?limit(?:-(?:limit|policy|remaining|reset|resource|used))? x-http-method-override
-  amz-sdk-(?:invocation-id|request) smithy-protocol x-amzn-(?:errortype|query-error|query-mode|requestid|trace-id)
-  x-amz-(?:acl|api-version|bucket-region|cf-id|cf-pop|checksum-(?:algorithm|crc32c?|crc64nvme|mode|sha1|sha256|type))
-  x-amz-(?:content-sha256|crc32|date|decoded-content-length|id-2|request-id|sdk-checksum-algorithm)
-  x-amz-(?:server-side-encryption|storage-class|target|trailer|user-agent|version-id)
-  x-ms-(?:access-tier|blob-type|client-request-id|correlation-request-id|date|error-code|range|request-id|version)
-  x-ms-ratelimit-remaining-(?:subscription|tenant)-(?:deletes|reads|writes)
-  x-goog-(?:api-client|generation|hash|metageneration|storage-class|stored-content-length|user-project)
-`);
 
 /** Each character from the wire is one byte. */
 function percentEncode(character: string): string {
@@ -176,46 +145,9 @@ export function redactUrl(request: RequestLine): string {
 }
 
 /** What is known of the request's own path holds for other paths at its host, and for no other host's. */
-function redactHeaderUrl(url: string, request: HeaderOwner | undefined): string {
+export function redactHeaderUrl(url: string, request: HeaderOwner | undefined): string {
   const [, start = "", named, rest = url] = /^((?:https?:)?\/\/([^/]*))(.*)/is.exec(url) ?? [];
   const host = named?.toLowerCase() ?? request?.host ?? "";
   const kind = host === request?.host ? kindOf(request) : "unknown";
   return redactReference(start + hideSecretPath(host, rest), MAX_VALUE_LENGTH, kind);
-}
-
-/** Keeps each link's target and relation. Its other parameters can hold URLs and tokens of their own. */
-function redactLinks(value: string, request: HeaderOwner | undefined): string {
-  const links = value.slice(0, MAX_HEAD_LENGTH).matchAll(/(?:^|,)\s{0,8}<([^<>]*)>(\s?;\s?rel="?[a-z -]{1,40}"?)?/g);
-  return (
-    [...links].map(([, url, relation = ""]) => `<${redactHeaderUrl(url!, request)}>${relation}`).join(", ") || REDACTED
-  );
-}
-
-function redactValue(name: string, value: string, request: HeaderOwner | undefined): string {
-  if (name === "host") return redactHost(value);
-  if (name === "link") return redactLinks(value, request);
-  if (URL_HEADERS.test(name)) return redactHeaderUrl(value, request);
-  if (!HARMLESS_HEADERS.test(name)) return REDACTED;
-  // Even these can quote a URL, as a crawler's User-Agent does.
-  return value.slice(0, MAX_VALUE_LENGTH + 1).replace(/https?:\/\/\S+/gi, (url) => redactHeaderUrl(url, request));
-}
-
-/** Bounded copies of a head's fields. The tracking header is known by its value, which is shown anyway. */
-export function redactHeaders(headers: HeaderBlock, trackingId?: string, request?: HeaderOwner): [string, string][] {
-  const shown: [string, string][] = [];
-  const fields = headers.list();
-  let room = MAX_HEAD_LENGTH;
-  for (const [rawName, rawValue] of fields) {
-    // A name with other characters is a piece of a damaged line, and may be part of a value.
-    const name = /^[\w!#$%&'*+.^`|~-]+$/.test(rawName) ? clip(rawName, MAX_NAME_LENGTH) : REDACTED;
-    const kept = rawValue === trackingId ? rawValue : redactValue(name.toLowerCase(), rawValue, request);
-    const value = printable(kept, MAX_VALUE_LENGTH);
-    room -= name.length + value.length;
-    if (room < 0 || shown.length === MAX_HEADERS) {
-      shown.push(["...", `${fields.length - shown.length} more left out`]);
-      break;
-    }
-    shown.push([detach(name), detach(value)]);
-  }
-  return shown;
 }

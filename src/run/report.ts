@@ -1,6 +1,6 @@
 // `run -report`: the dashboard's page, with the summary in the form in which that shows it.
 import { ReportPage } from "../admin/report.js";
-import type { RequestRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import { describeVerdict } from "../summary/budgets/check.js";
 import type { Verdict } from "../summary/budgets/check.js";
 import type { Report } from "../summary/summary.js";
@@ -22,7 +22,7 @@ export class HtmlReport {
     this.#page = new ReportPage(historySize);
   }
 
-  add(record: RequestRecord): void {
+  add(record: KeptRecord): void {
     this.#page.add(record);
   }
 

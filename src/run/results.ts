@@ -5,8 +5,8 @@ import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { wallClock } from "../proxy/clock.js";
 import { findingsOf } from "../summary/findings/findings.js";
 import { toHar } from "../sinks/har.js";
-import { toRecord } from "../records/record.js";
-import type { RequestRecord } from "../records/record.js";
+import { expand, toKeptRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import { renderSummary } from "../summary/text.js";
 import { Summary } from "../summary/summary.js";
 import { toJson } from "../summary/units.js";
@@ -41,7 +41,7 @@ export class Results {
   readonly #options: ResultOptions;
   readonly #seriesOf: ReturnType<typeof createSeriesNamer>;
   /** A ring of the latest requests. */
-  readonly #records: RequestRecord[] = [];
+  readonly #records: KeptRecord[] = [];
   #recorded = 0;
 
   constructor(options: ResultOptions) {
@@ -65,7 +65,10 @@ export class Results {
     this.waiting.add(exchange);
     const { har, html, historySize } = this.#options;
     if (har === undefined && html === undefined) return;
-    const record = toRecord(exchange, { series: this.#seriesOf(exchange.trackingId, exchange.host), headers: true });
+    const record = toKeptRecord(exchange, {
+      series: this.#seriesOf(exchange.trackingId, exchange.host),
+      headers: true,
+    });
     html?.add(record);
     if (har !== undefined) this.#records[this.#recorded++ % historySize] = record;
   }
@@ -98,7 +101,13 @@ export class Results {
         `the HAR holds the last ${records.length} of ${this.#recorded} requests; raise -history_size for more`,
       );
     }
-    const wroteHar = await attempt(har, toHar(records, VERSION));
+    const wroteHar = await attempt(
+      har,
+      toHar(
+        records.map((record) => expand(record)),
+        VERSION,
+      ),
+    );
     const wroteHtml = await attempt(html?.file, html?.render(document, judgement?.verdicts ?? []) ?? []);
     return judgement?.exitCode || (wroteJson && wroteHar && wroteHtml ? 0 : 1);
   }

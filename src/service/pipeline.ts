@@ -10,8 +10,8 @@ import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { withoutFinalDot } from "../net/host-port.js";
 import type { Reports } from "../proxy/context.js";
 import { otlpWanted } from "../sinks/otlp/wanted.js";
-import { toRecord } from "../records/record.js";
-import type { RequestRecord } from "../records/record.js";
+import { toKeptRecord } from "../records/record.js";
+import type { KeptRecord } from "../records/record.js";
 import { createRequestFormatter } from "../sinks/request-log.js";
 import type { Settings } from "../settings/settings.js";
 import { VERSION } from "../version.js";
@@ -24,7 +24,7 @@ import type { Survey } from "./survey.js";
 export interface Outlet {
   delta(delta: Delta): void;
   line(text: string): void;
-  record(record: RequestRecord): void;
+  record(record: KeptRecord): void;
   /** Set where there are other workers to tell. */
   attempt?(news: AttemptNews): void;
 }
@@ -80,7 +80,7 @@ export async function startPipeline(settings: Settings, outlet: Outlet, hooks: H
   const collector = new Collector({ routeMetrics: settings.routeMetrics, onFull: flush });
 
   const toHistory = (exchange: Exchange): void =>
-    outlet.record(toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
+    outlet.record(toKeptRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
   const exchanges = new InOrder(
     inStages<[Exchange, BodyFindings | undefined]>({
       "naming a host": spellHost,

@@ -1,8 +1,10 @@
 import { describe, expect, test } from "vitest";
-import { redactHeaders, redactUrl } from "../../src/records/redact.js";
+import { fieldsOf, redactHead } from "../../src/records/redact-headers.js";
+import { redactUrl } from "../../src/records/redact.js";
 import { headerBlock } from "../support/fixtures/finished-request.js";
 
 const url = (target, host = "h") => redactUrl({ scheme: "https", method: "GET", host, target });
+const redactHeaders = (...args) => fieldsOf(redactHead(...args));
 const value = (name, text) => redactHeaders(headerBlock([[name, text]]))[0][1];
 
 describe("a URL", () => {

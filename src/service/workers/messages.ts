@@ -2,7 +2,7 @@
 import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { Delta } from "../../metrics/delta.js";
-import type { RequestRecord } from "../../records/record.js";
+import type { KeptRecord } from "../../records/record.js";
 import type { Gauges } from "../../sinks/graphite/reporter.js";
 import type { EngineConfig, Reloadable } from "../engine.js";
 import type { Survey } from "../survey.js";
@@ -20,7 +20,7 @@ export interface Results {
   type: "results";
   deltas: Delta[];
   lines: string;
-  records: RequestRecord[];
+  records: KeptRecord[];
   diagnostics: LogRecord[];
   /** For the other workers, where a retry may arrive. */
   attempts: AttemptNews[];

@@ -2,7 +2,7 @@
 import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { Delta } from "../../metrics/delta.js";
-import type { RequestRecord } from "../../records/record.js";
+import type { KeptRecord } from "../../records/record.js";
 import type { ToPrimary, Results } from "./messages.js";
 import type { Outlet } from "../pipeline.js";
 
@@ -44,7 +44,7 @@ export class Uplink implements Outlet {
     this.#sendSoon();
   }
 
-  record(record: RequestRecord): void {
+  record(record: KeptRecord): void {
     if (this.#results.records.length < MAX_RECORDS) this.#results.records.push(record);
     this.#sendSoon();
   }
