@@ -28,7 +28,8 @@ export function renderSummary(report: Report, findings: string[], wallMs: number
   const { total, rows, models, tunnels, hosts, time } = report;
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const title = `cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`;
-  const heading = [...(total.calls > 0 ? [title] : []), ...(rows[0] || tunnels[0] ? [describeTime(time, wallMs)] : [])];
+  const split = describeTime(time, wallMs);
+  const heading = total.calls > 0 ? [title, split] : tunnels.length > 0 ? [`cloudproxy: ${split}`] : [];
   const totals = callCells("total", { ...total, shareMs: time.callsMs }, wallMs);
   const sections = [
     heading.flatMap((line) => wrap(line, width)),
