@@ -7,7 +7,7 @@ import { list, sum } from "./counts.js";
 const MAX_MISSED = 20;
 
 export function silence(
-  { total, tunnels, events, missed, clientConnections }: Report,
+  { total, tunnels, events, clientConnections }: Report,
   exclusions: string[],
   captured: boolean,
 ): string[] {
@@ -16,8 +16,7 @@ export function silence(
     return ["No request was seen: the traffic was not decrypted, or was not HTTP."];
   }
   if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
-  if (captured || missed.length > 0 || clientConnections > 0 || Object.keys(events).length > 0)
-    return ["No request was seen."];
+  if (captured || clientConnections > 0 || Object.keys(events).length > 0) return ["No request was seen."];
   const excluded = exclusions.length === 0 ? "" : ` Your no_proxy excludes ${showText(exclusions.join(", "))}.`;
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
