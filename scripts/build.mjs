@@ -1,5 +1,6 @@
 // Type-checks and compiles src/ into dist/, copies the other files, and bundles. Arguments go to tsc.
-import { execFileSync } from "node:child_process";
+import { isAscii } from "node:buffer";
+import { execFileSync, spawnSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import esbuild from "esbuild";
@@ -57,13 +58,21 @@ function keepImportMeta(build) {
     return { contents: fs.readFileSync(file, "utf8").replaceAll("import.meta.", meta) };
   });
 }
+// V8 takes bytecode only under the flags that it was saved with, so this run sets none.
+const SAVE_BYTECODE = `require("node:v8").setFlagsFromString = () => {};
+process.argv = [process.execPath, "cloudproxy", "run", "--", process.execPath, "--version"];
+process.on("exit", require("./dist/launch.cjs")());`;
 if (process.argv.includes("--sourceMap")) {
-  fs.writeFileSync("dist/program.cjs", 'import("./cli/main.js");\n');
+  fs.writeFileSync("dist/launch.cjs", 'module.exports = () => import("./cli/main.js");\n');
 } else {
   const plugins = [{ name: "import-meta", setup: keepImportMeta }];
+  const asScript = { supported: { "dynamic-import": false }, banner: { js: IMPORT_META }, minifyWhitespace: true };
   bundled.push(
-    ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, banner: { js: IMPORT_META } })),
+    ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, ...asScript, lineLimit: 120 })),
   );
+  if (!isAscii(fs.readFileSync("dist/program.cjs"))) throw new Error("escape the regular expression that is not ASCII");
+  // If this fails, the program only starts a little later.
+  spawnSync(process.execPath, ["-e", SAVE_BYTECODE], { env: {}, stdio: "ignore", timeout: 60_000 });
 }
 
 const notices = new Map();

@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   exchange: [],
   "user-error": [],
   version: [],
+  launch: [],
   text: [],
   net: [],
   files: BASE,

@@ -3,6 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
+import { keepYoungGenerationSmall } from "../service/gc-tuning.js";
 import { optional, portList, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
@@ -165,6 +166,7 @@ async function runBehindProxy(
     onConnection: () => results.summary.countConnection(),
     onEvent: (event) => results.summary.count(event),
   });
+  keepYoungGenerationSmall();
   installFatalHandler(() => service.stop(0));
   let closeNetwork: (() => Promise<void>) | undefined;
   try {

@@ -1,6 +1,6 @@
 // Answers in place of an origin that cannot be had. It is relayed to and observed like any origin, so that the failure
 // is counted under each request's tracking id. With `-on_origin_failure=close` it breaks where it would answer.
-import http2 from "node:http2";
+import type http2 from "node:http2";
 import { Duplex } from "node:stream";
 import type { Failure } from "../../exchange.js";
 import { RequestParser } from "../../observe/http1/parser.js";
@@ -94,7 +94,9 @@ function speakHttp2(
   const headers: http2.OutgoingHttpHeaders = { ":status": answer.status, ...Object.fromEntries(fields) };
   let farewell: NodeJS.Timeout | undefined;
 
-  const server = http2.createServer({ settings: { maxHeaderListSize: maxHeaderBytes }, maxHeaderListPairs: 10_000 });
+  // Loaded only now, since few proxies ever need it.
+  const { createServer } = process.getBuiltinModule("node:http2");
+  const server = createServer({ settings: { maxHeaderListSize: maxHeaderBytes }, maxHeaderListPairs: 10_000 });
   server.on("sessionError", () => say(null));
   server.on("stream", (stream, request) => {
     const { session } = stream.on("error", () => {}).resume();
