@@ -1,7 +1,7 @@
 // bcrypt is slow by design, so it runs on a thread of its own and can take one core at most.
 import { once } from "node:events";
 import { createRequire } from "node:module";
-import { Worker } from "node:worker_threads";
+import type { Worker } from "node:worker_threads";
 
 /** Logins come in bursts, and a thread holds megabytes. */
 const IDLE_MS = 30_000;
@@ -37,7 +37,8 @@ export class BcryptThread {
   #start(): Worker {
     const library = createRequire(import.meta.url).resolve("bcryptjs");
     // The flags and NODE_OPTIONS of a program that embeds the proxy are not meant for this thread.
-    const worker = new Worker(PROGRAM, { eval: true, workerData: library, execArgv: [], env: {} });
+    const threads = process.getBuiltinModule("node:worker_threads");
+    const worker = new threads.Worker(PROGRAM, { eval: true, workerData: library, execArgv: [], env: {} });
     worker.unref();
     return worker.on("error", () => {
       if (this.#worker === worker) this.#worker = undefined;

@@ -5,7 +5,14 @@ import tls from "node:tls";
 import { readUserFile } from "../files/read.js";
 import { logger } from "../log/logger.js";
 import { messageOf } from "../user-error.js";
-import { isCertificate, parseCertificate, pemBlocks, readCertificateFile, toPem } from "./x509/pem.js";
+import {
+  isCertificate,
+  parseCertificate,
+  pemBlocks,
+  readCertificateFile,
+  tidyCertificates,
+  toPem,
+} from "./x509/pem.js";
 
 const log = logger("ca");
 
@@ -67,6 +74,8 @@ function asRoots(pems: readonly string[]): string[] {
 }
 
 function rootsIn(bytes: Buffer): string[] {
+  const tidy = tidyCertificates(bytes.toString("latin1"));
+  if (tidy !== undefined) return tidy;
   return pemBlocks(bytes)
     .filter((block) => isCertificate(block) && block.der.length > 0)
     .flatMap(({ label, der }) => {

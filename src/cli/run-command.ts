@@ -17,7 +17,6 @@ import {
   ORIGIN_FLAGS,
 } from "../settings/flags.js";
 import { applyLogFlags } from "../settings/log-flags.js";
-import { openAuthority } from "../ca/store/open.js";
 import { flagName, UsageError } from "../settings/parse.js";
 import type { Parsed } from "../settings/parse.js";
 import { dieOf, releaseSignals, runChild } from "../run/child.js";
@@ -96,7 +95,8 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   const gated = values.budget.length > 0 || values.baseline !== undefined;
   const gate = gated ? (await import("../run/gate.js")).openGate(values.budget, values.baseline) : undefined;
   const ownCa = Object.keys(CA_FLAGS).some((flag) => given.has(flag));
-  const authority = ownCa ? (await openAuthority(values, given)).authority : createAuthority();
+  const store = ownCa ? await import("../ca/store/open.js") : undefined;
+  const authority = store ? (await store.openAuthority(values, given)).authority : createAuthority();
   const results = new Results({
     ...values,
     exclusions: ownExclusions(process.env),

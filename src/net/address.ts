@@ -49,9 +49,14 @@ function formatIPv4(value: number): string {
   return `${value >>> 24}.${(value >>> 16) & 255}.${(value >>> 8) & 255}.${value & 255}`;
 }
 
+/** With no brackets or zone. `net.isIPv6` compiles a pattern at first use, which takes milliseconds of every start. */
+export function isBareIPv6(text: string): boolean {
+  return /^[\da-f:.]+$/i.test(text) && URL.canParse(`http://[${text}]`);
+}
+
 function canonicalIPv6(text: string): string | undefined {
   const bare = text.replace(/%[\w.~-]+$/, "");
-  if (bare.includes("%") || !net.isIPv6(bare)) return undefined;
+  if (!isBareIPv6(bare)) return undefined;
   const address = new URL(`http://[${bare}]`).hostname.slice(1, -1);
   const [, high, low] = /^::ffff:(\w+):(\w+)$/.exec(address) ?? [];
   return high === undefined ? address : formatIPv4(parseInt(high, 16) * 65536 + parseInt(low!, 16));

@@ -1,6 +1,6 @@
 // IP addresses and networks as numbers.
 import net from "node:net";
-import { canonicalHost } from "./address.js";
+import { canonicalHost, isBareIPv6 } from "./address.js";
 
 export interface Ip {
   bits: 32 | 128;
@@ -31,7 +31,7 @@ export function toIp(host: string): Ip | undefined {
  */
 export function parseNetwork(text: string): Network | undefined {
   const [, address = "", lengthText] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
-  const family = net.isIP(address);
+  const family = net.isIPv4(address) ? 4 : isBareIPv6(address.replace(/%[\w.:-]+$/, "")) ? 6 : 0;
   const ip = family === 0 ? undefined : toIp(canonicalHost(address) ?? "");
   if (ip === undefined) return undefined;
   // Counted from the right, so that an IPv4-mapped network comes out as the IPv4 one.

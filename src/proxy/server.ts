@@ -16,7 +16,7 @@ import { Session } from "./client/session.js";
 const log = logger("proxy");
 
 const DRAIN_TICK_MS = 25;
-const WARM_UP_DELAY_MS = 30;
+const WARM_UP_DELAY_MS = 100;
 /** Clients over the limit that may be waiting to read their 503, and for how long. Further ones are just closed. */
 const MAX_TURNED_AWAY = 64;
 const TURNED_AWAY_MS = 1000;

@@ -2,7 +2,6 @@
 // sits in our group and reports what it gets: a signal that it got as well has reached the command without our help.
 import { spawn } from "node:child_process";
 import type { ChildProcessByStdio } from "node:child_process";
-import readline from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { isatty } from "node:tty";
 
@@ -28,9 +27,12 @@ export class SignalProbe {
       this.#gone = true;
       for (const resume of this.#waiting.splice(0)) resume();
     });
-    readline.createInterface({ input: this.#shell.stdout }).on("line", (line) => {
-      if (line === "") this.#waiting.shift()?.();
-      else this.#seen.set(line, (this.#seen.get(line) ?? 0) + 1);
+    // Each line is one write, which a pipe never splits.
+    this.#shell.stdout.on("data", (lines: Buffer) => {
+      for (const line of lines.toString().split("\n").slice(0, -1)) {
+        if (line === "") this.#waiting.shift()?.();
+        else this.#seen.set(line, (this.#seen.get(line) ?? 0) + 1);
+      }
     });
   }
 

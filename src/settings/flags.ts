@@ -172,7 +172,7 @@ function clientCert(value: string): { hosts: string; certFile: string; keyFile: 
 function listenAddress(portFlag: string): (value: string) => string {
   return (value) => {
     const address = value.replace(/^\[(.*)\]$/, "$1");
-    if (net.isIPv6(address)) return address;
+    if (address.includes(":") && net.isIPv6(address)) return address;
     // "0" is a short way to write 0.0.0.0; any other bare number is meant as a port.
     if (/:\d+\/?$|^[1-9]\d{0,4}$/.test(value)) {
       throw new Error(`expected an IP address or a host name with no port; give the port with -${portFlag}`);

@@ -29,8 +29,18 @@ export function pemBlocks(bytes: Buffer): PemBlock[] {
 
 export function toPem(label: string, der: Buffer, dekInfo?: string): string {
   const headers = dekInfo === undefined ? "" : `Proc-Type: 4,ENCRYPTED\nDEK-Info: ${dekInfo}\n\n`;
-  const lines = der.toString("base64").replace(/.{1,64}/g, "$&\n");
+  const base64 = der.toString("base64");
+  let lines = "";
+  for (let at = 0; at < base64.length; at += 64) lines += `${base64.slice(at, at + 64)}\n`;
   return `-----BEGIN ${label}-----\n${headers}${lines}-----END ${label}-----\n`;
+}
+
+const AS_WRITTEN = /-----BEGIN CERTIFICATE-----\n(?:[\w+/]{64}\n)*[\w+/=]{1,64}\n-----END CERTIFICATE-----\n/g;
+
+/** The blocks of a text that has only certificates, each as `toPem` writes it. Bundles do, and so need no decoding. */
+export function tidyCertificates(text: string): string[] | undefined {
+  const blocks = text.match(AS_WRITTEN) ?? [];
+  return blocks.length > 0 && blocks.length === text.split("-----BEGIN ").length - 1 ? blocks : undefined;
 }
 
 export const isCertificate = ({ label }: PemBlock): boolean => /^(X509 |TRUSTED )?CERTIFICATE$/.test(label);

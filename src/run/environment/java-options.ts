@@ -1,5 +1,6 @@
 // JAVA_TOOL_OPTIONS: the JVM ignores the proxy variables and PEM bundles, and takes system properties instead.
 import net from "node:net";
+import { isBareIPv6 } from "../../net/address.js";
 import { splitWords } from "./command-text.js";
 import { METADATA_HOSTS } from "./no-proxy.js";
 
@@ -79,7 +80,7 @@ function nonProxyHosts(env: NodeJS.ProcessEnv, { exclusions, proxyIsLocal }: Jav
 function patterns(entry: string): string[] {
   const name = entry.replace(/^(\[.*\]|[^:]*):\d+$/, "$1").replace(/^\[|\]$/g, "");
   if (name === "*" || net.isIPv4(name)) return [name];
-  if (net.isIPv6(name)) return [`[${name}]`];
+  if (isBareIPv6(name)) return [`[${name}]`];
   if (name.includes("/")) return networkPatterns(name);
   const domain = name.replace(/^\*?\./, "");
   return [domain, `*.${domain}`];

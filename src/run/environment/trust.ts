@@ -1,6 +1,7 @@
 // Everything that the command's clients trusted before, which they must go on trusting beside the proxy's CA.
 import path from "node:path";
 import { readCertificates, rootsIfReadable, rootsInFolder, systemRoots } from "../../ca/roots.js";
+import { tidyCertificates, toPem } from "../../ca/x509/pem.js";
 import { logger } from "../../log/logger.js";
 import { UserError } from "../../user-error.js";
 import { isPlainFile, splitWords } from "./command-text.js";
@@ -60,10 +61,9 @@ export function unknownToProxy(roots: Roots): string[] {
 
 /** One spelling and one order, so that the same certificates always give the same text. */
 export function bundleOf(certificates: string[]): string[] {
-  const bodies = new Set(certificates.map((pem) => pem.replace(/-----[A-Z ]+-----|\s/g, "")));
-  return [...bodies]
-    .sort()
-    .map((body) => `-----BEGIN CERTIFICATE-----\n${body.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`);
+  const respelt = (pem: string): string =>
+    toPem("CERTIFICATE", Buffer.from(pem.replace(/-----[A-Z ]+-----/g, ""), "base64"));
+  return [...new Set([...new Set(certificates)].flatMap((pem) => tidyCertificates(pem) ?? respelt(pem)))].sort();
 }
 
 function assignedFiles(words: string[]): string[] {
