@@ -7,6 +7,7 @@ import { trustStore } from "../../ca/x509/pkcs12.js";
 import { subjectHash } from "../../ca/x509/subject-hash.js";
 import { isPlainFile } from "../environment/command-text.js";
 import { certificatesIn } from "../environment/java-stores.js";
+import { addToJks } from "./jks.js";
 
 export interface Stores {
   /** PEM files. */
@@ -33,7 +34,8 @@ const MAX_FOLDER_ENTRIES = 10_000;
 /** Writes the copies under `folder`. Stores that this machine lacks are left out. Mount them in the order given. */
 export function copyStores(folder: string, caPem: string, stores: Stores): Mount[] {
   const mounts: Mount[] = [];
-  const nextCopy = (): string => path.join(fs.mkdtempSync(path.join(folder, "store-")), "copy");
+  let copies = 0;
+  const nextCopy = (): string => path.join(folder, `store-${++copies}`);
   const real = (files: string[]): Set<string> =>
     new Set(files.filter(fs.existsSync).map((file) => fs.realpathSync.native(file)));
 
@@ -60,6 +62,8 @@ export function copyStores(folder: string, caPem: string, stores: Stores): Mount
   for (const file of real(stores.bundles)) replace(file, (own) => Buffer.concat([own, Buffer.from(`\n${caPem}`)]));
   for (const file of real(stores.java)) {
     replace(file, (own) => {
+      const jks = addToJks(own, caPem);
+      if (jks !== undefined) return jks;
       // An encrypted store shows none, and would lose them all.
       const roots = certificatesIn(own);
       return roots.length === 0 ? undefined : trustStore([...roots, caPem]);

@@ -8,6 +8,7 @@ import { pythonBundles } from "../../../src/run/capture/python.js";
 import { copyStores, mountTable, SYSTEM_STORES } from "../../../src/run/capture/stores.js";
 import { certificatesIn } from "../../../src/run/environment/java-stores.js";
 import { originCa, proxyCa } from "../../support/certificates.js";
+import { describeWith } from "../../support/programs.js";
 import { tempDir } from "../../support/temp.js";
 
 const HASH = execFileSync("openssl", ["x509", "-noout", "-hash", "-in", proxyCa.certFile], { encoding: "utf8" }).trim();
@@ -87,6 +88,22 @@ test("a private file is neither copied nor hidden, and the bundle beside it stil
   expect(inside("/etc/ssl/certs/server.key")).toBe(`${root}/etc/ssl/certs/server.key`);
   expect(fs.readdirSync(copies, { recursive: true }).join()).not.toContain("server.key");
   expect(subjectsIn(inside("/etc/ssl/certs/ca-certificates.crt"))).toHaveLength(2);
+});
+
+describeWith(["keytool"], "a JKS store", () => {
+  test("keeps its aliases and its password", () => {
+    const keytool = (file, ...args) =>
+      execFileSync("keytool", [...args, "-keystore", file, "-storetype", "JKS", "-storepass", "changeit"], {
+        encoding: "utf8",
+        stdio: "pipe",
+      });
+    const own = path.join(tempDir(), "cacerts");
+    keytool(own, "-importcert", "-noprompt", "-alias", "their-alias", "-file", originCa.certFile);
+    const inside = mountedIn(lay({ "/etc/pki/java/cacerts": fs.readFileSync(own) }));
+    const listing = keytool(inside("/etc/pki/java/cacerts"), "-list");
+    expect(listing).toContain("their-alias");
+    expect(listing).toContain(new X509Certificate(proxyCa.cert).fingerprint256);
+  });
 });
 
 test("a Java store that cannot be read stays as it is", () => {
