@@ -26,7 +26,8 @@ import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { showProgress } from "../run/progress/progress.js";
 import { Results } from "../run/results.js";
-import { startNetwork } from "../run/network.js";
+import { withNetwork } from "../run/network.js";
+import type { Network } from "../run/network.js";
 import { withTempFolder } from "../run/temp-folder.js";
 import { setUpClients } from "../run/environment/client-setup.js";
 import { dropServiceIdentity } from "../run/own-service.js";
@@ -106,7 +107,18 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     gate,
   });
   const { ending, wallMs } = await withTempFolder((folder) =>
-    runBehindProxy(words, values, { authority, folder, results, requestLog: outputs.requestLog }),
+    withNetwork(
+      {
+        ports: values.capture ? values.capturePorts : undefined,
+        command: words,
+        env: process.env,
+        folder,
+        caPem: authority.trustPem,
+        onMissed: (missed, connections) => results.summary.addMissed(missed, connections),
+      },
+      (network) =>
+        runBehindProxy(words, values, { authority, folder, network, results, requestLog: outputs.requestLog }),
+    ),
   );
 
   if (ending.kind === "unstarted") {
@@ -139,9 +151,9 @@ function checkOutputs(values: RunValues): Outputs {
 async function runBehindProxy(
   words: string[],
   values: RunValues,
-  run: { authority: Authority; folder: string; results: Results; requestLog: OutputFile | undefined },
+  run: { authority: Authority; folder: string; network: Network; results: Results; requestLog: OutputFile | undefined },
 ): Promise<{ ending: Ending; wallMs: number }> {
-  const { authority, folder, results } = run;
+  const { authority, folder, network, results } = run;
   const parents = parentsFor(process.env, values);
   const usersEnv = { ...process.env };
   dropServiceIdentity(process.env);
@@ -168,18 +180,8 @@ async function runBehindProxy(
   });
   keepYoungGenerationSmall();
   installFatalHandler(() => service.stop(0));
-  let closeNetwork: (() => Promise<void>) | undefined;
   try {
-    const network = await startNetwork({
-      ports: values.capture ? values.capturePorts : undefined,
-      command: words,
-      env: usersEnv,
-      folder,
-      caPem: authority.trustPem,
-      service,
-      onMissed: (missed, connections) => results.summary.addMissed(missed, connections),
-    });
-    closeNetwork = () => network.close();
+    await network.open(service);
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
@@ -204,6 +206,5 @@ async function runBehindProxy(
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.
     await service.stop();
-    await closeNetwork?.();
   }
 }

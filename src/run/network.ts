@@ -2,7 +2,7 @@
 import type { Missed } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { describeMissed } from "../records/missed.js";
-import type { CaptureOptions } from "./capture/capture.js";
+import type { CaptureOptions, Proxy } from "./capture/capture.js";
 import { watchSockets } from "./watch/watch.js";
 
 const log = logger("run");
@@ -11,20 +11,31 @@ export interface Network {
   /** The words to put before the command. */
   readonly launcher?: string[];
   readonly variables?: Record<string, string>;
+  /** The proxy has started. */
+  open(proxy: Proxy): Promise<void>;
   /** The command has started. */
   follow(pid: number): void;
   /** The command has ended, and the proxy has not yet. */
   finish(): Promise<void>;
-  close(): Promise<void>;
 }
 
 /** Without `ports`, nothing is captured. */
-export async function startNetwork(
-  options: Omit<CaptureOptions, "ports"> & { ports: number[] | undefined },
-): Promise<Network> {
-  const { ports, service, onMissed } = options;
-  if (ports !== undefined) return (await import("./capture/capture.js")).Capture.start({ ...options, ports });
+export async function withNetwork<T>(
+  { ports, ...options }: Omit<CaptureOptions, "ports"> & { ports: number[] | undefined },
+  use: (network: Network) => Promise<T>,
+): Promise<T> {
+  if (ports === undefined) return use(watched(options.onMissed));
+  const capture = new (await import("./capture/capture.js")).Capture({ ...options, ports });
+  try {
+    await capture.prepare();
+    return await use(capture);
+  } finally {
+    await capture.close();
+  }
+}
 
+function watched(onMissed: CaptureOptions["onMissed"]): Network {
+  const ignoredPorts: number[] = [];
   let stop: (() => void) | undefined;
   const onConnection = (host: string, program: string): void => {
     const missed: Missed = { host, reason: "bypassed", program };
@@ -32,8 +43,8 @@ export async function startNetwork(
     log.every(3_600_000, `bypassed ${host}`)?.info(`not measuring ${host}: ${describeMissed(missed)}`);
   };
   return {
-    follow: (pid) => void (stop = watchSockets({ pid, ignoredPorts: [service.port], onConnection })),
+    open: async ({ port }) => void ignoredPorts.push(port),
+    follow: (pid) => void (stop = watchSockets({ pid, ignoredPorts, onConnection })),
     finish: async () => stop?.(),
-    close: async () => stop?.(),
   };
 }

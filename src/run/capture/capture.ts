@@ -35,6 +35,8 @@ const TWIN_POLL_MS = 200;
 const FLUSH_MS = 2000;
 const FLUSH_POLL_MS = 5;
 
+export type Proxy = Pick<Service, "port" | "adopt">;
+
 export interface CaptureOptions {
   ports: number[];
   command: string[];
@@ -43,7 +45,6 @@ export interface CaptureOptions {
   /** Removed after the run. */
   folder: string;
   caPem: string;
-  service: Pick<Service, "port" | "adopt">;
   onMissed(missed: Missed, connections: number): void;
 }
 
@@ -51,7 +52,10 @@ export class Capture {
   readonly #options: CaptureOptions;
   readonly #tools: Tools;
   readonly #namespaces: Namespaces;
-  readonly #twins: Twins;
+  /** From `open` on. */
+  #proxy!: Proxy;
+  #twins: Twins | undefined;
+  #started!: { connected: Promise<void>; mounted: Promise<void>; handover: Handover; folder: string };
   readonly #listeners: net.Server[] = [];
   readonly #forwarded = new Set<net.Socket>();
   /** By destination. The rules count every connection, but only a sample can tell whose it was. */
@@ -59,26 +63,34 @@ export class Capture {
   readonly #toHost = new Map<string, number>();
   #stops: (() => void)[] = [];
 
-  private constructor(options: CaptureOptions) {
+  constructor(options: CaptureOptions) {
     this.#options = options;
     this.#tools = findTools(options.env.PATH);
     checkWorkingFolder();
     this.#namespaces = new Namespaces(this.#tools);
-    this.#twins = new Twins(this.#namespaces, options.service.port, (client, dialled) =>
-      this.#fromTwin(client, dialled),
-    );
   }
 
-  /** Throws a `UserError` where it cannot work. */
-  static async start(options: CaptureOptions): Promise<Capture> {
-    const capture = new Capture(options);
-    try {
-      await capture.#setUp();
-      return capture;
-    } catch (error) {
-      await capture.close();
-      throw error;
-    }
+  /** Starts the helpers, which get ready while the proxy does. This and `open` throw where -capture cannot work. */
+  async prepare(): Promise<void> {
+    await this.#namespaces.ready();
+    // Of the command's other users, none needs to come in here: the copies are read where they are mounted.
+    const folder = fs.mkdtempSync(path.join(this.#options.folder, "capture-"));
+    const connected = this.#namespaces.connect(folder);
+    const handover = startHandover(this.#namespaces);
+    const mounted = this.#mount(folder);
+    this.#started = { connected, mounted, handover, folder };
+    // `open` reports their failures.
+    void Promise.allSettled([connected, mounted]);
+  }
+
+  async open(proxy: Proxy): Promise<void> {
+    const { connected, mounted, handover, folder } = this.#started;
+    const twins = new Twins(this.#namespaces, proxy.port, (client, dialled) => this.#fromTwin(client, dialled));
+    [this.#proxy, this.#twins] = [proxy, twins];
+    const steps = [connected.then(() => this.#divert(twins, handover, folder)), mounted];
+    // Nothing may still be starting when a failure is cleaned up.
+    await Promise.allSettled(steps);
+    await Promise.all(steps);
   }
 
   /** The words to put before the command. */
@@ -92,13 +104,13 @@ export class Capture {
   }
 
   follow(pid: number): void {
-    const { ports, service } = this.#options;
+    const { ports } = this.#options;
     this.#stops = [
-      poll(() => this.#twins.refresh(), TWIN_POLL_MS),
+      poll(() => this.#twins!.refresh(), TWIN_POLL_MS),
       watchSockets({
         pid,
         networkOf: this.#namespaces.pid,
-        ignoredPorts: [...ports, service.port],
+        ignoredPorts: [...ports, this.#proxy.port],
         onConnection: (host, program) => {
           if (this.#programs.size < MAX_DESTINATIONS) this.#programs.set(host, program);
         },
@@ -133,27 +145,15 @@ export class Capture {
     await this.#namespaces.close();
   }
 
-  async #setUp(): Promise<void> {
-    await this.#namespaces.ready();
-    // Of the command's other users, none needs to come in here: the copies are read where they are mounted.
-    const own = fs.mkdtempSync(path.join(this.#options.folder, "capture-"));
-    const connected = this.#namespaces.connect(own);
-    const handover = startHandover(this.#namespaces);
-    const steps = [connected.then(() => this.#divert(handover, own)), this.#mount(own)];
-    // Nothing may still be starting when a failure is cleaned up.
-    await Promise.allSettled(steps);
-    await Promise.all(steps);
-  }
-
-  async #divert(handover: Handover, folder: string): Promise<void> {
+  async #divert(twins: Twins, handover: Handover, folder: string): Promise<void> {
     const redirections: Redirection[] = [];
     const listeners = this.#options.ports.flatMap((captured) =>
       ["127.0.0.1", "::1"].map((address) => ({ protocol: "tcp" as const, address, port: 0, captured })),
     );
-    const twins = (await this.#twins.first()).map((twin) => ({ ...twin, captured: undefined }));
+    const ofHost = (await twins.first()).map((twin) => ({ ...twin, captured: undefined }));
     // The twins come first, so that no port of theirs is taken by chance.
-    await handover([...twins, ...listeners], ({ captured: port, ...wanted }, socket) => {
-      if (port === undefined) return this.#twins.take(wanted, socket);
+    await handover([...ofHost, ...listeners], ({ captured: port, ...wanted }, socket) => {
+      if (port === undefined) return twins.take(wanted, socket);
       const server = socket as net.Server;
       this.#listeners.push(server);
       redirections.push({
@@ -188,8 +188,8 @@ export class Capture {
   }
 
   #fromTwin(client: net.Socket, dialled: Endpoint): void {
-    const { ports, service } = this.#options;
-    if (dialled.port === service.port) return this.#adopt(client, undefined);
+    const { ports } = this.#options;
+    if (dialled.port === this.#proxy.port) return this.#adopt(client, undefined);
     if (ports.includes(dialled.port)) return this.#adopt(client, dialled);
     const outside = forwardTcp(client, dialled);
     this.#forwarded.add(outside.on("close", () => this.#forwarded.delete(outside)));
@@ -200,21 +200,21 @@ export class Capture {
   }
 
   #adopt(client: net.Socket, dialled: Endpoint | undefined): void {
-    this.#options.service.adopt(client, { pid: this.#namespaces.pid, dialled });
+    this.#proxy.adopt(client, { pid: this.#namespaces.pid, dialled });
   }
 
   /** A process that is left may keep its connections open for ever. */
   async #isSending(othersLeft: boolean): Promise<boolean> {
     if (!othersLeft && [...this.#forwarded].some((outside) => !outside.writableFinished)) return true;
-    const { ports, service } = this.#options;
+    const { ports } = this.#options;
     return (await readSocketTable(this.#namespaces.pid)).some(
-      ({ inode, unsent, remotePort }) => inode === 0 && unsent && ![...ports, service.port].includes(remotePort),
+      ({ inode, unsent, remotePort }) => inode === 0 && unsent && ![...ports, this.#proxy.port].includes(remotePort),
     );
   }
 
   #stopListening(): void {
     for (const stop of this.#stops) stop();
-    this.#twins.close();
+    this.#twins?.close();
     for (const server of this.#listeners.splice(0)) server.close();
   }
 }

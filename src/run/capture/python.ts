@@ -4,8 +4,8 @@ import fs from "node:fs";
 import path from "node:path";
 import { findProgram } from "../environment/command-text.js";
 
-/** pip and botocore have bundles of their own. */
-const PACKAGES = ["certifi", "pip/_vendor/certifi", "botocore"];
+/** botocore has a bundle of its own, for where certifi is not installed. */
+const PACKAGES = ["certifi", "botocore"];
 const MAX_BUNDLES = 64;
 
 /** Those of the Python on the PATH, and of the installation that the command is from. */
