@@ -47,7 +47,7 @@ const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "esm" });
 
 // The program is one file too, since finding and linking its modules would take longer than the rest of its start. Each
 // module keeps its own `import.meta`, by which it finds the files beside it. Coverage is counted on the separate modules.
-const IMPORT_META = `"use strict";
+const IMPORT_META = `(function (require, __dirname) {"use strict";
 function importMeta(name) {
   const file = require("node:path").join(__dirname, name);
   return { url: require("node:url").pathToFileURL(file).href, dirname: require("node:path").dirname(file) };
@@ -66,7 +66,12 @@ if (process.argv.includes("--sourceMap")) {
   fs.writeFileSync("dist/launch.cjs", 'module.exports = () => import("./cli/main.js");\n');
 } else {
   const plugins = [{ name: "import-meta", setup: keepImportMeta }];
-  const asScript = { supported: { "dynamic-import": false }, banner: { js: IMPORT_META }, minifyWhitespace: true };
+  const asScript = {
+    supported: { "dynamic-import": false },
+    banner: { js: IMPORT_META },
+    footer: { js: "})" },
+    minifyWhitespace: true,
+  };
   bundled.push(
     ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, ...asScript, lineLimit: 120 })),
   );

@@ -8,8 +8,8 @@ const BYTECODE = path.join(__dirname, "program.cache");
 
 /** Returns a function that saves the bytecode of all that has run by then. */
 function launch(): () => void {
-  // The bundle is ASCII, which latin1 reads fastest.
-  const source = `(function (require, __dirname) {${fs.readFileSync(PROGRAM, "latin1")}\n})`;
+  // The bundle is one function, in ASCII, which latin1 reads fastest.
+  const source = fs.readFileSync(PROGRAM, "latin1");
   const cachedData = fs.existsSync(BYTECODE) ? fs.readFileSync(BYTECODE) : undefined;
   const script = new vm.Script(source, { filename: PROGRAM, cachedData });
   (script.runInThisContext() as (load: NodeJS.Require, folder: string) => void)(require, __dirname);

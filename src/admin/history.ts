@@ -1,6 +1,7 @@
 import { printable } from "../text/printable.js";
 import { expand, MAX_TEXT_LENGTH } from "../records/record.js";
 import type { KeptRecord, RequestRecord } from "../records/record.js";
+import { hasTrackingId, PackedRecord, unpack } from "./packed.js";
 import type { Row } from "./wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
@@ -8,12 +9,9 @@ const BYTES_PER_REQUEST = 4096;
 const MIN_BYTES = 16 * 1024 * 1024;
 const MAX_PATH_LENGTH = 256;
 
-/** For a record's numbers and its short texts. */
-const BYTES_BESIDE_TEXT = 1024;
-
 /** The latest requests, in the order in which they were recorded; bounded in count and in bytes. */
 export class History {
-  private readonly ring: (KeptRecord | undefined)[];
+  private readonly ring: (PackedRecord | undefined)[];
   private readonly maxBytes: number;
   private bytes = 0;
   // Ids start at the clock's microseconds, so a link from before a restart never shows another request.
@@ -34,9 +32,10 @@ export class History {
   }
 
   add(record: KeptRecord): void {
-    if (this.next - this.first === this.ring.length) this.dropOldest();
-    this.ring[this.next++ % this.ring.length] = record;
-    this.bytes += sizeOf(record);
+    const packed = (this.next - this.first === this.ring.length && this.dropOldest()) || new PackedRecord();
+    packed.set(record);
+    this.ring[this.next++ % this.ring.length] = packed;
+    this.bytes += packed.size;
     while (this.bytes > this.maxBytes) this.dropOldest();
   }
 
@@ -49,40 +48,39 @@ export class History {
 
   /** The JSON of one whole record. */
   find(id: number): string | undefined {
-    const record = id >= this.first && id < this.next ? this.ring[id % this.ring.length] : undefined;
-    return record && JSON.stringify(expand(record));
+    const packed = id >= this.first && id < this.next ? this.ring[id % this.ring.length] : undefined;
+    return packed && JSON.stringify(expand(unpack(packed.copy())));
   }
 
   /** The records held now, each made when it is reached. The empty tracking id selects those that have none. */
   records(trackingId: string | undefined): Iterable<RequestRecord> {
     // An id that is long or unprintable was changed on its way into the record.
-    const wanted = printable(trackingId ?? "", MAX_TEXT_LENGTH);
-    const chosen = this.entriesAfter(0).filter(
-      (record) => trackingId === undefined || (record.trackingId ?? "") === wanted,
-    );
-    return lazily(chosen, (record) => expand(record));
+    const wanted = hasTrackingId(printable(trackingId ?? "", MAX_TEXT_LENGTH));
+    const all = this.entriesAfter(0);
+    return lazily(trackingId === undefined ? all : all.filter(wanted), (record) => expand(record));
   }
 
-  private entriesAfter(id: number): KeptRecord[] {
+  private entriesAfter(id: number): string[] {
     const count = Math.max(0, this.next - Math.max(id + 1, this.first));
     const start = (this.next - count) % this.ring.length;
     const wrapped = Math.max(0, start + count - this.ring.length);
-    return this.ring.slice(start, start + count).concat(this.ring.slice(0, wrapped)) as KeptRecord[];
+    return this.ring
+      .slice(start, start + count)
+      .concat(this.ring.slice(0, wrapped))
+      .map((packed) => packed!.copy());
   }
 
-  private dropOldest(): void {
+  private dropOldest(): PackedRecord {
     const slot = this.first++ % this.ring.length;
-    this.bytes -= sizeOf(this.ring[slot]!);
+    const packed = this.ring[slot]!;
+    this.bytes -= packed.size;
     this.ring[slot] = undefined;
+    return packed;
   }
 }
 
-function sizeOf({ url, errorMessage = "", requestHead = "", responseHead = "" }: KeptRecord): number {
-  return BYTES_BESIDE_TEXT + url.length + errorMessage.length + requestHead.length + responseHead.length;
-}
-
-function* lazily<T>(records: KeptRecord[], make: (record: KeptRecord, index: number) => T): Iterable<T> {
-  for (const [index, record] of records.entries()) yield make(record, index);
+function* lazily<T>(records: string[], make: (record: KeptRecord, index: number) => T): Iterable<T> {
+  for (const [index, packed] of records.entries()) yield make(unpack(packed), index);
 }
 
 function toRow(id: number, record: KeptRecord): Row {

@@ -96,9 +96,15 @@ function rootsNamedBy(variable: string, file: string): string[] {
   }
 }
 
+/** A start asks for the system's bundle several times. */
+let lastRead = { bytes: Buffer.alloc(0), roots: [] as string[] };
+
 export function rootsIfReadable(file: string): string[] {
   try {
-    return fs.statSync(file).isFile() ? rootsIn(fs.readFileSync(file)) : [];
+    if (!fs.statSync(file).isFile()) return [];
+    const bytes = fs.readFileSync(file);
+    if (!bytes.equals(lastRead.bytes)) lastRead = { bytes, roots: rootsIn(bytes) };
+    return [...lastRead.roots];
   } catch {
     return [];
   }

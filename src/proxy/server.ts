@@ -16,7 +16,6 @@ import { Session } from "./client/session.js";
 const log = logger("proxy");
 
 const DRAIN_TICK_MS = 25;
-const WARM_UP_DELAY_MS = 100;
 /** Clients over the limit that may be waiting to read their 503, and for how long. Further ones are just closed. */
 const MAX_TURNED_AWAY = 64;
 const TURNED_AWAY_MS = 1000;
@@ -29,7 +28,7 @@ export class ProxyServer {
   readonly #connections = new Set<Connection>();
   readonly #turnedAway = new Set<net.Socket>();
   #ticker: NodeJS.Timeout | undefined;
-  #cold: NodeJS.Timeout | undefined;
+  #warm: boolean = false;
   #onEmpty: (() => void) | undefined;
 
   constructor(context: ProxyContext, nextId: () => number) {
@@ -51,10 +50,16 @@ export class ProxyServer {
     return work;
   }
 
+  /** Does the slow preparations, once. The first connection does them if nobody has, before its clock starts. */
+  warmUp(): void {
+    if (this.#warm) return;
+    this.#warm = true;
+    this.#context.originTls.warmUp();
+    this.#context.leaves.warmUp();
+  }
+
   async listen(address: string, port: number): Promise<Listener> {
-    // A command starts up while the proxy warms up, and one that ends at once never pays for it.
-    if (this.#context.forOneCommand) this.#cold = setTimeout(() => this.#warmUp(), WARM_UP_DELAY_MS).unref();
-    else this.#warmUp();
+    if (!this.#context.forOneCommand) this.warmUp();
     const listener = await listenOn(this.#server, address, port);
     this.#server.on("error", (error) => {
       this.#context.reports.event("rejected_connections");
@@ -69,7 +74,6 @@ export class ProxyServer {
   /** Takes no new connections, closes each one between two requests, and cuts what is left after the time. */
   async stop(drainTimeoutMs: number): Promise<void> {
     this.#server.close();
-    clearTimeout(this.#cold);
     this.#context.draining = true;
     for (const socket of this.#turnedAway) socket.destroy();
     if (this.#connections.size > 0) {
@@ -89,13 +93,6 @@ export class ProxyServer {
     }
   }
 
-  #warmUp(): void {
-    clearTimeout(this.#cold);
-    this.#cold = undefined;
-    this.#context.originTls.warmUp();
-    this.#context.leaves.warmUp();
-  }
-
   #tickEvery(intervalMs: number): void {
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => {
@@ -106,7 +103,7 @@ export class ProxyServer {
   }
 
   accept(socket: net.Socket, inside?: Inside): void {
-    if (this.#cold !== undefined) this.#warmUp();
+    this.warmUp();
     this.#context.reports.connected();
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket, inside);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget, inside);

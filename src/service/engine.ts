@@ -50,6 +50,8 @@ export interface Engine {
   /** Serves a client that was accepted elsewhere. Workers cannot. */
   adopt?(client: net.Socket, inside: Inside): void;
   hold(active: boolean): void;
+  /** Only the engine of `run` starts cold. */
+  warmUp?(): void;
   reload(next: Reloadable): void;
   /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */
   stop(drainTimeoutMs: number): Promise<void>;
@@ -125,6 +127,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     },
     learn: pipeline.learn,
     adopt: (client, inside) => server.accept(client, inside),
+    warmUp: () => server.warmUp(),
     hold: (active) => context.hold.set(active),
     reload: (next) => {
       context.leaves = new Leaves(next.authority).warmUp();

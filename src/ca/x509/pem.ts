@@ -35,7 +35,8 @@ export function toPem(label: string, der: Buffer, dekInfo?: string): string {
   return `-----BEGIN ${label}-----\n${headers}${lines}-----END ${label}-----\n`;
 }
 
-const AS_WRITTEN = /-----BEGIN CERTIFICATE-----\n(?:[\w+/]{64}\n)*[\w+/=]{1,64}\n-----END CERTIFICATE-----\n/g;
+const AS_WRITTEN =
+  /-----BEGIN CERTIFICATE-----\n(?:[A-Za-z\d+/]{64}\n)*[A-Za-z\d+/=]{1,64}\n-----END CERTIFICATE-----\n/g;
 
 /** The blocks of a text that has only certificates, each as `toPem` writes it. Bundles do, and so need no decoding. */
 export function tidyCertificates(text: string): string[] | undefined {

@@ -48,10 +48,16 @@ export class Head implements HeaderBlock {
 
   list(): [name: string, value: string][] {
     const fields: [string, string][] = [];
-    for (let line = 0; line + 1 < this.#bounds.length; line++) {
-      const text = this.text.slice(this.#bounds[line], this.#bounds[line + 1]);
-      const colon = text.indexOf(":");
-      if (colon > 0 && !isBlank(text.charCodeAt(0))) fields.push([trimmed(text, 0, colon), this.#value(line)]);
+    const text = this.text;
+    const bounds = this.#bounds;
+    for (let line = 0, colon = -1; line + 1 < bounds.length; line++) {
+      const start = bounds[line]!;
+      // A search is repeated only once it has been passed, so lines with no colon cost no more than their length.
+      if (colon < start) colon = text.indexOf(":", start);
+      if (colon < 0) break;
+      if (colon > start && colon < bounds[line + 1]! && !isBlank(text.charCodeAt(start))) {
+        fields.push([trimmed(text, start, colon), this.#value(line, colon)]);
+      }
     }
     return fields;
   }
@@ -67,10 +73,10 @@ export class Head implements HeaderBlock {
     return -1;
   }
 
-  #value(line: number): string {
+  #value(line: number, colon: number = this.text.indexOf(":", this.#bounds[line])): string {
     const text = this.text;
     const bounds = this.#bounds;
-    let value = trimmed(text, text.indexOf(":", bounds[line]) + 1, bounds[line + 1]!);
+    let value = trimmed(text, colon + 1, bounds[line + 1]!);
     // A line that starts with white space continues the one before (RFC 9112, 5.2).
     for (let next = line + 1; next + 1 < bounds.length && isBlank(text.charCodeAt(bounds[next]!)); next++) {
       const more = trimmed(text, bounds[next]!, bounds[next + 1]!);

@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
-import { toPem } from "../../ca/x509/pem.js";
+import { isCertificate, pemBlocks, toPem } from "../../ca/x509/pem.js";
 import { readUserFile } from "../../files/read.js";
 import { logger } from "../../log/logger.js";
 import { findProgram, isPlainFile } from "./command-text.js";
@@ -124,7 +124,9 @@ function listWithKeytool({ file, password, type }: Store, env: NodeJS.ProcessEnv
         maxBuffer: 16 * 1024 * 1024,
       },
     );
-    return listing.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
+    return pemBlocks(Buffer.from(listing))
+      .filter(isCertificate)
+      .map(({ der }) => toPem("CERTIFICATE", der));
   } catch {
     return [];
   }

@@ -1,7 +1,6 @@
 // Everything that the command's clients trusted before, which they must go on trusting beside the proxy's CA.
 import path from "node:path";
 import { readCertificates, rootsIfReadable, rootsInFolder, systemRoots } from "../../ca/roots.js";
-import { tidyCertificates, toPem } from "../../ca/x509/pem.js";
 import { logger } from "../../log/logger.js";
 import { UserError } from "../../user-error.js";
 import { isPlainFile, splitWords } from "./command-text.js";
@@ -59,11 +58,9 @@ export function unknownToProxy(roots: Roots): string[] {
   return bundleOf(roots.all).filter((root) => !known.has(root));
 }
 
-/** One spelling and one order, so that the same certificates always give the same text. */
+/** Each once and in one order, so that the same certificates always give the same text. All our readers spell PEM alike. */
 export function bundleOf(certificates: string[]): string[] {
-  const respelt = (pem: string): string =>
-    toPem("CERTIFICATE", Buffer.from(pem.replace(/-----[A-Z ]+-----/g, ""), "base64"));
-  return [...new Set([...new Set(certificates)].flatMap((pem) => tidyCertificates(pem) ?? respelt(pem)))].sort();
+  return [...new Set(certificates)].sort();
 }
 
 function assignedFiles(words: string[]): string[] {

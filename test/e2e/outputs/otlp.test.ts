@@ -59,7 +59,7 @@ test.each([
 ])("when %s, the libraries are loaded only if spans are sent", async (_case, named, env, loaded) => {
   const probe = tempFile(
     "probe.cjs",
-    `process.on("exit", () => console.error("loaded=" + Object.keys(require.cache).join().includes("@opentelemetry")));`,
+    `process.on("exit", () => console.error("loaded=" + (Symbol.for("opentelemetry.js.api.1") in globalThis)));`,
   );
   const [collector, port] = [await startCollector(), await httpsOrigin(hello)];
   const flags = named ? [`-otlp_endpoint=${collector.url}`] : [];

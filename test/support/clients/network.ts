@@ -150,7 +150,9 @@ class Machine {
     const running = this.start(words, { env: { PATH: "/usr/bin:/bin", HOME: home, TMPDIR: temp, ...env }, ...options });
     const finished = running.exited.then((result) => ({
       ...result,
-      summary: fs.existsSync(json) ? JSON.parse(fs.readFileSync(json, "utf8")) : undefined,
+      // SIGKILL can come between the file's creation and its content.
+      summary:
+        result.signal !== "SIGKILL" && fs.existsSync(json) ? JSON.parse(fs.readFileSync(json, "utf8")) : undefined,
     }));
     return Object.assign(running, { temp, finished });
   }
