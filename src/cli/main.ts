@@ -1,4 +1,5 @@
 // The program's entry: picks the command, and turns its end into an exit code.
+import "../service/gc-tuning.js";
 import { flushLogs } from "../log/logger.js";
 import { printable } from "../text/printable.js";
 import { UserError } from "../user-error.js";

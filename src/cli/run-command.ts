@@ -3,7 +3,6 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { keepYoungGenerationSmall } from "../service/gc-tuning.js";
 import { optional, portList, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
@@ -180,7 +179,6 @@ async function runBehindProxy(
     onConnection: () => results.summary.countConnection(),
     onEvent: (event) => results.summary.count(event),
   });
-  keepYoungGenerationSmall();
   installFatalHandler(() => service.stop(0));
   try {
     await network.open(service);

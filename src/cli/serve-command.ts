@@ -5,7 +5,6 @@ import type { Authority } from "../ca/authority.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs, logger, tellOperator } from "../log/logger.js";
 import { hostPort } from "../net/host-port.js";
-import { keepYoungGenerationSmall } from "../service/gc-tuning.js";
 import { PROXY_FLAGS } from "../settings/flags.js";
 import { applyLogFlags } from "../settings/log-flags.js";
 import { openAuthority } from "../ca/store/open.js";
@@ -34,7 +33,6 @@ export const command = defineCommand({
 });
 
 async function serve({ values: settings, given }: Parsed<typeof PROXY_FLAGS>): Promise<number> {
-  keepYoungGenerationSmall();
   applyLogFlags(settings, settings.logFormat === "json");
   const ca = await openAuthority(settings, given);
 

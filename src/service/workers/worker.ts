@@ -1,4 +1,5 @@
 // The program of one worker process.
+import "../gc-tuning.js";
 import { once } from "node:events";
 import { installFatalHandler } from "../../log/fatal.js";
 import { flushLogs, forwardLogs } from "../../log/logger.js";
@@ -6,14 +7,12 @@ import { UserError } from "../../user-error.js";
 import { applyLogFlags } from "../../settings/log-flags.js";
 import { startEngine } from "../engine.js";
 import type { LocalEngine } from "../engine.js";
-import { keepYoungGenerationSmall } from "../gc-tuning.js";
 import type { ToWorker } from "./messages.js";
 import { sendToPrimary, Uplink } from "./uplink.js";
 
 /** For the process's own files, look-ups, and clients that are being turned away. */
 const SPARE_DESCRIPTORS = 128;
 
-keepYoungGenerationSmall();
 const uplink = new Uplink();
 forwardLogs((record) => uplink.diagnostic(record));
 
