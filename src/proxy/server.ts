@@ -56,6 +56,8 @@ export class ProxyServer {
     this.#warm = true;
     this.#context.originTls.warmUp();
     this.#context.leaves.warmUp();
+    // Node compiles its IPv6 pattern in its first two uses, which would show in the first request's `dns_ms`.
+    for (const name of ["first", "second"]) net.isIP(name);
   }
 
   async listen(address: string, port: number): Promise<Listener> {
