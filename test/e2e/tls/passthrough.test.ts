@@ -1,4 +1,5 @@
 // Where the proxy cannot intercept faithfully, the command works as it does alone, and the summary's remedy works too.
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import https from "node:https";
 import net from "node:net";
@@ -8,7 +9,7 @@ import { localhost, makeCa, makeIdentity, originCa, proxyCa } from "../../suppor
 import { describeWith } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
 import { run } from "../../support/run.js";
-import { httpsOrigin, listen, record } from "../../support/servers/origins.js";
+import { httpsOrigin, lineSink, listen, record } from "../../support/servers/origins.js";
 import { tempDir } from "../../support/temp.js";
 
 const TRUST = `-upstream_ca=${originCa.certFile}`;
@@ -44,7 +45,11 @@ describeWith(["curl"], "under run", () => {
     extensions: ["authorityInfoAccess=caIssuers;URI:http://localhost/issuer.der"],
   });
 
+  const signAgain = ["x509", "-in", selfSigned.certFile, "-CA", originCa.certFile, "-CAkey", originCa.keyFile];
+  const expired = { key: selfSigned.key, cert: execFileSync("openssl", [...signAgain, "-days", "-1"]) };
+
   test.each([
+    ["expired", expired, "-upstream_insecure"],
     ["untrusted", selfSigned, `-upstream_ca=${selfSigned.certFile}`],
     ["unknown_issuer", ofPrivateCa, `-upstream_ca=${privateCa.certFile}`],
     ["missing_intermediate", withIssuerUrl, `-upstream_ca=${intermediate.certFile}`],
@@ -146,10 +151,12 @@ describe("with -auto_passthrough", () => {
   const drop = (socket) => record(socket).end().over;
 
   test("a client that closes right after the handshake gets the origin's certificate next time", async () => {
-    const [proxy, port] = [await startProxy(["-auto_passthrough"]), await httpsOrigin(hello)];
+    const carbon = await lineSink();
+    const [proxy, port] = [await startProxy(["-auto_passthrough", ...carbon.flags]), await httpsOrigin(hello)];
     await drop(await shownBy(proxy, port));
     await proxy.says(/not measuring localhost:\d+: a client did not trust/);
     expect((await shownBy(proxy, port)).issuer).toBe("test origin CA");
+    await carbon.reaches("cloudproxy._proxy.missed_connections", 2);
   });
 
   test.each(["before", "after"])("a spare that is closed %s another's first request is no rejection", async (when) => {
