@@ -1,5 +1,5 @@
 // Wires the proxy to its sinks. The commands and the library all start it through here.
-import { loadAccess, warnIfExpired } from "../access/rules.js";
+import { loadAccess } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { readIdentity } from "../ca/identity.js";
 import { readCertificates, systemRoots } from "../ca/roots.js";
@@ -15,6 +15,7 @@ import { Reporter } from "../sinks/graphite/reporter.js";
 import type { Settings } from "../settings/settings.js";
 import { startEngine } from "./engine.js";
 import type { Engine, EngineConfig } from "./engine.js";
+import { watchExpiry } from "./expiry.js";
 import type { Hooks, Outlet } from "./pipeline.js";
 import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
 import type { Survey } from "./survey.js";
@@ -26,7 +27,6 @@ const log = logger("service");
 /** At shutdown, after the drain: the time that Carbon gets, and then stdout. */
 const METRICS_FLUSH_MS = 3000;
 const OUTPUT_FLUSH_MS = 1000;
-const EXPIRY_CHECK_MS = 60_000;
 
 /** The hooks work with one worker only. */
 export interface ServiceOptions extends Hooks {
@@ -131,9 +131,9 @@ export async function startService(settings: Settings, options: ServiceOptions):
   warnOfRisks(settings, listener);
 
   let reloading = Promise.resolve();
-  const expiryCheck = setInterval(() => warnIfExpired(current.access), EXPIRY_CHECK_MS).unref();
+  const endExpiryWatch = watchExpiry(() => current);
   const stop = async (drainTimeoutMs: number): Promise<void> => {
-    clearInterval(expiryCheck);
+    endExpiryWatch();
     await engine.stop(drainTimeoutMs);
     await Promise.all([reporter.stop(METRICS_FLUSH_MS), admin?.close()]);
     await output?.flush(OUTPUT_FLUSH_MS);

@@ -1,4 +1,4 @@
-// The CA as a proxy gets it: found or made, unlocked, checked, and watched for its expiry.
+// The CA as a proxy gets it: found or made, unlocked and checked.
 import type { KeyObject, X509Certificate } from "node:crypto";
 import type { Authority } from "../authority.js";
 import { chainOf, expiryWarnings, readCaCertificates, strictnessWarnings } from "../chain.js";
@@ -12,8 +12,6 @@ import { Keyring } from "./keyring.js";
 import { storedPassphrase } from "./passphrase.js";
 
 const log = logger("ca");
-
-const HOUR_MS = 3_600_000;
 
 export interface OpenedAuthority {
   authority: Authority;
@@ -34,11 +32,9 @@ export async function openAuthority(values: CaValues, given: ReadonlySet<string>
 
   const keyring = new Keyring(values.passphraseFile, passphrase);
   // The certificate is read first, so that nobody types a passphrase only to hear that a file is missing.
-  let current = accept(certificatesOf(files), await keyring.open(files.keyFile), files);
-  setInterval(() => remindOfExpiry(current), HOUR_MS).unref();
   return {
-    authority: current,
-    reload: async () => (current = accept(certificatesOf(files), await keyring.reopen(files.keyFile), files)),
+    authority: accept(certificatesOf(files), await keyring.open(files.keyFile), files),
+    reload: async () => accept(certificatesOf(files), await keyring.reopen(files.keyFile), files),
   };
 }
 
@@ -62,9 +58,4 @@ function accept(certificates: X509Certificate[], key: KeyObject, files: CaFiles)
   if (unused > 0)
     log.warning(`${unused} of the certificates in ${certFile} are not in the CA's chain and are not sent`);
   return authority;
-}
-
-function remindOfExpiry(authority: Authority): void {
-  const [line] = expiryWarnings(chainOf(authority), authority.certFile);
-  if (line) log.every(12 * HOUR_MS, "expiry")?.warning(line);
 }
