@@ -36,7 +36,11 @@ export function systemRoots(env: NodeJS.ProcessEnv = process.env): string[] {
 
 /** Every certificate in a file that the user named, as PEM. `what` says what the file is for. */
 export function readCertificates(file: string, what: string): string[] {
-  return readCertificateFile(file, what).map((certificate) => certificate.toString());
+  const bytes = readUserFile(file, what);
+  // Most such files are the system's roots and a few more. Only those few need the costly check.
+  const [tidy, known] = [tidyCertificates(bytes.toString("latin1")), new Set(defaultRoots())];
+  if (tidy?.every((pem) => known.has(pem) || parseCertificate(Buffer.from(pem))?.toString() === pem)) return tidy;
+  return readCertificateFile(file, what, bytes).map((certificate) => certificate.toString());
 }
 
 /** macOS's own bundle lacks current roots, and Homebrew's programs read Homebrew's. */

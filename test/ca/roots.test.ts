@@ -69,3 +69,10 @@ test("macOS and Windows get Node's roots beside their own, and other systems onl
   expect(on("win32")).toEqual([...nodes, c.cert]);
   expect(on("openbsd")).toEqual([a.cert]);
 });
+
+test("a copy of the system's bundle is read whole, and a well-formed block in it that is no certificate is still named", () => {
+  const system = defaultRoots();
+  expect(readCertificates(tempFile("roots.pem", system.join("") + a.cert), "CA file")).toEqual([...system, a.cert]);
+  const file = tempFile("roots.pem", system.join("") + a.cert.replace("\nMII", "\nAAA"));
+  expect(() => readCertificates(file, "CA file")).toThrow(`certificate ${system.length + 1} in the CA file`);
+});

@@ -76,8 +76,11 @@ export function refuseKeystore(file: string, bytes: Buffer): void {
 }
 
 /** Every certificate in a PEM or DER file; at least one. `what` says what the file is for. */
-export function readCertificateFile(file: string, what: string): X509Certificate[] {
-  const bytes = readUserFile(file, what);
+export function readCertificateFile(
+  file: string,
+  what: string,
+  bytes: Buffer = readUserFile(file, what),
+): X509Certificate[] {
   refuseKeystore(file, bytes);
   const blocks = pemBlocks(bytes);
   const certificates = blocks.filter(isCertificate).map(({ der }, index) => {
