@@ -89,6 +89,58 @@ describe.each(["http", "https"])("over %s", (scheme) => {
     expect(proxy.asked).toEqual([`localhost:${port}`]);
   });
 
+  const h2 = async (onStream) => {
+    const server = scheme === "https" ? http2.createSecureServer(localhost) : http2.createServer();
+    server.on("stream", (stream) => onStream(stream.on("error", () => {})));
+    return `${scheme}://localhost:${await listen(server)}`;
+  };
+  const atOnce = (stream) => {
+    stream.respond();
+    stream.end("hello");
+  };
+
+  test("a program that awaits an HTTP/2 head resumes before the body, as it does without the preload", async () => {
+    const script = `const session = http2.connect("${await h2(atOnce)}"); const stream = session.request();
+      await once(stream, "response"); session.close();
+      console.log(stream.readableLength, stream.closed); for await (const chunk of stream) console.log(String(chunk));`;
+    const proxy = await bareProxy();
+    expect((await node(undefined, script)).stdout).toBe("0 false\nhello");
+    expect((await node(proxy, script)).stdout).toBe("0 false\nhello");
+    expect(proxy.asked).toHaveLength(1);
+  });
+
+  test("large HTTP/2 bodies cross in both directions", async () => {
+    const url = await h2((stream) => (stream.respond(), stream.pipe(stream)));
+    const script = `const body = (await import("node:crypto")).randomBytes(2e6).toString("hex");
+      const session = http2.connect("${url}");
+      console.log(await text(session.request({ ":method": "PUT" }).end(body)) === body); session.close();`;
+    expect((await node(await bareProxy(), script)).stdout).toBe("true");
+  });
+
+  test("an HTTP/2 session may end, fail or be refused before its tunnel is open", async () => {
+    const url = await h2(atOnce);
+    const ending = `http2.connect("${url}").destroy(); http2.connect("${url}").close(); http2.connect("${url}").unref();
+      const stop = new AbortController(); const session = http2.connect("${url}", { signal: stop.signal }); stop.abort();
+      console.log((await once(session, "error"))[0].code);`;
+    expect((await node(await bareProxy(), ending)).stdout).toBe("ABORT_ERR");
+    const refused = `console.log((await once(http2.connect("${url}"), "error"))[0].message)`;
+    expect((await node(await bareProxy(["HTTP/1.1 403 Forbidden\r\n\r\n"]), refused)).stdout).toMatch(/refused.*403/);
+    expect((await node({ url: `http://127.0.0.1:${await freePort()}` }, refused)).stdout).toContain("ECONNREFUSED");
+  });
+
+  test("HTTP/2 works on a socket of the program's own, and where Node cannot move a socket", async () => {
+    const url = await h2(atOnce);
+    const script = `const prototype = tls.TLSSocket.prototype;
+      for (const key of Object.getOwnPropertySymbols(prototype)) if (/Reinit/.test(key.description)) delete prototype[key];
+      const createConnection = ({ hostname, port }) =>
+        ${scheme === "https" ? "tls" : "net"}.connect({ host: hostname, port: +port, ALPNProtocols: ["h2"] });
+      const session = http2.connect("${url}", { createConnection });
+      console.log(await text(session.request())); session.unref();`;
+    const proxy = await bareProxy();
+    expect((await node(proxy, script)).stdout).toBe("hello");
+    expect(proxy.asked).toHaveLength(1);
+  });
+
   test("a WebSocket goes through the proxy", async () => {
     const server = scheme === "https" ? https.createServer(localhost) : http.createServer();
     new WebSocketServer({ server }).on("connection", (socket) => socket.send("hello"));
@@ -173,6 +225,28 @@ test.each([
   expect((await node(proxy, script)).stdout).toBe(error);
 });
 
+test("an HTTP/2 server's first frame is not lost when it comes with the reply to CONNECT", async () => {
+  // SETTINGS, with at most 7 streams.
+  const frame = Buffer.from("000006040000000000000300000007", "hex");
+  const reply = Buffer.concat([Buffer.from("HTTP/1.1 200 OK\r\n\r\n"), frame]);
+  const { port } = await rawOrigin((socket, n) => n === 1 && socket.write(reply), { plain: true });
+  const script = `const session = http2.connect("http://localhost:1");
+    console.log((await once(session, "remoteSettings"))[0].maxConcurrentStreams); process.exit();`;
+  expect((await node({ url: `http://127.0.0.1:${port}` }, script)).stdout).toBe("7");
+});
+
+test("a socket that offers HTTP/2 has the events and facts that it has without the preload", async () => {
+  const script = `const socket = new https.Agent().createConnection(
+      { host: "localhost", servername: "localhost", port: ${await h2Origin(hello)}, ALPNProtocols: ["h2"] });
+    const seen = new Set([socket.connecting]);
+    for (const name of ["connect", "ready", "keylog", "secureConnect", "session"]) socket.on(name, () => seen.add(name));
+    await once(socket.resume(), "session");
+    console.log([...seen].join(), socket.alpnProtocol, socket.servername, socket.authorized); socket.destroy();`;
+  const proxy = await bareProxy();
+  expect(await node(proxy, script)).toEqual(await node(undefined, script));
+  expect(proxy.asked).toHaveLength(1);
+});
+
 test("the proxy URL's user and password are decoded and sent to the proxy", async () => {
   const proxy = await bareProxy();
   await node(
@@ -219,10 +293,11 @@ test("Unix sockets and sockets that are not HTTP are left alone", async () => {
 
 test("the origin's certificate is still checked", async () => {
   const [stranger, misnamed] = [makeIdentity(["localhost"], null), makeIdentity(["other.test"])];
-  const script = `for (const port of [${await httpsOrigin(hello, stranger)}, ${await httpsOrigin(hello, misnamed)}])
-    console.log(await get("https://localhost:" + port).catch((error) => error.code))`;
+  const script = `for (const port of [${await h2Origin(hello, stranger)}, ${await h2Origin(hello, misnamed)}])
+    console.log(await get("https://localhost:" + port).catch((error) => error.code),
+      (await once(http2.connect("https://localhost:" + port), "error"))[0].code)`;
   expect((await node(await bareProxy(), script)).stdout).toBe(
-    "DEPTH_ZERO_SELF_SIGNED_CERT\nERR_TLS_CERT_ALTNAME_INVALID",
+    "DEPTH_ZERO_SELF_SIGNED_CERT DEPTH_ZERO_SELF_SIGNED_CERT\nERR_TLS_CERT_ALTNAME_INVALID ERR_TLS_CERT_ALTNAME_INVALID",
   );
 });
 

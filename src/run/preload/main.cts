@@ -7,6 +7,7 @@ import http2 = require("node:http2");
 import https = require("node:https");
 import net = require("node:net");
 import tls = require("node:tls");
+import native = require("./native.cjs");
 import routing = require("./route.cjs");
 import trust = require("./trust.cjs");
 import tunnels = require("./tunnel.cjs");
@@ -56,7 +57,9 @@ function connect(secure: boolean, original: (...args: unknown[]) => unknown, arg
   if (route === undefined) return original(...args);
 
   const listener = args.find((arg) => typeof arg === "function") as (() => void) | undefined;
-  const socket = secure ? tunnels.openSecure(route, options) : tunnels.openPlain(route, options);
+  const socket = secure
+    ? (native.openSecure(route, options) ?? tunnels.openSecure(route, options))
+    : tunnels.openPlain(route, options);
   return listener ? socket.once(secure ? "secureConnect" : "connect", listener) : socket;
 }
 
@@ -94,22 +97,25 @@ for (const client of [http, https]) {
 }
 
 wrap(http2, "connect", (original, [authority, ...rest]) => {
-  const options = rest.find(isObject) as http2.SecureClientSessionOptions | undefined;
-  let tunnel: net.Socket | undefined;
-  const createConnection = (url: URL, settings: http2.SessionOptions): unknown => {
-    const host = url.hostname.replace(/^\[|\]$/g, "");
-    const socket =
-      options?.createConnection?.(url, settings) ?? net.connect({ host, port: +url.port || 80, ...settings });
-    if (!tunnels.isTunnel(socket)) return socket;
-    tunnel = socket;
-    return tunnels.asStream(socket);
-  };
   const url = typeof authority === "string" ? new URL(authority) : (authority as URL | undefined);
-  const args =
-    url instanceof URL && url.protocol === "http:"
-      ? [{ ...options, createConnection }, rest.find((arg) => typeof arg === "function")]
-      : rest;
-  const session = whileDialling(() => original(authority, ...args)) as http2.ClientHttp2Session;
+  if (!(url instanceof URL && url.protocol === "http:")) return whileDialling(() => original(authority, ...rest));
+
+  const options = rest.find(isObject) as http2.ClientSessionOptions | undefined;
+  const listener = rest.find((arg) => typeof arg === "function");
+  const start = (createConnection: http2.ClientSessionOptions["createConnection"]): object =>
+    whileDialling(() => original(authority, { ...options, createConnection }, listener)) as object;
+  const own = options?.createConnection;
+  if (own === undefined) {
+    const target = { host: url.hostname.replace(/^\[|\]$/g, ""), port: +url.port || 80, ...options };
+    return native.openCleartext((onread) => net.connect({ ...target, onread }), start);
+  }
+
+  // The program's own socket may have read past the reply to CONNECT by now, so its descriptor will not do.
+  let tunnel: net.Socket | undefined;
+  const session = start((...args) => {
+    const socket = own(...args);
+    return tunnels.isTunnel(socket) ? tunnels.asStream((tunnel = socket)) : socket;
+  });
   if (tunnel) tunnels.forward(session, tunnel, ["ref", "unref"]);
   return session;
 });

@@ -9,8 +9,12 @@ import routing = require("./route.cjs");
 
 type Options = Parameters<typeof routing.routeFor>[0];
 type Route = NonNullable<ReturnType<typeof routing.routeFor>>;
+type Control = (typeof CONTROLS)[number];
 
+const CONTROLS = ["ref", "unref", "setKeepAlive", "setNoDelay"] as const;
 const MAX_REPLY_BYTES = 64 * 1024;
+/** A socket emits this when the proxy has accepted its CONNECT. */
+const OPEN = "cloudproxy:open";
 const tunnels = new WeakSet<object>();
 
 function openPlain({ proxy, authority }: Route, options: Options): net.Socket {
@@ -39,22 +43,29 @@ function hideReply(socket: net.Socket, authority: string): void {
 
     Reflect.deleteProperty(socket, "push");
     const status = /^HTTP\/1\.[01] (\d{3}[ -~]{0,100})/.exec(reply.toString("latin1", 0, 200))?.[1];
-    if (end >= 0 && status?.startsWith("2")) return end + 4 === reply.length || socket.push(reply.subarray(end + 4));
+    if (end >= 0 && status?.startsWith("2")) {
+      socket.emit(OPEN);
+      return end + 4 === reply.length || socket.push(reply.subarray(end + 4));
+    }
     socket.destroy(refusal.errorFor(authority, status, reply.toString("latin1", 0, Math.max(end, 0))));
     return false;
   };
 }
 
+/** The tunnel for a TLS connection with these options. */
+function openBeneath(route: Route, { keepAlive, keepAliveInitialDelay, noDelay }: Options): net.Socket {
+  return openPlain(route, { keepAlive, keepAliveInitialDelay, noDelay, allowHalfOpen: true });
+}
+
 function openSecure(route: Route, options: Options): tls.TLSSocket {
-  const { keepAlive, keepAliveInitialDelay, noDelay, timeout } = options;
-  const tunnel = openPlain(route, { keepAlive, keepAliveInitialDelay, noDelay, allowHalfOpen: true });
+  const tunnel = openBeneath(route, options);
   const secure = tls.connect({ ...options, socket: asStream(tunnel) });
-  forward(secure, tunnel, ["ref", "unref", "setKeepAlive", "setNoDelay"]);
+  forward(secure, tunnel);
   for (const name of ["localAddress", "localPort", "remoteAddress", "remoteFamily", "remotePort"] as const) {
     Object.defineProperty(secure, name, { configurable: true, get: () => tunnel[name] });
   }
   // `tls.connect` leaves this option to the owner of the socket that it is given.
-  if (timeout) secure.setTimeout(timeout);
+  if (options.timeout) secure.setTimeout(options.timeout);
   return secure;
 }
 
@@ -79,7 +90,7 @@ function asStream(tunnel: net.Socket): stream.Duplex {
 }
 
 /** Passes calls on to the real socket. Without `unref`, an idle kept-alive connection would keep the program running. */
-function forward(outer: object, tunnel: net.Socket, names: ("ref" | "unref" | "setKeepAlive" | "setNoDelay")[]): void {
+function forward(outer: object, tunnel: net.Socket, names: readonly Control[] = CONTROLS): void {
   for (const name of names) {
     Reflect.set(outer, name, (...args: unknown[]) => {
       Reflect.apply(tunnel[name], tunnel, args);
@@ -92,4 +103,4 @@ function isTunnel(socket: object): socket is net.Socket {
   return tunnels.has(socket);
 }
 
-export = { openPlain, openSecure, asStream, forward, isTunnel };
+export = { OPEN, openPlain, openBeneath, openSecure, asStream, forward, isTunnel };
