@@ -47,11 +47,16 @@ const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "esm" });
 
 // The program is one file too, since finding and linking its modules would take longer than the rest of its start. Each
 // module keeps its own `import.meta`, by which it finds the files beside it. Coverage is counted on the separate modules.
-const IMPORT_META = `(function (require, __dirname) {"use strict";
+const PRELUDE = `(function (require, __dirname) {"use strict";
 function importMeta(name) {
   const file = require("node:path").join(__dirname, name);
   return { url: require("node:url").pathToFileURL(file).href, dirname: require("node:path").dirname(file) };
+}
+function importBuiltin(name) {
+  return Object.create(require(name), { default: { value: require(name) } });
 }`;
+// esbuild copies each export of a Node module for every file that imports it.
+const COPIED_BUILTIN = /__toESM\(require\(("node:[\w/]+")\),1\)/g;
 function keepImportMeta(build) {
   build.onLoad({ filter: /\.js$/ }, ({ path: file }) => {
     const meta = `importMeta(${JSON.stringify(path.relative("dist", file).replaceAll(path.sep, "/"))}).`;
@@ -68,14 +73,16 @@ if (process.argv.includes("--sourceMap")) {
   const plugins = [{ name: "import-meta", setup: keepImportMeta }];
   const asScript = {
     supported: { "dynamic-import": false },
-    banner: { js: IMPORT_META },
+    banner: { js: PRELUDE },
     footer: { js: "})" },
     minifyWhitespace: true,
   };
   bundled.push(
     ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, ...asScript, lineLimit: 120 })),
   );
-  if (!isAscii(fs.readFileSync("dist/program.cjs"))) throw new Error("escape the regular expression that is not ASCII");
+  const program = fs.readFileSync("dist/program.cjs");
+  if (!isAscii(program)) throw new Error("escape the regular expression that is not ASCII");
+  fs.writeFileSync("dist/program.cjs", program.toString().replace(COPIED_BUILTIN, "importBuiltin($1)"));
   // If this fails, the program only starts a little later.
   spawnSync(process.execPath, ["-e", SAVE_BYTECODE], { env: {}, stdio: "ignore", timeout: 60_000 });
 }

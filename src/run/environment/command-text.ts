@@ -39,7 +39,7 @@ export function splitWords(text: string): string[] {
 /** Whether a file can be read twice. What we took from a pipe or a descriptor would be lost to its real reader. */
 export function isPlainFile(file: string): boolean {
   try {
-    return !/^\/dev\/(fd\/|stdin$)/.test(file) && fs.statSync(file).isFile();
+    return !/^\/dev\/(fd\/|stdin$)/.test(file) && fs.statSync(file, { throwIfNoEntry: false })?.isFile() === true;
   } catch {
     return false;
   }
