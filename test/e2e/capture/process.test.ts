@@ -19,7 +19,7 @@ const PYTHON = "/usr/bin/python3";
 const python = (script, ...args) => [PYTHON, "-uc", `import socket, sys, time\n${script}`, ...args];
 const says = (running, text) =>
   until(
-    () => running.stdout.includes(text),
+    () => running.stdout.includes(`${text}\n`),
     () => `${text}, but ${running.stderr}`,
   );
 
