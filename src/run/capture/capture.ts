@@ -62,6 +62,7 @@ export class Capture {
   readonly #programs = new Map<string, string>();
   readonly #toHost = new Map<string, number>();
   #stops: (() => void)[] = [];
+  #finished: boolean = false;
 
   constructor(options: CaptureOptions) {
     this.#options = options;
@@ -118,9 +119,9 @@ export class Capture {
     ];
   }
 
-  /** For when the command has ended: lets its last bytes leave, and reports its connections to other ports. */
+  /** For when the command has ended: lets its last bytes leave. */
   async finish(): Promise<void> {
-    const { ok, stdout } = await this.#namespaces.run([this.#tools.nft, "-nn", `list table ${TABLE}`]);
+    this.#finished = true;
     const deadlineMs = performance.now() + FLUSH_MS;
     const left = this.#namespaces.occupants().length;
     while (performance.now() < deadlineMs && (await this.#isSending(left > 0))) await sleep(FLUSH_POLL_MS);
@@ -128,6 +129,19 @@ export class Capture {
 
     if (left > 0)
       log.warning(`the command left ${left === 1 ? "a process" : `${left} processes`} running, with no network now`);
+  }
+
+  /** Also reports the command's connections to other ports, while the kernel takes its time to remove the interface. */
+  async close(): Promise<void> {
+    this.#stopListening();
+    for (const socket of this.#forwarded) socket.destroy();
+    this.#namespaces.disconnect();
+    if (this.#finished) await this.#reportOtherPorts();
+    await this.#namespaces.close();
+  }
+
+  async #reportOtherPorts(): Promise<void> {
+    const { ok, stdout } = await this.#namespaces.run([this.#tools.nft, "-nn", `list table ${TABLE}`]);
     if (!ok) log.warning("connections to other ports cannot be listed, since the rules of -capture are gone");
     const { destinations, overflow } = othersIn(stdout);
     const remote = destinations
@@ -137,12 +151,6 @@ export class Capture {
       const missed: Missed = { host, reason: "other_port", program: this.#programs.get(host) };
       if (connections > 0) this.#options.onMissed(missed, connections);
     }
-  }
-
-  async close(): Promise<void> {
-    this.#stopListening();
-    for (const socket of this.#forwarded) socket.destroy();
-    await this.#namespaces.close();
   }
 
   async #divert(twins: Twins, handover: Handover, folder: string): Promise<void> {

@@ -121,10 +121,15 @@ export class Namespaces {
     return pids.filter((pid) => pid > 0 && !ours.includes(pid) && networkOf(pid) === network);
   }
 
+  /** Ends pasta. Call it before `close`, which waits for that. */
+  disconnect(): void {
+    this.#pasta?.stdin?.end("\n");
+  }
+
   async close(): Promise<void> {
     const running = this.#children().filter((child) => child.exitCode === null && child.signalCode === null);
     const exits = running.map((child) => new Promise((resolve) => child.once("exit", resolve)));
-    for (const child of [this.#holder, this.#pasta]) child?.stdin?.end("\n");
+    this.#holder.stdin?.end("\n");
     for (const child of this.#helpers) child.kill("SIGKILL");
     await Promise.all(exits);
   }
