@@ -247,6 +247,17 @@ test("a socket that offers HTTP/2 has the events and facts that it has without t
   expect(proxy.asked).toHaveLength(1);
 });
 
+test.each([
+  ["200 OK", "connect,ready"],
+  ["403 Forbidden", "error"],
+])("a socket whose CONNECT gets %s emits %s", async (status, events) => {
+  const [proxy, port] = [await bareProxy([`HTTP/1.1 ${status}\r\n\r\n`]), await listen(http.createServer(hello))];
+  const script = `const socket = new http.Agent().createConnection({ host: "localhost", port: ${port} }); const seen = [];
+    for (const name of ["connect", "ready", "error"]) socket.on(name, () => seen.push(name));
+    socket.resume().on("ready", () => socket.destroy()).on("close", () => console.log(seen.join()));`;
+  expect((await node(proxy, script)).stdout).toBe(events);
+});
+
 test("the proxy URL's user and password are decoded and sent to the proxy", async () => {
   const proxy = await bareProxy();
   await node(

@@ -107,7 +107,7 @@ wrap(http2, "connect", (original, [authority, ...rest]) => {
   const own = options?.createConnection;
   if (own === undefined) {
     const target = { host: url.hostname.replace(/^\[|\]$/g, ""), port: +url.port || 80, ...options };
-    return native.openCleartext((onread) => net.connect({ ...target, onread }), start);
+    return start(() => native.openCleartext((onread) => net.connect({ ...target, onread })));
   }
 
   // The program's own socket may have read past the reply to CONNECT by now, so its descriptor will not do.

@@ -27,7 +27,7 @@ function openSecure(route: Route, options: Options): tls.TLSSocket | undefined {
   const abandon = (): void => void tunnel.destroy();
   secure.once("close", abandon);
   tunnel.on("error", (error) => secure.destroy(error));
-  tunnel.once(tunnels.OPEN, () => {
+  tunnel.once("connect", () => {
     if (secure.destroyed) return;
     secure.off("close", abandon);
     Reflect.apply(Reflect.get(secure, move), secure, [Reflect.get(tunnel, "_handle")]);
@@ -52,21 +52,11 @@ function undialled(options: Options): tls.TLSSocket {
   }
 }
 
-/** Opens a session without TLS. `start` makes it, on the socket that `dial` gives. */
-function openCleartext<Session>(
-  connect: (onread: net.OnReadOpts) => net.Socket,
-  start: (dial: () => net.Socket) => Session,
-): Session {
-  // Byte by byte, since the server's first frame may come right behind the reply.
+/** The socket for a session without TLS. It reads byte by byte, since the server's first frame may follow the reply. */
+function openCleartext(connect: (onread: net.OnReadOpts) => net.Socket): net.Socket {
   const byte = Buffer.alloc(1);
-  let socket: net.Socket | undefined;
-  const session = start(() => (socket = connect({ buffer: byte, callback: () => socket!.push(Buffer.from(byte)) })));
-  if (socket !== undefined && tunnels.isTunnel(socket)) {
-    // The session's listener, which takes the descriptor.
-    const takeOver = socket.listeners("connect").at(-1) as () => void;
-    socket.off("connect", takeOver).once(tunnels.OPEN, takeOver);
-  }
-  return session;
+  const socket: net.Socket = connect({ buffer: byte, callback: () => socket.push(Buffer.from(byte)) });
+  return socket;
 }
 
 export = { openSecure, openCleartext };

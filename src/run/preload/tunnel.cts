@@ -13,8 +13,6 @@ type Control = (typeof CONTROLS)[number];
 
 const CONTROLS = ["ref", "unref", "setKeepAlive", "setNoDelay"] as const;
 const MAX_REPLY_BYTES = 64 * 1024;
-/** A socket emits this when the proxy has accepted its CONNECT. */
-const OPEN = "cloudproxy:open";
 const tunnels = new WeakSet<object>();
 
 function openPlain({ proxy, authority }: Route, options: Options): net.Socket {
@@ -28,13 +26,32 @@ function openPlain({ proxy, authority }: Route, options: Options): net.Socket {
   const credentials = user === ":" ? "" : `Proxy-Authorization: Basic ${Buffer.from(user).toString("base64")}\r\n`;
   // Without the last header, `run` would reset the connection to say that the origin cannot be reached.
   socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}Cloudproxy-Explain: 1\r\n\r\n`);
-  hideReply(socket, authority);
+  hideReply(socket, authority, holdConnect(socket));
   tunnels.add(socket);
   return socket;
 }
 
+/**
+ * To the program, "connect" means that the origin was reached: `fetch` loses an error that comes right after it. Returns
+ * a function that emits it. The listeners so far are Node's own, which start the reading and the writing.
+ */
+function holdConnect(socket: net.Socket): () => void {
+  socket.read(0);
+  const nodes = socket.rawListeners("connect");
+  const emit = socket.removeAllListeners("connect").emit.bind(socket) as (...args: unknown[]) => boolean;
+  socket.emit = (event: string | symbol, ...args: unknown[]): boolean => {
+    if (event === "connect") for (const listener of nodes) listener.call(socket);
+    return event === "connect" || event === "ready" || emit(event, ...args);
+  };
+  return () => {
+    Reflect.deleteProperty(socket, "emit");
+    socket.emit("connect");
+    socket.emit("ready");
+  };
+}
+
 /** Takes the proxy's answer to CONNECT out of what the socket's reader gets. */
-function hideReply(socket: net.Socket, authority: string): void {
+function hideReply(socket: net.Socket, authority: string, onAccepted: () => void): void {
   let reply = Buffer.alloc(0);
   socket.push = (chunk: Buffer | null): boolean => {
     if (chunk !== null) reply = Buffer.concat([reply, chunk]);
@@ -44,7 +61,7 @@ function hideReply(socket: net.Socket, authority: string): void {
     Reflect.deleteProperty(socket, "push");
     const status = /^HTTP\/1\.[01] (\d{3}[ -~]{0,100})/.exec(reply.toString("latin1", 0, 200))?.[1];
     if (end >= 0 && status?.startsWith("2")) {
-      socket.emit(OPEN);
+      onAccepted();
       return end + 4 === reply.length || socket.push(reply.subarray(end + 4));
     }
     socket.destroy(refusal.errorFor(authority, status, reply.toString("latin1", 0, Math.max(end, 0))));
@@ -103,4 +120,4 @@ function isTunnel(socket: object): socket is net.Socket {
   return tunnels.has(socket);
 }
 
-export = { OPEN, openPlain, openBeneath, openSecure, asStream, forward, isTunnel };
+export = { openPlain, openBeneath, openSecure, asStream, forward, isTunnel };
