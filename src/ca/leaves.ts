@@ -49,21 +49,35 @@ function toLeafKey(name: LeafKey["name"], key: KeyObject): LeafKey {
   return { name, pem: keyToPem(key), publicKey: publicKeyInfo(key), extensions };
 }
 
+/** What the leaves take from their CA. */
+interface Terms {
+  issuer: Issuer;
+  notAfter: number;
+  constraints: NameConstraints[];
+  constrainsSubjects: boolean;
+}
+
+function termsOf(authority: Authority): Terms {
+  const chain = chainOf(authority);
+  return {
+    issuer: issuerOf(chain[0], createPrivateKey(authority.keyPem)),
+    notAfter: Math.min(...chain.map(({ notAfter }) => notAfter)),
+    constraints: chain.flatMap(({ constraints }) => constraints ?? []),
+    constrainsSubjects: chain.some(({ constrainsSubjects }) => constrainsSubjects),
+  };
+}
+
 export class Leaves {
   readonly #contexts = new LRUCache<string, { context: tls.SecureContext; mintedAt: number }>({ max: MAX_CONTEXTS });
-  readonly #issuer: Issuer;
-  readonly #chainPem: string;
-  readonly #notAfter: number;
-  readonly #constraints: NameConstraints[];
-  readonly #constrainsSubjects: boolean;
+  readonly #authority: Authority;
+  #parsed: Terms | undefined;
 
   constructor(authority: Authority) {
-    const chain = chainOf(authority);
-    this.#issuer = issuerOf(chain[0], createPrivateKey(authority.keyPem));
-    this.#chainPem = authority.chainPem.join("");
-    this.#notAfter = Math.min(...chain.map(({ notAfter }) => notAfter));
-    this.#constraints = chain.flatMap(({ constraints }) => constraints ?? []);
-    this.#constrainsSubjects = chain.some(({ constrainsSubjects }) => constrainsSubjects);
+    this.#authority = authority;
+  }
+
+  get #terms(): Terms {
+    return (this.#parsed ??= termsOf(this.#authority));
   }
 
   /**
@@ -77,15 +91,16 @@ export class Leaves {
 
   /** Whether clients would accept a leaf for this host. If not, decrypting its traffic would only break it. */
   permits(host: string): boolean {
-    if (Date.now() >= this.#notAfter) {
+    const { notAfter, constraints } = this.#terms;
+    if (Date.now() >= notAfter) {
       log
         .every(600_000, "expired")
         ?.error(
-          `the CA expired on ${dateText(this.#notAfter)}, so HTTPS passes through undecrypted; renew it and send SIGHUP`,
+          `the CA expired on ${dateText(notAfter)}, so HTTPS passes through undecrypted; renew it and send SIGHUP`,
         );
       return false;
     }
-    return this.#constraints.every((constraints) => allowsHost(constraints, withoutFinalDot(host)));
+    return constraints.every((each) => allowsHost(each, withoutFinalDot(host)));
   }
 
   /** `host` is a lower-case ASCII name or a bare IP address. Synchronous, so concurrent requests share one leaf. */
@@ -121,19 +136,19 @@ export class Leaves {
     // Verifiers hold an address in the common name against the CA's DNS constraints.
     const commonName = address || host.length > MAX_NAME_LENGTH ? undefined : host;
     // Only an empty subject meets every constraint on subjects; the SAN must then be critical (RFC 5280, 4.2.1.6).
-    const nameless = this.#constrainsSubjects;
+    const { constrainsSubjects: nameless, notAfter, issuer } = this.#terms;
     const leaf = signCertificate(
       {
         subject: nameless ? sequence() : subjectNamed(commonName),
         publicKey: leafKey.publicKey,
-        notBefore: Math.min(now, this.#notAfter) - BACKDATE_MS,
-        notAfter: Math.min(now + LIFETIME_MS, this.#notAfter),
+        notBefore: Math.min(now, notAfter) - BACKDATE_MS,
+        notAfter: Math.min(now + LIFETIME_MS, notAfter),
         extensions: [...leafKey.extensions, extension("subjectAltName", sequence(altName), { critical: nameless })],
       },
-      this.#issuer,
+      issuer,
     );
     // Without `ca`, Node would load all of its roots, which a server has no use for.
-    return tls.createSecureContext({ cert: leaf + this.#chainPem, key: leafKey.pem, ca: [] });
+    return tls.createSecureContext({ cert: leaf + this.#authority.chainPem.join(""), key: leafKey.pem, ca: [] });
   }
 }
 

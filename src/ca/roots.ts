@@ -101,13 +101,14 @@ function rootsNamedBy(variable: string, file: string): string[] {
 }
 
 /** A start asks for the system's bundle several times. */
-let lastRead = { bytes: Buffer.alloc(0), roots: [] as string[] };
+let lastRead = { version: "", roots: [] as string[] };
 
 export function rootsIfReadable(file: string): string[] {
   try {
-    if (!fs.statSync(file).isFile()) return [];
-    const bytes = fs.readFileSync(file);
-    if (!bytes.equals(lastRead.bytes)) lastRead = { bytes, roots: rootsIn(bytes) };
+    const stats = fs.statSync(file);
+    if (!stats.isFile()) return [];
+    const version = `${file} ${stats.ino} ${stats.size} ${stats.ctimeMs}`;
+    if (version !== lastRead.version) lastRead = { version, roots: rootsIn(fs.readFileSync(file)) };
     return [...lastRead.roots];
   } catch {
     return [];

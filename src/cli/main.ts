@@ -30,6 +30,8 @@ async function main(): Promise<void> {
       throw error;
     }
   }
+  // Node would otherwise take its heap apart page by page, which the kernel does at once.
+  process.once("beforeExit", () => process.exit());
   // Something that is stuck, such as a write that nobody reads, must not keep the process.
   setTimeout(() => process.exit(), FLUSH_MS).unref();
 }

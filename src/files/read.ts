@@ -15,13 +15,12 @@ export function readUserFile(file: string, what: string): Buffer {
   let descriptor: number | undefined;
   try {
     descriptor = fs.openSync(file, "r");
-    // Read in pieces rather than by size, so that pipes work and an endless device is refused.
-    const pieces: Buffer[] = [];
+    // The size is only a hint, so that pipes work and an endless device is refused.
+    let bytes = Buffer.allocUnsafe(Math.min(fs.fstatSync(descriptor).size, MAX_FILE_BYTES) + 1024);
     for (let total = 0; total <= MAX_FILE_BYTES;) {
-      const piece = Buffer.allocUnsafe(64 * 1024);
-      const length = fs.readSync(descriptor, piece);
-      if (length === 0) return Buffer.concat(pieces);
-      pieces.push(piece.subarray(0, length));
+      if (total === bytes.length) bytes = Buffer.concat([bytes], 2 * total);
+      const length = fs.readSync(descriptor, bytes, total, bytes.length - total, null);
+      if (length === 0) return bytes.subarray(0, total);
       total += length;
     }
     throw new Error("it is over 16 MiB; check that it is the right file");

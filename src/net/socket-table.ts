@@ -1,6 +1,7 @@
 // Linux's lists of the sockets in a network namespace (proc_net(5)).
-import fs from "node:fs/promises";
+import fs from "node:fs";
 import os from "node:os";
+import { promisify } from "node:util";
 import { canonicalHost } from "./address.js";
 
 export interface SocketRow {
@@ -15,6 +16,9 @@ export interface SocketRow {
   /** Zero once no process holds the socket. */
   inode: number;
 }
+
+/** `fs/promises` would take milliseconds of every start to load. */
+const readFile = promisify(fs.readFile);
 
 const ROW = /^ *\d+: (\w+):(\w{4}) (\w+):(\w{4}) \w+ (\w+):\w+(?: +\S+){4} +(\d+)/gm;
 
@@ -33,7 +37,7 @@ export function readSocketTable(pid: number | "self" = "self", protocol: "tcp" |
     read.next = undefined;
     const rows: SocketRow[] = [];
     for (const name of [file, `${file}6`]) {
-      const text = await fs.readFile(name, "latin1").catch(() => "");
+      const text = await readFile(name, "latin1").catch(() => "");
       for (const [, localHex, local, remoteHex, remote, queued, inode] of text.matchAll(ROW)) {
         const [localPort, remotePort] = [parseInt(local!, 16), parseInt(remote!, 16)];
         rows.push({

@@ -2,6 +2,7 @@
 import net from "node:net";
 import type { OpenWork } from "../exchange.js";
 import { logger } from "../log/logger.js";
+import { prepareHuffman } from "../observe/http2/huffman.js";
 import { openCaptured } from "./captured.js";
 import type { Inside } from "./client/presence.js";
 import { failureAnswer, toHttp1 } from "./client/answers.js";
@@ -56,6 +57,7 @@ export class ProxyServer {
     this.#warm = true;
     this.#context.originTls.warmUp();
     this.#context.leaves.warmUp();
+    prepareHuffman();
     // Node compiles its IPv6 pattern in its first two uses, which would show in the first request's `dns_ms`.
     for (const name of ["first", "second"]) net.isIP(name);
   }

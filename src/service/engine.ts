@@ -117,7 +117,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
       pipeline.flush();
       // The monitor measures the time between its own samples, so the sampling interval is in every reading.
       const eventLoopDelayMs = Math.max(0, loopDelay.max / 1e6 - LOOP_SAMPLE_MS);
-      loopDelay.reset();
+      if (loopDelay.max > 0) loopDelay.reset();
       return { openConnections: server.openConnections, eventLoopDelayMs, droppedLogLines: 0 };
     },
     survey: async () => {

@@ -58,10 +58,7 @@ describe("a JVM's trust stores", () => {
   test("give their certificates and nothing of a key", () => {
     const key = Buffer.from(originCa.key.replace(/-----.*-----/g, ""), "base64");
     const [first, second] = [originCa, proxyCa].map(({ cert }) => new X509Certificate(cert).raw);
-    expect(certificatesIn(Buffer.concat([key, first, key, second, first.subarray(0, 99)]))).toEqual([
-      originCa.cert,
-      proxyCa.cert,
-    ]);
+    expect(certificatesIn(Buffer.concat([key, first, key, second, first.subarray(0, 99)]))).toEqual([first, second]);
   });
 
   test.each([
@@ -79,7 +76,11 @@ describe("a JVM's trust stores", () => {
 
   test("include the JDK's own, unless the user replaced it", () => {
     const JAVA_HOME = folderWith({ "lib/security/cacerts": trustStore([proxyCa.cert]) });
-    expect(read(["job"], { JAVA_HOME })).toEqual({ named: [], jdk: [proxyCa.cert], outranked: false });
+    expect(read(["job"], { JAVA_HOME })).toEqual({
+      named: [],
+      jdk: [new X509Certificate(proxyCa.cert).raw],
+      outranked: false,
+    });
     expect(read(["job"], { JAVA_HOME, JAVA_TOOL_OPTIONS: `"${option}"` })).toEqual({
       named: [originCa.cert],
       jdk: [],

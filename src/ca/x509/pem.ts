@@ -44,6 +44,13 @@ export function tidyCertificates(text: string): string[] | undefined {
   return blocks.length > 0 && blocks.length === text.split("-----BEGIN ").length - 1 ? blocks : undefined;
 }
 
+const CERTIFICATE_BODY = /(?<=-----BEGIN CERTIFICATE-----)[^-]+/g;
+
+/** The certificates in a text that this program wrote or has checked. */
+export function certificatesAsDer(pem: string): Buffer[] {
+  return (pem.match(CERTIFICATE_BODY) ?? []).map((base64) => Buffer.from(base64, "base64"));
+}
+
 export const isCertificate = ({ label }: PemBlock): boolean => /^(X509 |TRUSTED )?CERTIFICATE$/.test(label);
 export const isPrivateKey = ({ label }: PemBlock): boolean => label.endsWith("PRIVATE KEY");
 export const isRequest = ({ label }: PemBlock): boolean => label.endsWith("CERTIFICATE REQUEST");

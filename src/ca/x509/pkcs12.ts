@@ -1,9 +1,10 @@
 // A PKCS#12 file (RFC 7292) that holds certificates alone, in the form that a JVM takes as a trust store.
 import { createHash, createHmac, randomBytes } from "node:crypto";
 import { bmpString, encode, integer, NULL, octets, oid, sequence, set } from "./der.js";
+import type { Der } from "./der.js";
+import { certificatesAsDer } from "./pem.js";
 
 const [OCTETS, SEQUENCE, TAGGED] = [0x04, 0x30, 0xa0];
-const PEM_BODY = /(?<=-----BEGIN CERTIFICATE-----)[^-]+/g;
 const ALIAS_DIGITS = 8;
 
 const DATA = "1.2.840.113549.1.7.1";
@@ -19,61 +20,58 @@ const SHA1_BLOCK_BYTES = 64;
 const MAC_ROUNDS = 1024;
 
 /**
- * The certificates are not encrypted, so a JVM that is given no password reads them too. A store with no password
- * opens with any.
+ * Takes PEM or DER. The certificates are not encrypted, so a JVM that is given no password reads them too. A store with
+ * no password opens with any.
  */
-export function trustStore(certificatesPem: string[], password?: string): Buffer {
-  const bodies = [...new Set(certificatesPem)].flatMap((pem) => pem.match(PEM_BODY) ?? []);
-  const content = Buffer.concat(wrap([SEQUENCE], data(wrap([SEQUENCE], bags(bodies)))));
-  const members = [encode(integer(3)), ...data([content])];
+export function trustStore(certificates: (string | Buffer)[], password?: string): Buffer {
+  const all = certificates.flatMap((each) => (typeof each === "string" ? certificatesAsDer(each) : each));
+  const distinct = new Set(all.map((der) => der.toString("latin1")));
+  const content = wrap(SEQUENCE, data(wrap(SEQUENCE, bags(distinct))));
+  let members = bytes(integer(3)) + data(content);
   if (password !== undefined) {
     const salt = randomBytes(16);
-    const mac = createHmac("sha1", macKey(password, salt)).update(content).digest();
-    members.push(encode(sequence(sequence(sequence(oid(SHA1), NULL), octets(mac)), octets(salt), integer(MAC_ROUNDS))));
+    const mac = createHmac("sha1", macKey(password, salt)).update(content, "latin1").digest();
+    members += bytes(sequence(sequence(sequence(oid(SHA1), NULL), octets(mac)), octets(salt), integer(MAC_ROUNDS)));
   }
-  return Buffer.concat(wrap([SEQUENCE], members));
+  return Buffer.from(wrap(SEQUENCE, members), "latin1");
 }
 
-/**
- * Puts DER headers before the pieces, the innermost tag first. Each `run` writes a store, and this copies nothing, where
- * node-forge would copy every certificate at each level.
- */
-function wrap(tags: number[], pieces: Buffer[]): Buffer[] {
-  let length = 0;
-  for (const piece of pieces) length += piece.length;
-  const header: number[] = [];
-  for (const tag of tags) {
-    const total = length + header.length;
-    let digits = 0;
-    if (total < 128) header.unshift(total);
-    else for (let rest = total; rest > 0; rest >>>= 8, digits++) header.unshift(rest & 255);
-    if (digits > 0) header.unshift(0x80 + digits);
-    header.unshift(tag);
-  }
-  return [Buffer.from(header), ...pieces];
+/** DER with a character for each byte, as below. */
+function bytes(value: Der): string {
+  return encode(value).toString("latin1");
 }
 
-function data(content: Buffer[]): Buffer[] {
-  return wrap([SEQUENCE], [encode(oid(DATA)), ...wrap([OCTETS, TAGGED], content)]);
+/** Each `run` writes a store. Joining strings copies nothing, where node-forge would copy every certificate at each level. */
+function wrap(tag: number, content: string): string {
+  if (content.length < 128) return String.fromCharCode(tag, content.length) + content;
+  let digits = "";
+  for (let rest = content.length; rest > 0; rest >>>= 8) digits = String.fromCharCode(rest & 255) + digits;
+  return String.fromCharCode(tag, 0x80 + digits.length) + digits + content;
 }
 
-function bags(base64Bodies: string[]): Buffer[] {
-  const [bag, x509] = [encode(oid(CERTIFICATE_BAG)), encode(oid(X509_CERTIFICATE))];
-  // The attributes end in the alias, which is a number of fixed length.
+function data(content: string): string {
+  return wrap(SEQUENCE, bytes(oid(DATA)) + wrap(TAGGED, wrap(OCTETS, content)));
+}
+
+function bags(certificates: Set<string>): string {
+  const [bag, x509] = [bytes(oid(CERTIFICATE_BAG)), bytes(oid(X509_CERTIFICATE))];
+  // The attributes end in the alias, which is a number of fixed length in UTF-16.
   const trusted = sequence(oid(JAVA_TRUSTED_USAGE), set(oid(ANY_PURPOSE)));
   const named = sequence(oid(FRIENDLY_NAME), set(bmpString("0".repeat(ALIAS_DIGITS))));
-  const attributes = encode(set(trusted, named)).subarray(0, -2 * ALIAS_DIGITS);
-  return base64Bodies.flatMap((base64, index) => {
-    const certificate = wrap([OCTETS, TAGGED], [Buffer.from(base64, "base64")]);
-    const alias = Buffer.from(String(index).padStart(ALIAS_DIGITS, "0"), "utf16le").swap16();
-    return wrap([SEQUENCE], [bag, ...wrap([SEQUENCE, TAGGED], [x509, ...certificate]), attributes, alias]);
-  });
+  const attributes = bytes(set(trusted, named)).slice(0, -2 * ALIAS_DIGITS);
+  let [all, count] = ["", 0];
+  for (const certificate of certificates) {
+    const value = wrap(TAGGED, wrap(SEQUENCE, x509 + wrap(TAGGED, wrap(OCTETS, certificate))));
+    const alias = `\0${String(count++).padStart(ALIAS_DIGITS, "0").split("").join("\0")}`;
+    all += wrap(SEQUENCE, bag + value + attributes + alias);
+  }
+  return all;
 }
 
 /** RFC 7292, appendix B.2, for a key that is one hash long. */
 function macKey(password: string, salt: Buffer): Buffer {
-  const inWholeBlocks = (bytes: Buffer): Buffer =>
-    Buffer.alloc(Math.ceil(bytes.length / SHA1_BLOCK_BYTES) * SHA1_BLOCK_BYTES, bytes);
+  const inWholeBlocks = (part: Buffer): Buffer =>
+    Buffer.alloc(Math.ceil(part.length / SHA1_BLOCK_BYTES) * SHA1_BLOCK_BYTES, part);
   const purpose = Buffer.of(3);
   let key = Buffer.concat([purpose, salt, Buffer.from(`${password}\0`, "utf16le").swap16()].map(inWholeBlocks));
   for (let round = 0; round < MAC_ROUNDS; round++) key = createHash("sha1").update(key).digest();

@@ -56,13 +56,21 @@ function buildFinalNodes(tree: Int16Array): Uint8Array {
   return final;
 }
 
-const TREE = buildTree();
-const STEPS = buildSteps(TREE);
-const FINAL_NODES = buildFinalNodes(TREE);
+const STEPS = new Int32Array(256 * 16);
+const FINAL_NODES = new Uint8Array(256);
 const SCRATCH = Buffer.allocUnsafeSlow(8192);
+
+/** Takes a few milliseconds, once. The first string does it if nobody has. */
+export function prepareHuffman(): void {
+  if (FINAL_NODES[0] === 1) return;
+  const tree = buildTree();
+  STEPS.set(buildSteps(tree));
+  FINAL_NODES.set(buildFinalNodes(tree));
+}
 
 /** The text in latin1, or undefined if the bytes are not a valid encoding. */
 export function decodeHuffman(bytes: Buffer, start: number, end: number): string | undefined {
+  prepareHuffman();
   const most = 2 * (end - start);
   const out = most <= SCRATCH.length ? SCRATCH : Buffer.allocUnsafe(most);
   let length = 0;

@@ -3,8 +3,8 @@ import { LRUCache } from "lru-cache";
 import type { MissedReason } from "../../exchange.js";
 import { detach } from "../../text/detach.js";
 
-/** Of origins, and of pairs of a client and an origin. */
-const MAX_ENTRIES = 10_000;
+/** Of origins, and of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
+const BOUND = { maxSize: 10_000, sizeCalculation: (): number => 1 };
 /** Trying an origin again costs one handshake, which its client does not notice. */
 const ORIGIN_TTL_MS = 5 * 60_000;
 /** Trying a client again costs it a failed connection. */
@@ -49,12 +49,12 @@ export class Acceptance {
 }
 
 export class Obstacles {
-  readonly #origins = new LRUCache<string, MissedReason>({ max: MAX_ENTRIES, ttl: ORIGIN_TTL_MS });
+  readonly #origins = new LRUCache<string, MissedReason>({ ...BOUND, ttl: ORIGIN_TTL_MS });
   readonly #clients: LRUCache<string, Acceptance>;
 
   /** One command's clients do not change their minds, so then none is tried again. */
   constructor(forOneCommand: boolean) {
-    this.#clients = new LRUCache({ max: MAX_ENTRIES, ttl: forOneCommand ? 0 : CLIENT_TTL_MS });
+    this.#clients = new LRUCache({ ...BOUND, ttl: forOneCommand ? 0 : CLIENT_TTL_MS });
   }
 
   atOrigin(origin: string): MissedReason | undefined {

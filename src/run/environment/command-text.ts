@@ -18,7 +18,7 @@ export function commandText(command: string[], env: NodeJS.ProcessEnv): string {
     // An option is quoted, so that its value may hold spaces. Any other word may be a script, as after `sh -c`.
     ...command.map((word) => (word.startsWith("-") ? shellQuote(word) : word)),
     ...scripts,
-    runsPackageScripts ? readSmallFile("package.json") : "",
+    runsPackageScripts ? readSmallFile("package.json").toString() : "",
   ].join("\n");
 }
 
@@ -46,14 +46,15 @@ export function isPlainFile(file: string): boolean {
 }
 
 function readScript(file: string | undefined): string {
-  const text = file === undefined ? "" : readSmallFile(file);
-  return text.startsWith("#!") || file?.endsWith(".sh") ? text : "";
+  if (file === undefined) return "";
+  const bytes = readSmallFile(file);
+  return bytes.toString("latin1", 0, 2) === "#!" || file.endsWith(".sh") ? bytes.toString() : "";
 }
 
-function readSmallFile(file: string): string {
+function readSmallFile(file: string): Buffer {
   try {
-    return isPlainFile(file) && fs.statSync(file).size <= MAX_SCRIPT_BYTES ? fs.readFileSync(file, "utf8") : "";
+    return isPlainFile(file) && fs.statSync(file).size <= MAX_SCRIPT_BYTES ? fs.readFileSync(file) : Buffer.alloc(0);
   } catch {
-    return "";
+    return Buffer.alloc(0);
   }
 }

@@ -1,9 +1,10 @@
 // The files that the variables name. They hold certificates and code, never a key, and every user may read them: a
 // command may change its user, as apt does.
-import { createHash, X509Certificate } from "node:crypto";
+import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
+import { certificatesAsDer } from "../../ca/x509/pem.js";
 import { trustStore } from "../../ca/x509/pkcs12.js";
 import { subjectHash } from "../../ca/x509/subject-hash.js";
 import { makeFolder } from "../../files/make-folder.js";
@@ -22,24 +23,24 @@ const PYTHON_PRELOAD = fileURLToPath(new URL("../preload/sitecustomize.py", impo
  * same paths and other settings never change a file that some shell is using.
  */
 export function writeClientFiles(parent: string, caPem: string, roots: Roots, env: NodeJS.ProcessEnv): ClientFiles {
-  const [ca] = bundleOf([caPem]) as [string];
-  const caFirst = (others: string[]): string[] => [...new Set([ca, ...bundleOf(others)])];
-  const bundleText = caFirst([...roots.all, ...roots.assigned]).join("");
+  const caFirst = (others: string[]): string[] => [caPem, ...bundleOf(others).filter((root) => root !== caPem)];
+  const bundleBytes = Buffer.from(caFirst([...roots.all, ...roots.assigned]).join(""), "latin1");
   const nodeText = caFirst(roots.node).join("");
   // An old JDK's roots are no business of other clients.
-  const forJava = caFirst([...roots.all, ...roots.java.jdk]);
+  const forJava = trustStore([...caFirst(roots.all), ...roots.java.jdk]);
   const [ownWgetrc, ownApt] = [systemWgetrc(env), ownAptConfig(env)];
 
   // Anybody can see the name, and could test guesses at a password against it.
-  const content = [bundleText, nodeText, forJava.join(""), ownWgetrc?.isPrivate || ownWgetrc?.text, ownApt].join("\0");
-  const folder = path.join(parent, createHash("sha256").update(content).digest("hex").slice(0, 16));
+  const settings = [nodeText, ownWgetrc?.isPrivate || ownWgetrc?.text, ownApt].join("\0");
+  const digest = createHash("sha256").update(bundleBytes).update(forJava).update(settings).digest("hex");
+  const folder = path.join(parent, digest.slice(0, 16));
   const write = (name: string, text: string | Buffer, mode?: number): string =>
     writeShared(parent, path.join(folder, name), text, mode);
 
-  const bundle = write("bundle.pem", bundleText);
+  const bundle = write("bundle.pem", bundleBytes);
   const nodeExtras = write("node-extras.pem", nodeText);
   // OpenSSL opens only the file with this name, and GnuTLS every file. Both then take all that it holds.
-  const caFolder = path.dirname(write(`certs/${subjectHash(new X509Certificate(ca).raw)}.0`, bundleText));
+  const caFolder = path.dirname(write(`certs/${subjectHash(certificatesAsDer(caPem)[0]!)}.0`, bundleBytes));
   const aptText = ownApt === undefined ? undefined : aptConfig(bundle, ownApt);
   // Node does not start without its preload. The installed one outlasts a run, so it is used where it can be.
   const needsCopy = !isReadableByAll(NODE_PRELOAD) && isReadableByAll(bundle);
@@ -47,7 +48,7 @@ export function writeClientFiles(parent: string, caPem: string, roots: Roots, en
     bundle,
     nodeExtras,
     caFolder,
-    trustStore: write("truststore.p12", trustStore(forJava)),
+    trustStore: write("truststore.p12", forJava),
     wgetrc:
       ownWgetrc && write("wgetrc", wgetrc(nodeExtras, caFolder, ownWgetrc.text), ownWgetrc.isPrivate ? 0o600 : 0o644),
     aptConfig: aptText && write("apt.conf", aptText),

@@ -24,8 +24,8 @@ interface Store {
 export interface JavaRoots {
   /** Of the stores that the user named. */
   named: string[];
-  /** Of the JDK's own `cacerts`, to which a company's CA is often added. */
-  jdk: string[];
+  /** Of the JDK's own `cacerts`, to which a company's CA is often added. As DER: only a JVM gets them. */
+  jdk: Buffer[];
   /** A store is named where it outranks JAVA_TOOL_OPTIONS, and `named` has the roots of every such store. */
   outranked: boolean;
 }
@@ -74,11 +74,11 @@ export function jdkStores(env: NodeJS.ProcessEnv, [program = ""]: string[]): str
 /** keytool reads every kind of store, but takes half a second to start, so it is left the encrypted ones. */
 function rootsOf(store: Store, env: NodeJS.ProcessEnv): string[] {
   if (!isPlainFile(store.file)) return [];
-  const inClear = certificatesInFile(store.file);
+  const inClear = certificatesInFile(store.file).map((der) => toPem("CERTIFICATE", der));
   return inClear.length > 0 ? inClear : listWithKeytool(store, env);
 }
 
-function certificatesInFile(file: string): string[] {
+function certificatesInFile(file: string): Buffer[] {
   try {
     return certificatesIn(readUserFile(file, "trust store"));
   } catch {
@@ -87,7 +87,7 @@ function certificatesInFile(file: string): string[] {
 }
 
 /** JKS, JCEKS and PKCS#12 without a password all hold their certificates as plain DER. No key has that shape. */
-export function certificatesIn(bytes: Buffer): string[] {
+export function certificatesIn(bytes: Buffer): Buffer[] {
   const [SEQUENCE, BIT_STRING] = [0x30, 0x03];
   /** The bounds of the content of the value at `at`, if it has this tag. */
   const content = (at: number | undefined, tag: number): { start: number; end: number } | undefined => {
@@ -98,12 +98,12 @@ export function certificatesIn(bytes: Buffer): string[] {
     if (size !== 1 && size !== 2) return undefined;
     return { start: at + 2 + size, end: at + 2 + size + bytes.readUIntBE(at + 2, size) };
   };
-  const found: string[] = [];
+  const found: Buffer[] = [];
   for (let at = bytes.indexOf(SEQUENCE); at >= 0; at = bytes.indexOf(SEQUENCE, at + 1)) {
     const whole = content(at, SEQUENCE);
     const algorithm = content(content(whole?.start, SEQUENCE)?.end, SEQUENCE);
     if (!whole || whole.end > bytes.length || content(algorithm?.end, BIT_STRING)?.end !== whole.end) continue;
-    found.push(toPem("CERTIFICATE", bytes.subarray(at, whole.end)));
+    found.push(bytes.subarray(at, whole.end));
     at = whole.end - 1;
   }
   return found;

@@ -54,8 +54,8 @@ export function readRoots(env: NodeJS.ProcessEnv, command: string[], commandText
 
 /** The command reached its origins with these roots, so the proxy must too. Returns those that it would not have. */
 export function unknownToProxy(roots: Roots): string[] {
-  const known = new Set(bundleOf(systemRoots()));
-  return bundleOf(roots.all).filter((root) => !known.has(root));
+  const known = new Set(systemRoots());
+  return bundleOf(roots.all.filter((root) => !known.has(root)));
 }
 
 /** Each once and in one order, so that the same certificates always give the same text. All our readers spell PEM alike. */

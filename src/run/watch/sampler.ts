@@ -1,10 +1,13 @@
 // Finds the TCP connections that a command's processes hold at one moment, from /proc and off the event loop.
-import fs from "node:fs/promises";
+import fs from "node:fs";
+import { promisify } from "node:util";
 import { isThisHost } from "../../net/address.js";
 import { hostPort } from "../../net/host-port.js";
 import { addressIn, readSocketTable } from "../../net/socket-table.js";
 import type { SocketRow } from "../../net/socket-table.js";
 import { METADATA_HOSTS } from "../environment/no-proxy.js";
+
+const [readFile, readdir, readlink] = [promisify(fs.readFile), promisify(fs.readdir), promisify(fs.readlink)];
 
 const MAX_PROCESSES = 1000;
 const DNS_PORT = 53;
@@ -51,7 +54,7 @@ export class Sampler {
       const host = pid === undefined ? undefined : destinationOf(row, ownPorts);
       if (host === undefined) continue;
       // The command line would tell more, but may hold a password.
-      const program = await fs.readFile(`/proc/${pid}/comm`, "utf8").catch(() => "");
+      const program = await readFile(`/proc/${pid}/comm`, "utf8").catch(() => "");
       onConnection(host, program.trim() || "a program");
     }
   }
@@ -62,12 +65,12 @@ export class Sampler {
     const processes = new Set(this.#processes);
     // A set's iterator also visits what is added on the way.
     for (const pid of processes) {
-      const threads = await entriesOf(`/proc/${pid}/task`, (thread) => fs.readFile(`${thread}/children`, "latin1"));
+      const threads = await entriesOf(`/proc/${pid}/task`, (thread) => readFile(`${thread}/children`, "latin1"));
       if (threads.length === 0) processes.delete(pid);
       for (const child of threads.join(" ").match(/\d+/g) ?? []) {
         if (processes.size < MAX_PROCESSES) processes.add(Number(child));
       }
-      for (const target of await entriesOf(`/proc/${pid}/fd`, fs.readlink)) {
+      for (const target of await entriesOf(`/proc/${pid}/fd`, (entry) => readlink(entry))) {
         if (target.startsWith("socket:[")) holders.set(parseInt(target.slice("socket:[".length)), pid);
       }
     }
@@ -86,7 +89,6 @@ function destinationOf({ remoteHex, remotePort }: SocketRow, ownPorts: Set<numbe
 /** One at a time, since name look-ups share Node's few threads. What has gone meanwhile reads as empty. */
 async function entriesOf(folder: string, read: (entry: string) => Promise<string>): Promise<string[]> {
   const texts: string[] = [];
-  for (const name of await fs.readdir(folder).catch(() => []))
-    texts.push(await read(`${folder}/${name}`).catch(() => ""));
+  for (const name of await readdir(folder).catch(() => [])) texts.push(await read(`${folder}/${name}`).catch(() => ""));
   return texts;
 }

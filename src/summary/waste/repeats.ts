@@ -23,7 +23,7 @@ interface Seen {
 }
 
 export class Repeats {
-  readonly #seen = new LRUCache<number, Seen>({ max: MAX_REMEMBERED });
+  readonly #seen = new LRUCache<number, Seen>({ maxSize: MAX_REMEMBERED, sizeCalculation: () => 1 });
   #lastEnd = 0;
   #lastPauseAt = 0;
   /** The end of the latest call that was no repeat. */
