@@ -1,7 +1,7 @@
 import { printable } from "../text/printable.js";
 import { expand, MAX_TEXT_LENGTH } from "../records/record.js";
 import type { KeptRecord, RequestRecord } from "../records/record.js";
-import { hasTrackingId, PackedRecord, unpack } from "./packed.js";
+import { hasTrackingId, PackedQueue, unpack } from "./packed.js";
 import type { Row } from "./wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
@@ -11,20 +11,17 @@ const MAX_PATH_LENGTH = 256;
 
 /** The latest requests, in the order in which they were recorded; bounded in count and in bytes. */
 export class History {
-  private readonly ring: (PackedRecord | undefined)[];
+  private readonly queue = new PackedQueue();
   private readonly maxBytes: number;
-  private bytes = 0;
   // Ids start at the clock's microseconds, so a link from before a restart never shows another request.
-  private first = Date.now() * 1000;
-  private next = this.first;
+  private next = Date.now() * 1000;
 
-  constructor(size: number) {
-    this.ring = Array.from({ length: size });
+  constructor(private readonly size: number) {
     this.maxBytes = Math.max(MIN_BYTES, size * BYTES_PER_REQUEST);
   }
 
   get oldestId(): number {
-    return this.first;
+    return this.next - this.queue.length;
   }
 
   get newestId(): number {
@@ -32,11 +29,10 @@ export class History {
   }
 
   add(record: KeptRecord): void {
-    const packed = (this.next - this.first === this.ring.length && this.dropOldest()) || new PackedRecord();
-    packed.set(record);
-    this.ring[this.next++ % this.ring.length] = packed;
-    this.bytes += packed.size;
-    while (this.bytes > this.maxBytes) this.dropOldest();
+    const { queue } = this;
+    queue.push(record);
+    this.next++;
+    while (queue.length > this.size || queue.size > this.maxBytes) queue.dropOldest();
   }
 
   /** The JSON of each row that is now newer than `id`, made when it is reached. */
@@ -48,8 +44,9 @@ export class History {
 
   /** The JSON of one whole record. */
   find(id: number): string | undefined {
-    const packed = id >= this.first && id < this.next ? this.ring[id % this.ring.length] : undefined;
-    return packed && JSON.stringify(expand(unpack(packed.copy())));
+    const position = id - this.oldestId;
+    const [packed] = Number.isInteger(position) && position >= 0 ? this.queue.copies(position, position + 1) : [];
+    return packed && JSON.stringify(expand(unpack(packed)));
   }
 
   /** The records held now, each made when it is reached. The empty tracking id selects those that have none. */
@@ -61,21 +58,7 @@ export class History {
   }
 
   private entriesAfter(id: number): string[] {
-    const count = Math.max(0, this.next - Math.max(id + 1, this.first));
-    const start = (this.next - count) % this.ring.length;
-    const wrapped = Math.max(0, start + count - this.ring.length);
-    return this.ring
-      .slice(start, start + count)
-      .concat(this.ring.slice(0, wrapped))
-      .map((packed) => packed!.copy());
-  }
-
-  private dropOldest(): PackedRecord {
-    const slot = this.first++ % this.ring.length;
-    const packed = this.ring[slot]!;
-    this.bytes -= packed.size;
-    this.ring[slot] = undefined;
-    return packed;
+    return this.queue.copies(Math.max(0, id + 1 - this.oldestId));
   }
 }
 

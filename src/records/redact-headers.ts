@@ -90,17 +90,22 @@ function ruleFor(name: string): Rule {
  */
 export function redactHead(headers: HeaderBlock, trackingId?: string, request?: HeaderOwner): string {
   const fields = headers.list();
-  let lines = "";
+  const lines: string[] = [];
   let room = MAX_HEAD_LENGTH;
   for (let index = 0; index < fields.length; index++) {
     const [name, raw] = fields[index]!;
     const { shownName, show } = ruleFor(name);
     const value = raw === trackingId ? printable(raw, MAX_VALUE_LENGTH) : show(raw, request);
     room -= shownName.length + value.length;
-    if (room < 0 || index === MAX_HEADERS) return detach(`${lines}...\n${fields.length - index} more left out\n`);
-    lines += `${shownName}\n${value}\n`;
+    if (room < 0 || index === MAX_HEADERS) {
+      lines.push("...", `${fields.length - index} more left out`);
+      break;
+    }
+    lines.push(shownName, value);
   }
-  return detach(lines);
+  lines.push("");
+  // Unlike `+`, this copies, and so keeps none of the head alive.
+  return lines.join("\n");
 }
 
 /** The fields in what `redactHead` gave. */
