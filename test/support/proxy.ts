@@ -78,8 +78,9 @@ export async function attach(proxy, ca = proxyCa) {
     if (!answer.toString().startsWith("HTTP/1.1 200")) throw new Error(answer.toString());
     return socket;
   };
-  proxy.tls = async (port, { host = "localhost", headers, allowHalfOpen, ...options } = {}) => {
-    const socket = await proxy.connect(`${net.isIPv6(host) ? `[${host}]` : host}:${port}`, { headers, allowHalfOpen });
+  proxy.tls = async (port, { host = "localhost", headers, allowHalfOpen, tunnel, ...options } = {}) => {
+    const authority = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
+    const socket = tunnel ?? (await proxy.connect(authority, { headers, allowHalfOpen }));
     const secure = tls.connect({
       socket,
       host,

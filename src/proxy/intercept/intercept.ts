@@ -62,7 +62,7 @@ export class Interception {
 
   async run(): Promise<void> {
     const connection = this.#connection;
-    const { leaves, originTls, onOriginFailure } = connection.context;
+    const { leaves, habits, onOriginFailure } = connection.context;
     const { dial, name, port, hello, bytes } = this.#tunnel;
     const obstacles = this.#obstacles;
     const acceptance = obstacles?.acceptance(
@@ -70,15 +70,16 @@ export class Interception {
       this.#origin,
     );
     const known = obstacles?.atOrigin(this.#origin) ?? (acceptance?.rejects ? "rejected_certificate" : undefined);
-    if (known !== undefined && dial.failure === undefined) return this.#passThrough(known);
+    if (known !== undefined && (await this.#passedThrough(known))) return;
 
     const leaf = await leafFor(leaves, name, hello.abilities, bytes);
     if (this.#clientLeft()) return;
-    if (leaf === undefined && obstacles && dial.failure === undefined) return this.#passThrough("old_client");
+    if (leaf === undefined && obstacles && (await this.#passedThrough("old_client"))) return;
 
     const offer = { ...hello, name, port, mayPassThrough: obstacles !== undefined };
-    const forecast = dial.link && originTls.forecast(dial.link.socket, offer);
+    const forecast = dial.forecast(offer);
     if (leaf && forecast && forecast.handshakeMs >= DISTANT_MS && acceptance?.accepts !== false) {
+      habits.note(this.#tunnel, offer);
       return this.#decryptMeanwhile(leaf, { ...offer, promised: forecast }, acceptance);
     }
 
@@ -122,6 +123,15 @@ export class Interception {
     // The origin's own alert gives the client the error that it would get directly.
     connection.finish(reply, failure);
     return true;
+  }
+
+  /** False if there is no origin to pass it to. */
+  async #passedThrough(reason: MissedReason): Promise<boolean> {
+    const { dial } = this.#tunnel;
+    await dial.settleGuess(undefined);
+    if (this.#connection.ending) return true;
+    if (dial.failure === undefined) this.#passThrough(reason);
+    return dial.failure === undefined;
   }
 
   #passThrough(reason: MissedReason, sentBytes: number = 0): void {
@@ -169,6 +179,8 @@ export class Interception {
     if (connection.ending) return;
     if (obstacle !== undefined) dial.fail(obstacle.failure);
     new Relay(connection, traffic, dial.outcome()).takeOver(Buffer.concat(early));
+    // Written now, the request shares a packet with the end of our handshake, as the client's own would.
+    dial.link?.socket.uncork();
   }
 
   /** False, with the connection closed, if the client's handshake failed. */
