@@ -43,7 +43,9 @@ const PRELOAD = "dist/run/preload/main.cjs";
 for (const part of await bundle(PRELOAD, { format: "iife" })) if (part !== PRELOAD) fs.rmSync(part);
 
 // OpenTelemetry's packages take 24 MB, and what we use of them a hundredth of that.
-const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "esm" });
+// It stays out of the program's file, of which it would be a seventh.
+const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "cjs", outfile: "dist/sinks/otlp/sdk.cjs" });
+fs.writeFileSync("dist/sinks/otlp/sdk.js", 'export * from "./sdk.cjs";\n');
 
 // The program is one file too, since finding and linking its modules would take longer than the rest of its start. Each
 // module keeps its own `import.meta`, by which it finds the files beside it. Coverage is counted on the separate modules.
@@ -57,7 +59,8 @@ function importBuiltin(name) {
 }`;
 // esbuild copies each export of a Node module for every file that imports it.
 const COPIED_BUILTIN = /__toESM\(require\(("node:[\w/]+")\),1\)/g;
-function keepImportMeta(build) {
+function forProgram(build) {
+  build.onResolve({ filter: /^\.\/sdk\.js$/ }, () => ({ path: "./sinks/otlp/sdk.cjs", external: true }));
   build.onLoad({ filter: /\.js$/ }, ({ path: file }) => {
     const meta = `importMeta(${JSON.stringify(path.relative("dist", file).replaceAll(path.sep, "/"))}).`;
     return { contents: fs.readFileSync(file, "utf8").replaceAll("import.meta.", meta) };
@@ -70,7 +73,7 @@ process.on("exit", require("./dist/launch.cjs")());`;
 if (process.argv.includes("--sourceMap")) {
   fs.writeFileSync("dist/launch.cjs", 'module.exports = () => import("./cli/main.js");\n');
 } else {
-  const plugins = [{ name: "import-meta", setup: keepImportMeta }];
+  const plugins = [{ name: "program", setup: forProgram }];
   const asScript = {
     supported: { "dynamic-import": false },
     banner: { js: PRELUDE },

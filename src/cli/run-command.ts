@@ -21,6 +21,7 @@ import type { Parsed } from "../settings/parse.js";
 import { dieOf, releaseSignals, runChild } from "../run/child.js";
 import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
+import type { Shells } from "../run/shells.js";
 import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { showProgress } from "../run/progress/progress.js";
@@ -107,7 +108,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     html: outputs.report && new (await import("../run/report.js")).HtmlReport(outputs.report, values.historySize),
     gate,
   });
-  const { ending, wallMs } = await withTempFolder((folder) =>
+  const { ending, wallMs } = await withTempFolder((folder, shells) =>
     withNetwork(
       {
         ports: values.capture ? values.capturePorts : undefined,
@@ -118,7 +119,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
         onMissed: (missed, connections) => results.summary.addMissed(missed, connections),
       },
       (network) =>
-        runBehindProxy(words, values, { authority, folder, network, results, requestLog: outputs.requestLog }),
+        runBehindProxy(words, values, { authority, folder, shells, network, results, requestLog: outputs.requestLog }),
     ),
   );
 
@@ -152,7 +153,14 @@ function checkOutputs(values: RunValues): Outputs {
 async function runBehindProxy(
   words: string[],
   values: RunValues,
-  run: { authority: Authority; folder: string; network: Network; results: Results; requestLog: OutputFile | undefined },
+  run: {
+    authority: Authority;
+    folder: string;
+    shells: Shells;
+    network: Network;
+    results: Results;
+    requestLog: OutputFile | undefined;
+  },
 ): Promise<{ ending: Ending; wallMs: number }> {
   const { authority, folder, network, results } = run;
   const parents = parentsFor(process.env, values);
@@ -193,6 +201,7 @@ async function runBehindProxy(
         words,
         { ...env, ...network.variables },
         {
+          shells: run.shells,
           launcher: network.launcher,
           onStart: (pid) => {
             network.follow(pid);

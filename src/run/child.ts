@@ -7,7 +7,8 @@ import os from "node:os";
 import path from "node:path";
 import { messageOf } from "../user-error.js";
 import { isPlainFile } from "./environment/command-text.js";
-import { SignalProbe } from "./signal-probe.js";
+import type { Shells } from "./shells.js";
+import { FORWARDED } from "./signal-probe.js";
 import { windowsLaunch } from "./windows-command.js";
 
 export type Ending =
@@ -15,14 +16,11 @@ export type Ending =
   | { kind: "killed"; exitCode: number; signal: NodeJS.Signals }
   | { kind: "unstarted"; exitCode: 126 | 127; cause: string };
 
-const FORWARDED: readonly NodeJS.Signals[] = (
-  ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGALRM"] as const
-).filter((signal) => signal in os.constants.signals);
-
 /** Dying of one of these would write a core file of this process, with the CA's key in it. */
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
 
 export interface ChildOptions {
+  shells: Shells;
   /** A program and its arguments, which prepare the process and then become the command. */
   launcher?: string[] | undefined;
   onStart?(pid: number): void;
@@ -33,10 +31,9 @@ export interface ChildOptions {
 export async function runChild(
   command: string[],
   env: NodeJS.ProcessEnv,
-  { launcher, onStart, onSignal }: ChildOptions = {},
+  { shells, launcher, onStart, onSignal }: ChildOptions,
 ): Promise<Ending> {
-  const probe = new SignalProbe(FORWARDED);
-  await probe.catchUp();
+  await shells.ready();
 
   // Node makes a pipe non-blocking when it first opens a stream on it, for every process that shares the pipe. `spawn`
   // makes the three descriptors blocking again, so open ours now and never later.
@@ -46,7 +43,7 @@ export async function runChild(
   for (const signal of FORWARDED) {
     process.on(signal, async () => {
       onSignal?.(signal);
-      const delivered = (await probe.alsoGot(signal)) && groupOf(child?.pid) === groupOf(process.pid);
+      const delivered = (await shells.probe.alsoGot(signal)) && groupOf(child?.pid) === groupOf(process.pid);
       if (!delivered) child?.kill(signal);
     });
   }
@@ -69,8 +66,6 @@ export async function runChild(
     return await new Promise((resolve) => started.on("exit", (code, signal) => resolve(endingOf(code, signal))));
   } catch (error) {
     return unstarted(error);
-  } finally {
-    probe.close();
   }
 }
 

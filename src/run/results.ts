@@ -4,7 +4,6 @@ import { logger } from "../log/logger.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { wallClock } from "../proxy/clock.js";
 import { findingsOf } from "../summary/findings/findings.js";
-import { toHar } from "../sinks/har.js";
 import { expand, toKeptRecord } from "../records/record.js";
 import type { KeptRecord } from "../records/record.js";
 import { renderSummary } from "../summary/text.js";
@@ -101,13 +100,8 @@ export class Results {
         `the HAR holds the last ${records.length} of ${this.#recorded} requests; raise -history_size for more`,
       );
     }
-    const wroteHar = await attempt(
-      har,
-      toHar(
-        records.map((record) => expand(record)),
-        VERSION,
-      ),
-    );
+    const requests = records.map((record) => expand(record));
+    const wroteHar = await attempt(har, har ? (await import("../sinks/har.js")).toHar(requests, VERSION) : []);
     const wroteHtml = await attempt(html?.file, html?.render(document, judgement?.verdicts ?? []) ?? []);
     return judgement?.exitCode || (wroteJson && wroteHar && wroteHtml ? 0 : 1);
   }

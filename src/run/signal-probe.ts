@@ -2,28 +2,40 @@
 // sits in our group and reports what it gets: a signal that it got as well has reached the command without our help.
 import { spawn } from "node:child_process";
 import type { ChildProcessByStdio } from "node:child_process";
-import type { Readable, Writable } from "node:stream";
+import os from "node:os";
+import type { Duplex, Readable, Writable } from "node:stream";
 import { isatty } from "node:tty";
 
-/** Prints the name of each signal, and a blank line for each line read. A signal may also interrupt `read`. */
-const SCRIPT = `for name; do trap "echo SIG$name; caught=1" "$name"; done
-while caught=; do if read -r line; then echo; elif [ -z "$caught" ]; then exit; fi; done`;
+export const FORWARDED: readonly NodeJS.Signals[] = (
+  ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGALRM"] as const
+).filter((signal) => signal in os.constants.signals);
+
+/**
+ * Starts its arguments, if any. Then prints the name of each signal, and a blank line for each line read. A signal may
+ * also interrupt `read`.
+ */
+const SCRIPT = `if [ $# -gt 0 ]; then "$@" <&3 >/dev/null 3<&- & fi; exec 3<&-
+for name in ${FORWARDED.join(" ").replaceAll("SIG", "")}; do trap "echo SIG$name; caught=1" "$name"; done
+while caught=; do if read -r line; then echo; elif [ -z "$caught" ]; then wait; exit; fi; done`;
 
 export class SignalProbe {
+  /** Undefined if there is no helper, or no shell. */
+  readonly helperInput: Duplex | undefined;
   readonly #shell: ChildProcessByStdio<Writable, Readable, null>;
   readonly #seen = new Map<string, number>();
   readonly #waiting: (() => void)[] = [];
   #gone = false;
 
-  constructor(signals: readonly NodeJS.Signals[]) {
-    const names = signals.map((signal) => signal.slice("SIG".length));
-    this.#shell = spawn("/bin/sh", ["-c", SCRIPT, "cloudproxy-signal-probe", ...names], {
-      env: {},
-      stdio: ["pipe", "pipe", "ignore"],
-    });
+  /** `helper` is a command for the shell to start. It must end before the probe can. */
+  constructor(helper: string[]) {
+    this.#shell = spawn("/bin/sh", ["-c", SCRIPT, "cloudproxy-signal-probe", ...helper], {
+      env: { PATH: process.env.PATH },
+      stdio: ["pipe", "pipe", "ignore", helper.length > 0 ? "pipe" : "ignore"],
+    }) as ChildProcessByStdio<Writable, Readable, null>;
+    if (helper.length > 0 && this.#shell.pid !== undefined) this.helperInput = this.#shell.stdio[3] as Duplex;
     this.#shell.stdin.on("error", () => {});
-    this.#shell.on("error", () => {}); // "close" follows.
-    this.#shell.on("close", () => {
+    this.#shell.on("error", () => {}); // Its output closes then.
+    this.#shell.stdout.on("close", () => {
       this.#gone = true;
       for (const resume of this.#waiting.splice(0)) resume();
     });
@@ -38,7 +50,7 @@ export class SignalProbe {
 
   /** Resolves once the shell has set its traps and reported every signal sent to it so far. */
   catchUp(): Promise<void> {
-    if (this.#gone) return Promise.resolve();
+    if (this.#gone || this.#shell.stdin.writableEnded) return Promise.resolve();
     this.#shell.stdin.write("\n");
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
@@ -54,6 +66,6 @@ export class SignalProbe {
   }
 
   close(): void {
-    this.#shell.kill("SIGKILL");
+    this.#shell.stdin.end();
   }
 }

@@ -1,14 +1,14 @@
-import { spawn } from "node:child_process";
 import fs from "node:fs";
-import type net from "node:net";
 import os from "node:os";
 import path from "node:path";
 import { messageOf, UserError } from "../user-error.js";
+import { startShells } from "./shells.js";
+import type { Shells } from "./shells.js";
 
 const [READ, ENTER] = [0o004, 0o001];
 
 /** Calls `use` with a folder that goes however this process ends. Other users will read it: put no secret there. */
-export async function withTempFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
+export async function withTempFolder<T>(use: (folder: string, shells: Shells) => Promise<T>): Promise<T> {
   let folder: string;
   try {
     folder = fs.mkdtempSync(path.resolve(placeForFolder(), "cloudproxy-run-"));
@@ -16,23 +16,29 @@ export async function withTempFolder<T>(use: (folder: string) => Promise<T>): Pr
     throw new UserError(`cannot make a temporary folder (${messageOf(error)}); set TMPDIR to a writable one`);
   }
 
-  // No handler runs after SIGKILL, so a shell in a session of its own waits for its input to close and then cleans up.
-  const janitor = spawn("/bin/sh", ["-c", 'read -r line; rm -rf -- "$1"', "cloudproxy-janitor", folder], {
-    detached: true,
-    stdio: ["pipe", "ignore", "ignore"],
-  });
-  janitor.on("error", () => {}).unref(); // Without a shell, the lines below still cover every other ending.
-  (janitor.stdin as net.Socket | null)?.unref();
-
-  const remove = (): void => fs.rmSync(folder, { recursive: true, force: true });
+  const shells = startShells(folder);
+  const remove = (): void => {
+    try {
+      removeQuickly(folder);
+    } catch {
+      fs.rmSync(folder, { recursive: true, force: true });
+    }
+  };
   process.once("exit", remove);
   try {
-    return await use(folder);
+    return await use(folder, shells);
   } finally {
     process.off("exit", remove);
     remove();
-    janitor.kill();
+    shells.dismiss();
   }
+}
+
+/** `rmSync` takes a few milliseconds more, to load and to try each folder before it is empty. Links are not followed. */
+function removeQuickly(folder: string): void {
+  if (!fs.lstatSync(folder).isDirectory()) return fs.unlinkSync(folder);
+  for (const name of fs.readdirSync(folder)) removeQuickly(`${folder}/${name}`);
+  fs.rmdirSync(folder);
 }
 
 /** Root's commands change their user, as apt does, and that user cannot enter a private TMPDIR. */

@@ -1,5 +1,5 @@
 // Finds credentials in a request's path and method, by their shape and their position.
-import { METHODS } from "node:http";
+import { METHODS } from "./methods.js";
 import { CERTAIN, LIKELY, randomness } from "./randomness.js";
 
 export const REDACTED = "REDACTED";

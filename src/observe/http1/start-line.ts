@@ -1,4 +1,4 @@
-import { METHODS } from "node:http";
+import { METHODS } from "../../text/methods.js";
 
 export interface RequestLine {
   method: string;

@@ -1,5 +1,4 @@
 // The responses that the proxy writes itself.
-import { STATUS_CODES } from "node:http";
 import type { ErrorCode, Failure } from "../../exchange.js";
 
 export interface Answer {
@@ -29,6 +28,17 @@ const ANSWERS: Partial<Record<ErrorCode, [status: number, type: string]>> = {
   proxy_overloaded: [503, "connection_limit_reached"],
 };
 
+const REASONS: Record<number, string> = {
+  400: "Bad Request",
+  403: "Forbidden",
+  407: "Proxy Authentication Required",
+  408: "Request Timeout",
+  431: "Request Header Fields Too Large",
+  502: "Bad Gateway",
+  503: "Service Unavailable",
+  504: "Gateway Timeout",
+};
+
 export function failureAnswer({ code, message }: Failure): Answer {
   const [status, type] = ANSWERS[code] ?? [502, "proxy_internal_error"];
   // A message can quote a host name or a certificate, and has to stay one line of ASCII.
@@ -49,6 +59,6 @@ function textAnswer(status: number, line: string, headers: Record<string, string
 
 export function toHttp1({ status, headers, body }: Answer, method: string = "GET", keepAlive: boolean = false): Buffer {
   const fields = Object.entries({ ...headers, Connection: keepAlive ? "keep-alive" : "close" });
-  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${fields.map((field) => field.join(": ")).join("\r\n")}`;
+  const head = `HTTP/1.1 ${status} ${REASONS[status]}\r\n${fields.map((field) => field.join(": ")).join("\r\n")}`;
   return Buffer.from(`${head}\r\n\r\n${method === "HEAD" ? "" : body}`, "latin1");
 }
