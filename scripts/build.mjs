@@ -79,6 +79,7 @@ if (process.argv.includes("--sourceMap")) {
     banner: { js: PRELUDE },
     footer: { js: "})" },
     minifyWhitespace: true,
+    minifySyntax: true,
   };
   bundled.push(
     ...(await bundle("dist/cli/main.js", { outfile: "dist/program.cjs", plugins, ...asScript, lineLimit: 120 })),
@@ -87,7 +88,11 @@ if (process.argv.includes("--sourceMap")) {
   if (!isAscii(program)) throw new Error("escape the regular expression that is not ASCII");
   fs.writeFileSync("dist/program.cjs", program.toString().replace(COPIED_BUILTIN, "importBuiltin($1)"));
   // If this fails, the program only starts a little later.
-  spawnSync(process.execPath, ["-e", SAVE_BYTECODE], { env: {}, stdio: "ignore", timeout: 60_000 });
+  spawnSync(process.execPath, ["-e", SAVE_BYTECODE], {
+    env: { PATH: process.env.PATH },
+    stdio: "ignore",
+    timeout: 60_000,
+  });
 }
 
 const notices = new Map();
