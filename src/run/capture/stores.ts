@@ -1,8 +1,8 @@
 // Copies of the machine's trust stores with the proxy's CA added, to be mounted over the real ones inside.
-import { X509Certificate } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { BUNDLES } from "../../ca/roots.js";
+import { certificatesAsDer } from "../../ca/x509/pem.js";
 import { trustStore } from "../../ca/x509/pkcs12.js";
 import { subjectHash } from "../../ca/x509/subject-hash.js";
 import { isPlainFile } from "../environment/command-text.js";
@@ -39,7 +39,7 @@ export function copyStores(folder: string, caPem: string, stores: Stores): Mount
   const real = (files: string[]): Set<string> =>
     new Set(files.filter(fs.existsSync).map((file) => fs.realpathSync.native(file)));
 
-  const hash = subjectHash(new X509Certificate(caPem).raw);
+  const hash = subjectHash(certificatesAsDer(caPem)[0]!);
   for (const over of real(stores.folders)) {
     const copy = nextCopy();
     if (!copyFolder(over, copy, { entries: MAX_FOLDER_ENTRIES })) continue;

@@ -148,7 +148,7 @@ describe.each([[[]], [["-auto_passthrough", "-on_origin_failure=close"]]])("with
       expect(origin.tcps).toHaveLength(7);
     });
 
-    test("a client that names another server is not given the guessed one", async () => {
+    test("a client that names no server is not given the guessed one", async () => {
       const { proxy, origin, tunnel } = await silentTunnel();
       await guessed(origin);
       const options = { tunnel, servername: "", checkServerIdentity: () => undefined };
