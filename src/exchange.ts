@@ -1,35 +1,7 @@
-// The records that the proxy produces and everything else consumes.
+// What the proxy saw of a request or tunnel, raw. `records/finish.ts` makes the record that every output shows.
+import type { ErrorCode, Phase, Protocol, Provider, TunnelKind } from "./codes.js";
 
-/** Every way a request can fail to get a complete answer. The first word says which side failed. Codes are stable. */
-export const ERROR_CODES = [
-  "origin_dns",
-  "origin_refused",
-  "origin_unreachable",
-  "origin_connect_timeout",
-  "origin_tls",
-  "origin_tls_timeout",
-  "origin_untrusted",
-  "origin_timeout",
-  "origin_closed",
-  "origin_reset",
-  "origin_cancelled",
-  "origin_goaway",
-  "client_closed",
-  "client_reset",
-  "client_cancelled",
-  "client_timeout",
-  "client_malformed",
-  "parent_unreachable",
-  "parent_refused",
-  "proxy_denied",
-  "proxy_loop",
-  "proxy_overloaded",
-  "proxy_shutdown",
-  "proxy_internal",
-  "proxy_unobserved",
-] as const;
-
-export type ErrorCode = (typeof ERROR_CODES)[number];
+export * from "./codes.js";
 
 export interface Failure {
   code: ErrorCode;
@@ -46,8 +18,6 @@ export interface HeaderBlock {
 }
 
 export const NO_HEADERS: HeaderBlock = { get: () => undefined, list: () => [] };
-
-export type Phase = "dns" | "connect" | "tls" | "send" | "wait" | "receive";
 
 /** What it took to open an origin connection. */
 export interface Setup {
@@ -87,7 +57,7 @@ export interface ModelUse {
 
 /** What a request means to the API that it calls. */
 export interface Call {
-  provider: "aws" | "azure" | "google" | "grpc" | "openai" | "anthropic" | "kubernetes" | "oci" | "github" | undefined;
+  provider: Provider | undefined;
   /** Such as `s3`. Set together with `provider` and `operation`. */
   service: string | undefined;
   /** Such as `PutObject`. */
@@ -133,7 +103,7 @@ export interface BodyWatcher {
  */
 export interface Exchange {
   connectionId: number;
-  protocol: "HTTP/1.0" | "HTTP/1.1" | "HTTP/2";
+  protocol: Protocol;
   scheme: "http" | "https";
   /** `-` if the request ended before its first line did. */
   method: string;
@@ -184,8 +154,7 @@ export const DIGEST_BYTES = 16_384;
 /** Bytes that were carried without being requests. Reported once, when the connection closes. */
 export interface Tunnel {
   connectionId: number;
-  /** Left undecrypted by choice; a protocol that is not HTTP; or what followed an HTTP upgrade. */
-  kind: "passthrough" | "opaque" | "upgraded";
+  kind: TunnelKind;
   host: string;
   trackingId: string | undefined;
   /** From the client to the origin. */
@@ -216,38 +185,6 @@ export interface Counted {
   sentBytes: number;
   receivedBytes: number;
 }
-
-/** Why connections to a host were not measured. `records/missed.ts` explains each. They are stable. */
-export type MissedReason =
-  | "untrusted"
-  | "unknown_issuer"
-  | "missing_intermediate"
-  | "wrong_name"
-  | "expired"
-  | "client_certificate"
-  | "old_protocol"
-  | "failed_handshake"
-  | "old_client"
-  | "rejected_certificate"
-  | "bypassed"
-  | "other_port";
-
-export interface Missed {
-  host: string;
-  reason: MissedReason;
-  /** The name of a process that made such a connection, where one was seen. */
-  program?: string | undefined;
-}
-
-/** Things that happen to the proxy itself. Each is a running total under `<prefix>._proxy`. */
-export type ProxyEvent =
-  | "unobserved_connections"
-  | "unobserved_streams"
-  | "failed_client_handshakes"
-  | "rejected_connections"
-  | "auth_failures"
-  | "denied_connections"
-  | "would_deny_connections";
 
 /** False when the observer stopped parsing before the request ended: it happened, but its outcome and times are unknown. */
 export function isMeasured(exchange: Pick<Exchange, "failure">): boolean {

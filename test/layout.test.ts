@@ -9,11 +9,12 @@ const read = (file) => fs.readFileSync(path.join(ROOT, file), "utf8");
 const filesIn = (folder, pattern) =>
   fs.readdirSync(path.join(ROOT, folder), { recursive: true }).filter((file) => pattern.test(file));
 
-const BASE = ["exchange", "user-error", "version", "text", "net"];
+const BASE = ["codes", "exchange", "user-error", "version", "text", "net"];
 const FOR_IO = [...BASE, "files", "log"];
 const BELOW_SERVICE = [...FOR_IO, "ca", "access", "proxy", "cloud", "metrics", "records", "sinks", "admin", "settings"];
 const MAY_IMPORT = {
-  exchange: [],
+  codes: [],
+  exchange: ["codes"],
   "user-error": [],
   version: [],
   launch: [],
@@ -25,12 +26,12 @@ const MAY_IMPORT = {
   access: FOR_IO,
   observe: BASE,
   proxy: [...FOR_IO, "ca", "access", "observe", "records"],
-  cloud: BASE,
-  metrics: BASE,
+  cloud: [...BASE, "records"],
+  metrics: [...BASE, "records"],
   records: BASE,
   summary: [...BASE, "metrics", "records"],
   sinks: [...FOR_IO, "metrics", "records"],
-  admin: [...FOR_IO, "metrics", "records", "sinks"],
+  admin: [...FOR_IO, "metrics", "records", "summary", "sinks"],
   settings: [...FOR_IO, "proxy"],
   service: BELOW_SERVICE,
   run: [...BELOW_SERVICE, "summary", "service"],
