@@ -82,6 +82,8 @@ export type RequestHead = Pick<Exchange, "method" | "host" | "target" | "request
 export interface BodyFindings {
   error?: { code: string | undefined; throttled: boolean } | undefined;
   modelUse?: ModelUse;
+  /** The answer is a stream, and its last event has passed. A client that hangs up now has lost nothing. */
+  finished?: boolean;
 }
 
 /**

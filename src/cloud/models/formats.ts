@@ -83,6 +83,7 @@ export class ServerSentEvents implements Format {
     // The last event of a stream that broke may be cut short.
     if (/^\s*\{/.test(data)) this.#usage.add(this.#ended ? parseJson(data) : JSON.parse(data), name);
     else if (name === "error") this.#usage.add({}, name);
+    else if (data === "[DONE]") this.#usage.finished = true;
   }
 }
 

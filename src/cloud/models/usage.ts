@@ -60,7 +60,24 @@ function sum(...counts: (number | undefined)[]): number {
   return counts.reduce<number>((total, count) => total + (count ?? 0), 0);
 }
 
+const LAST_EVENTS = new Set([
+  "response.completed",
+  "response.incomplete",
+  "message_stop",
+  "interaction.completed",
+  "message-end",
+]);
+
+/** Whether nothing that a client needs can follow this event of a stream. */
+function isLast(event: Members): boolean {
+  if (LAST_EVENTS.has(String(event.type ?? event.event_type)) || event.done === true) return true;
+  if (event["amazon-bedrock-invocationMetrics"] !== undefined || (event.usage && event.metrics)) return true;
+  if (Array.isArray(event.choices)) return event.choices.length === 0 && Boolean(event.usage);
+  return Array.isArray(event.candidates) && event.candidates.some((each) => membersOf(each)?.finishReason);
+}
+
 export class Usage {
+  finished = false;
   model: string | undefined;
   error: BodyFindings["error"];
   readonly #counts: Counts = {};
@@ -71,6 +88,7 @@ export class Usage {
   add(value: unknown, eventName?: string): void {
     const outer = membersOf(value);
     if (outer === undefined) return;
+    this.finished ||= isLast(outer);
     const inner = membersOf(outer.response ?? outer.message ?? outer.interaction) ?? outer;
     this.model ??= modelName(inner.model ?? inner.modelVersion);
     const usage = membersOf(inner.usage ?? inner.usageMetadata ?? outer.usage);
@@ -119,6 +137,7 @@ export class Usage {
   }
 
   #fail({ code, status, type }: Members): void {
+    this.finished = true;
     const names = [code, status, type].filter((name) => typeof name === "string" && name !== "error") as string[];
     this.error ??= {
       code: names.map((name) => bareCode(name.slice(0, 300))).find((name) => name !== undefined),

@@ -141,6 +141,7 @@ export class ModelWatcher implements BodyWatcher {
     const modelFromAnswer = model !== undefined && model === this.#usage.model;
     const firstChunkMs = this.#firstChunkMs;
     const modelUse = { provider, operation, model, modelFromAnswer, ...tokens, firstChunkMs, unread };
-    return { error: this.#usage.error, modelUse };
+    const { error, finished } = this.#usage;
+    return { error, modelUse, finished };
   }
 }

@@ -86,6 +86,14 @@ test.each(ANSWERS)("%s is read in every encoding, however it is cut", async (_ti
   }
 });
 
+test.each(ANSWERS.filter(([, , { pieces }]) => pieces.length > 1))(
+  "%s is finished by its last event",
+  async (_title, line, answer) => {
+    const upTo = async (end) => (await read(line, { ...answer, pieces: answer.pieces.slice(0, end) })).finished;
+    expect([await upTo(1), await upTo(Infinity)]).toEqual([false, true]);
+  },
+);
+
 test("deflate is read without its wrapper too", async () => {
   const found = await read(CHAT, openAi.chat, { encoding: "deflate", encode: zlib.deflateRawSync });
   expect(found.modelUse.inputTokens).toBe(120);
