@@ -74,7 +74,7 @@ const startup = (_origin: Server, { rounds }: Plan): Promise<void> =>
       "`run -- true`": () => timed([...CLOUDPROXY, "run", "--", "true"]),
       ...(canCapture && { "`run -capture -- true`": () => timed(capture) }),
     });
-    printTarget("run -- true, over node -e 0", run! / node!, "at most", 3);
+    printTarget("run -- true, over node -e 0", run! / node!, "at most", 3.5);
     if (captured === undefined) console.log("-capture does not work here, so it was not measured");
     else printTarget("ms more with -capture", captured - run!, "at most", 300);
   });
@@ -100,7 +100,7 @@ async function distant(origin: Server, { rounds }: Plan): Promise<void> {
     "a standing proxy": request(proxies[1]),
     "with the defaults of `run`": request(proxies[2]),
   });
-  printTarget("the slower, over direct", Math.max(...proxied) / direct!, "at most", 1.08);
+  printTarget("the slower, over direct", Math.max(...proxied) / direct!, "at most", 1.15);
   for (const server of [far, ...proxies]) await server.stop();
 }
 

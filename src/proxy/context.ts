@@ -5,7 +5,6 @@ import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import type { ObserverContext } from "../observe/observer.js";
 import type { Hold } from "./hold.js";
 import type { Obstacles } from "./intercept/obstacles.js";
-import type { Habits } from "./origin/head-start.js";
 import type { OriginTls } from "./origin/tls.js";
 import type { Routes } from "./origin/routes.js";
 import type { WriteBatch } from "./relay/batch.js";
@@ -45,7 +44,6 @@ export interface ProxyContext {
   readonly limits: Limits;
   readonly routes: Routes;
   readonly originTls: OriginTls;
-  readonly habits: Habits;
   readonly trackingHeader: string;
   readonly defaultTrackingId: string | undefined;
   readonly reports: Reports;

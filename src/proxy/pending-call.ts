@@ -25,8 +25,6 @@ export class PendingCall implements Activity {
   readonly usage = "busy";
   /** Set where the connection is to be counted as a tunnel and not as a call. */
   tunnelKind: Tunnel["kind"] | undefined;
-  /** When the client last sent a piece of a request, which now waits here. */
-  requestSentMs: number | undefined;
   readonly #connection: Connection;
   readonly #options: PendingOptions;
   readonly #startMs: number = now();
@@ -35,12 +33,11 @@ export class PendingCall implements Activity {
   constructor(connection: Connection, options: PendingOptions) {
     this.#connection = connection;
     this.#options = options;
-    if (options.head !== undefined) this.requestSentMs = this.#startMs;
   }
 
   get outlivesClient(): boolean {
     const { clientEndedMs = now() } = this.#connection;
-    const wantedNoAnswer = clientEndedMs - (this.requestSentMs ?? -Infinity) < NO_WAIT_MS;
+    const wantedNoAnswer = this.#options.head !== undefined && clientEndedMs - this.#startMs < NO_WAIT_MS;
     return wantedNoAnswer && now() - this.#startMs < SPARE_DIAL_MS;
   }
 
@@ -74,7 +71,7 @@ export class PendingCall implements Activity {
     const sameCaller =
       clientAddress === this.#connection.clientAddress && authority === this.#options.traffic.authority;
     const servedMeanwhile = sameCaller && atMs > this.#startMs;
-    return this.requestSentMs === undefined && servedMeanwhile && endMs - this.#startMs < SPARE_DIAL_MS;
+    return this.#options.head === undefined && servedMeanwhile && endMs - this.#startMs < SPARE_DIAL_MS;
   }
 
   #asExchanges(failure: Failure | undefined, atMs: number): Exchange[] {

@@ -21,9 +21,6 @@ const ESTABLISHED = Buffer.from("HTTP/1.1 200 Connection established\r\n\r\n");
 /** Long enough for a cold JVM to send its hello. A client that waits for the origin to speak first is closed then. */
 export const LAST_CALL_MS = 3000;
 
-/** How long a guessed handshake waits for the client's hello. After that, the origin might find it idle. */
-const GUESS_MS = 1000;
-
 export interface Caller {
   /** Verified against the auth file. */
   user: string | undefined;
@@ -57,7 +54,7 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
 
   client.write(ESTABLISHED);
   const connected = connectsFirst ? Promise.resolve() : dial.connect();
-  const origin = connected.then(() => tunnel.guessMeanwhile()).then(() => dial.link?.socket);
+  const origin = connected.then(() => dial.link?.socket);
   // Until the client speaks, this may be a spare connection on which nothing waits.
   connection.activity = undefined;
   connection.endSetup();
@@ -81,8 +78,6 @@ export class Tunnel {
   readonly blind: boolean;
   readonly #connection: Connection;
   readonly #options: TunnelOptions;
-  #opened: boolean = false;
-  #onOpened: (() => void) | undefined;
 
   constructor(connection: Connection, options: TunnelOptions) {
     const { dial, target, head } = options;
@@ -94,28 +89,11 @@ export class Tunnel {
     this.pending.tunnelKind = this.blind ? "passthrough" : undefined;
   }
 
-  /** Gives the origin's handshake a head start if it can. Resolves when the client has spoken, or the guess is undone. */
-  async guessMeanwhile(): Promise<void> {
-    const { dial } = this.#options;
-    const headStart = this.#opened || this.blind || this.#connection.ending ? undefined : dial.guess();
-    if (headStart === undefined) return;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      this.#onOpened = resolve;
-      timer = setTimeout(resolve, GUESS_MS).unref();
-      void headStart.lost.then(resolve);
-    });
-    clearTimeout(timer);
-    if (!this.#opened && !this.#connection.ending) await dial.settleGuess(undefined);
-  }
-
   /** `origin` resolves when the dial has connected or failed. */
   async carry({ hello, bytes }: Opening, origin: Promise<unknown>): Promise<void> {
     const connection = this.#connection;
     const { pending } = this;
     const { dial, target, address } = this.#options;
-    this.#opened = true;
-    this.#onOpened?.();
     connection.beginSetup();
     const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
     const intercepted = hello !== undefined && this.#decrypts(name);
@@ -126,12 +104,11 @@ export class Tunnel {
       connection.client.once("end", () => connection.activity === pending && connection.close(CLIENT_CLOSED));
     }
     await origin;
-    if (!connection.ending) await dial.settleGuess(intercepted ? hello : undefined);
     if (connection.ending) return;
     dial.checkSni(hello?.sni ?? target.host);
     if (intercepted) {
       const traffic = this.#traffic("https", true);
-      return new Interception(connection, { ...target, dial, pending, traffic, name, hello, bytes }).run();
+      return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
     }
     // A captured client takes itself for connected. Where no request can be answered, only a reset tells it otherwise.
     if (address !== undefined && dial.failure !== undefined && (bytes.length === 0 || hello !== undefined)) {

@@ -13,7 +13,6 @@ import type { Listener, ProxyContext } from "../proxy/context.js";
 import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
 import { Obstacles } from "../proxy/intercept/obstacles.js";
-import { Habits } from "../proxy/origin/head-start.js";
 import { OriginTls } from "../proxy/origin/tls.js";
 import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Routes } from "../proxy/origin/routes.js";
@@ -84,7 +83,6 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     },
     routes: new Routes(settings),
     originTls: new OriginTls(config.trust, handshakeTimeoutMs),
-    habits: new Habits(),
     trackingHeader: settings.trackingHeader,
     defaultTrackingId: settings.trackingId,
     reports: pipeline,

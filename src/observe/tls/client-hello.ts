@@ -13,6 +13,8 @@ export interface Abilities {
   suites: number[];
   signatures: number[];
   groups: number[];
+  /** It offers the ticket of an earlier session. */
+  resumes: boolean;
   /** The same for every connection of one program, and most often another for a program with another TLS library. */
   fingerprint: number;
 }
@@ -27,11 +29,20 @@ const SERVER_NAME = 0;
 const ALPN = 16;
 const GROUPS = 10;
 const SIGNATURES = 13;
+const SESSION_TICKET = 35;
+const PRE_SHARED_KEY = 41;
 const VERSIONS = 43;
 
 export class ClientHelloReader {
   /** Filled in once a hello has been read. */
-  readonly abilities: Abilities = { versions: [], suites: [], signatures: [], groups: [], fingerprint: 0 };
+  readonly abilities: Abilities = {
+    versions: [],
+    suites: [],
+    signatures: [],
+    groups: [],
+    resumes: false,
+    fingerprint: 0,
+  };
   /** The handshake bytes so far, without record headers. */
   readonly #message = new ByteGatherer();
   #wireBytes = 0;
@@ -142,6 +153,7 @@ function parseHello(body: Cursor, abilities: Abilities): ClientHello {
     if (type === ALPN) for (const names = data.vector(2); names.more;) hello.alpn.push(names.vector(1).text());
     if (type === GROUPS) abilities.groups = data.vector(2).numbers();
     if (type === SIGNATURES) abilities.signatures = data.vector(2).numbers();
+    if ((type === SESSION_TICKET || type === PRE_SHARED_KEY) && data.more) abilities.resumes = true;
     if (type === VERSIONS) abilities.versions = data.vector(1).numbers();
   }
   const listed = [...abilities.suites, ...abilities.signatures];

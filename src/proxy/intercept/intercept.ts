@@ -12,8 +12,6 @@ import { now } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED, FailureError } from "../failure.js";
 import type { Dial } from "../origin/dial.js";
-import type { Offer } from "../origin/tls.js";
-import type { PendingCall } from "../pending-call.js";
 import type { Traffic } from "../relay/observation.js";
 import { Relay } from "../relay/relay.js";
 import { step } from "../step.js";
@@ -24,14 +22,9 @@ const log = logger("tunnel");
 
 /** A client that checks the certificate after its handshake closes within this. A later close is a spare connection's. */
 const REJECTION_MS = 1000;
-/** With a nearer origin, our handshake with the client would not fit into the wait, and would show in `tls_ms`. */
-const DISTANT_MS = 10;
-/** Of what a client sends before its origin is ready. */
-const MAX_EARLY_BYTES = 64 * 1024;
 
 export interface TlsTunnel {
   dial: Dial;
-  pending: PendingCall;
   traffic: Traffic;
   /** The host in CONNECT, and the name that the certificate is for. */
   host: string;
@@ -62,7 +55,7 @@ export class Interception {
 
   async run(): Promise<void> {
     const connection = this.#connection;
-    const { leaves, habits, onOriginFailure } = connection.context;
+    const { leaves, onOriginFailure } = connection.context;
     const { dial, name, port, hello, bytes } = this.#tunnel;
     const obstacles = this.#obstacles;
     const acceptance = obstacles?.acceptance(
@@ -70,20 +63,17 @@ export class Interception {
       this.#origin,
     );
     const known = obstacles?.atOrigin(this.#origin) ?? (acceptance?.rejects ? "rejected_certificate" : undefined);
-    if (known !== undefined && (await this.#passedThrough(known))) return;
+    if (known !== undefined && this.#passedThrough(known)) return;
 
     const leaf = await leafFor(leaves, name, hello.abilities, bytes);
     if (this.#clientLeft()) return;
-    if (leaf === undefined && obstacles && (await this.#passedThrough("old_client"))) return;
+    if (leaf === undefined && obstacles && this.#passedThrough("old_client")) return;
 
-    const offer = { ...hello, name, port, mayPassThrough: obstacles !== undefined };
-    const forecast = dial.forecast(offer);
-    if (leaf && forecast && forecast.handshakeMs >= DISTANT_MS && acceptance?.accepts !== false) {
-      habits.note(this.#tunnel, offer);
-      return this.#decryptMeanwhile(leaf, { ...offer, promised: forecast }, acceptance);
-    }
-
-    const obstacle = await dial.secure(offer);
+    const { sni, alpn, abilities } = hello;
+    const mayPassThrough = obstacles !== undefined;
+    // An origin asks for no certificate in a resumed session, so resuming could hide what the client alone would hear.
+    const fullHandshake = mayPassThrough && !abilities.resumes;
+    const obstacle = await dial.secure({ name, port, sni, alpn, mayPassThrough, fullHandshake });
     if (this.#clientLeft()) return;
     if (obstacle !== undefined && (await this.#letClientTry(obstacle))) return;
     if (dial.failure !== undefined && onOriginFailure === "close" && dial.failure.code !== "proxy_denied") {
@@ -126,10 +116,8 @@ export class Interception {
   }
 
   /** False if there is no origin to pass it to. */
-  async #passedThrough(reason: MissedReason): Promise<boolean> {
+  #passedThrough(reason: MissedReason): boolean {
     const { dial } = this.#tunnel;
-    await dial.settleGuess(undefined);
-    if (this.#connection.ending) return true;
     if (dial.failure === undefined) this.#passThrough(reason);
     return dial.failure === undefined;
   }
@@ -150,37 +138,6 @@ export class Interception {
     const relay = new Relay(connection, traffic, dial.outcome());
     if (react !== undefined) watchFirstUse(connection.client, relay, react);
     relay.takeOver();
-  }
-
-  /**
-   * Shakes hands with the client while the origin's answer is on its way. It is then too late to pass the connection
-   * through, so this is only for an origin and a client that are known. The client's bytes wait for the verified origin.
-   */
-  async #decryptMeanwhile(leaf: tls.SecureContext, offer: Offer, acceptance: Acceptance | undefined): Promise<void> {
-    const connection = this.#connection;
-    const { dial, traffic, pending } = this.#tunnel;
-    const securing = dial.secure(offer);
-    connection.run(securing);
-    const react = acceptance && this.#awaitReaction(acceptance);
-    if (!(await this.#shakeHands(leaf, offer.promised?.alpn, react))) return;
-    react?.("unknown");
-
-    const { client } = connection;
-    const early: Buffer[] = [];
-    const keep = (chunk: Buffer): void => {
-      early.push(chunk);
-      pending.requestSentMs = now();
-      if (client.bytesRead > MAX_EARLY_BYTES) client.pause();
-    };
-    connection.activity = pending;
-    client.on("data", keep);
-    const obstacle = await securing;
-    client.off("data", keep).pause();
-    if (connection.ending) return;
-    if (obstacle !== undefined) dial.fail(obstacle.failure);
-    new Relay(connection, traffic, dial.outcome()).takeOver(Buffer.concat(early));
-    // Written now, the request shares a packet with the end of our handshake, as the client's own would.
-    dial.link?.socket.uncork();
   }
 
   /** False, with the connection closed, if the client's handshake failed. */

@@ -25,10 +25,6 @@ export class Acceptance {
     return this.#verdict === "rejects" || this.#dropped > 0;
   }
 
-  get accepts(): boolean {
-    return this.#verdict === "accepts";
-  }
-
   shown(): void {
     this.#undecided++;
   }

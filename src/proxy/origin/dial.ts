@@ -11,11 +11,9 @@ import { now } from "../clock.js";
 import { connectFirst } from "./connect.js";
 import type { Connection } from "../connection.js";
 import { connectFailure, FailureError, ObstacleError, ORIGIN_CLOSED, originFailure } from "../failure.js";
-import { HeadStart } from "./head-start.js";
-import type { Wish } from "./head-start.js";
 import { refuseLoop } from "./loop.js";
 import { socksTunnel } from "./socks.js";
-import type { Forecast, Offer } from "./tls.js";
+import type { Offer } from "./tls.js";
 import { tunnelThrough } from "./parent.js";
 import { resolve } from "./resolve.js";
 import type { Parent } from "./routes.js";
@@ -46,9 +44,8 @@ export class Dial {
   /** What a SOCKS proxy that does not resolve names is asked for. */
   #destination: Endpoint | undefined;
   /** When each step began, in their order. */
-  #steps: { key: keyof Setup; startMs: number; endMs: number }[] = [];
+  readonly #steps: { key: keyof Setup; startMs: number; endMs: number }[] = [];
   #reported: boolean = false;
-  #headStart: HeadStart | undefined;
   #fallback: (() => Promise<Endpoint[]>) | undefined;
 
   /** `plain` is for `http://` requests, which an HTTP parent takes as they are and not in a tunnel. */
@@ -136,59 +133,21 @@ export class Dial {
     if (denial !== undefined) this.fail(denial.failure);
   }
 
-  /** What the origin is expected to make of this offer. */
-  forecast(offer: Offer): Forecast | undefined {
-    return (
-      this.#headStart?.offer.promised ??
-      (this.link && this.#connection.context.originTls.forecast(this.link.socket, offer))
-    );
-  }
-
-  /** Begins the handshake that the client is expected to ask for, if there is one. Call `settleGuess` next. */
-  guess(): HeadStart | undefined {
-    const connection = this.#connection;
-    const { habits, originTls } = connection.context;
-    const usual = habits.of(this.#target);
-    const promised = usual && this.forecast(usual);
-    if (!promised) return undefined;
-    this.#headStart = new HeadStart({ ...usual, promised }, (offer) =>
-      originTls.handshake(connection, this.link!.socket, offer),
-    );
-    return this.#headStart;
-  }
-
-  /** Keeps a guessed handshake for `secure` if it serves this hello. Otherwise connects again, as if for the first time. */
-  async settleGuess(hello: Wish | undefined): Promise<void> {
-    const headStart = this.#headStart;
-    if (headStart === undefined || (hello !== undefined && headStart.serves(hello))) return;
-    this.#headStart = undefined;
-    this.#connection.context.habits.break(this.#target);
-    headStart.abandon();
-    this.#disconnect();
-    this.#steps = this.#steps.filter(({ key }) => key === "dnsMs");
-    this.setup.connectMs = 0;
-    await this.connect();
-  }
-
   /** With `mayPassThrough`, an obstacle is no failure yet: it is returned, and the origin's connection is closed. */
   async secure(offer: Offer): Promise<{ reason: MissedReason; failure: Failure } | undefined> {
     let obstacle: ObstacleError | undefined;
     const { originTls } = this.#connection.context;
-    const headStart = this.#headStart;
-    this.#headStart = undefined;
-    const work = async (): Promise<void> => {
+    await this.#timed("tlsMs", async () => {
       const link = this.link!;
       try {
-        link.socket = await (headStart?.secured ?? originTls.handshake(this.#connection, link.socket, offer));
+        link.socket = await originTls.handshake(this.#connection, link.socket, offer);
         link.socket.on("error", this.#onTlsError);
-        if (headStart?.error) this.#onTlsError(headStart.error);
       } catch (error) {
         if (!(offer.mayPassThrough && error instanceof ObstacleError)) throw error;
         obstacle = error;
         this.#disconnect();
       }
-    };
-    await this.#timed("tlsMs", work, headStart);
+    });
     return obstacle;
   }
 
@@ -215,9 +174,9 @@ export class Dial {
     this.link = undefined;
   }
 
-  async #timed(key: keyof Setup, work: () => Promise<void>, begun?: HeadStart): Promise<void> {
+  async #timed(key: keyof Setup, work: () => Promise<void>): Promise<void> {
     if (this.failure !== undefined) return;
-    const step = { key, startMs: begun?.startMs ?? now(), endMs: Infinity };
+    const step = { key, startMs: now(), endMs: Infinity };
     this.#steps.push(step);
     try {
       await work();
@@ -225,7 +184,7 @@ export class Dial {
       if (!(error instanceof FailureError)) throw error;
       this.fail(error.failure);
     }
-    step.endMs = Math.min(now(), begun?.endMs ?? Infinity);
+    step.endMs = now();
     this.setup[key] += step.endMs - step.startMs;
     log.v(2)?.info(`conn=${this.#connection.id} ${hostPort(this.#target)} ${key}=${this.setup[key].toFixed(3)}`);
   }

@@ -44,10 +44,6 @@ export function needsCertificate(name: string): FailureError {
   return new ObstacleError("origin_tls", message, "client_certificate");
 }
 
-export function changedProtocol(name: string): FailureError {
-  return new FailureError("origin_tls", `${name} no longer speaks the protocol that it chose before; try again`);
-}
-
 export function handshakeFailure(name: string, cause: NodeJS.ErrnoException | "timeout" | undefined): FailureError {
   if (cause === "timeout") {
     return new FailureError("origin_tls_timeout", `${name} did not finish its TLS handshake within -handshake_timeout`);

@@ -4,26 +4,18 @@ import tls from "node:tls";
 import { LRUCache } from "lru-cache";
 import { parseHostPatterns } from "../../net/host-pattern.js";
 import type { HostMatcher } from "../../net/host-pattern.js";
-import { now } from "../clock.js";
 import { encodeAlpn } from "../node/alpn.js";
 import type { FailureError } from "../failure.js";
 import { checkIdentity, watchCertificateRequest } from "../node/origin-checks.js";
 import { onEvent, step } from "../step.js";
 import type { SocketOwner } from "../step.js";
-import { changedProtocol, handshakeFailure, needsCertificate, untrusted } from "./tls-failure.js";
+import { handshakeFailure, needsCertificate, untrusted } from "./tls-failure.js";
 
 /** Plain data, so that it can be sent to workers. */
 export interface OriginTrust {
   rootsPem: string[];
   verify: boolean;
   identities: { hosts: string; cert: string; key: string }[];
-}
-
-/** What the last handshake with an origin, at the same address and with the same offer, came to. */
-export interface Forecast {
-  alpn: string | undefined;
-  /** The quickest so far. */
-  handshakeMs: number;
 }
 
 export interface Offer {
@@ -34,8 +26,8 @@ export interface Offer {
   alpn: string[];
   /** A request for a client certificate that we lack is then an obstacle. Otherwise we go on without one. */
   mayPassThrough?: boolean;
-  /** Set once the client has been told a protocol. The origin is then offered no other. */
-  promised?: Forecast | undefined;
+  /** No earlier session is resumed. */
+  fullHandshake?: boolean;
 }
 
 interface Contexts {
@@ -52,7 +44,6 @@ export class OriginTls {
   readonly #trust: OriginTrust;
   #contexts: Contexts | undefined;
   readonly #sessions = new LRUCache<string, Buffer>({ max: MAX_SESSIONS, ttl: SESSION_TTL_MS, ttlResolution: 0 });
-  readonly #forecasts = new LRUCache<string, Forecast>({ max: MAX_SESSIONS, ttl: SESSION_TTL_MS });
 
   constructor(trust: OriginTrust, timeoutMs: number) {
     this.#trust = trust;
@@ -72,26 +63,20 @@ export class OriginTls {
     });
   }
 
-  /** Undefined unless such a handshake has lately succeeded. */
-  forecast(socket: net.Socket, offer: Offer): Forecast | undefined {
-    return this.#forecasts.get(keyOf(socket, offer));
-  }
-
   /** Nothing is sent to an origin before it is verified. */
   async handshake(connection: SocketOwner, socket: net.Socket, offer: Offer): Promise<tls.TLSSocket> {
-    const { name, port, sni, promised } = offer;
-    const startMs = now();
+    const { name, port, sni, alpn } = offer;
     if (socket.destroyed || socket.readableEnded) throw handshakeFailure(name, socket.errored ?? undefined);
     const { anonymous, identities } = this.warmUp();
     const identity = identities.find(({ matches }) => matches(name, port));
     const mayLackIdentity = offer.mayPassThrough === true && identity === undefined;
     const key = keyOf(socket, offer);
-    const session = this.#sessions.get(key);
+    const session = offer.fullHandshake ? undefined : this.#sessions.get(key);
     const secure = tls.connect({
       socket,
       host: name,
       servername: sni !== undefined && !net.isIP(name) && !net.isIP(sni) ? sni : undefined,
-      ALPNProtocols: encodeAlpn(promised ? [promised.alpn ?? ""] : offer.alpn),
+      ALPNProtocols: encodeAlpn(alpn),
       secureContext: identity?.context ?? anonymous,
       session,
       // The verdict is read below, while the certificates can still be looked at.
@@ -106,7 +91,6 @@ export class OriginTls {
     };
     const drop = (error: FailureError): FailureError => {
       this.#sessions.delete(key);
-      this.#forecasts.delete(key);
       secure.destroy();
       return error;
     };
@@ -122,11 +106,6 @@ export class OriginTls {
     });
     const error = obstacle();
     if (error !== undefined) throw drop(error);
-    const alpn = secure.alpnProtocol || undefined;
-    if (promised && (alpn ?? "http/1.1") !== (promised.alpn ?? "http/1.1")) throw drop(changedProtocol(name));
-    const handshakeMs = Math.min(now() - startMs, this.#forecasts.peek(key)?.handshakeMs ?? Infinity);
-    // A narrowed offer says nothing new about the client's own, so it does not keep the forecast alive.
-    this.#forecasts.set(key, { alpn: promised ? promised.alpn : alpn, handshakeMs }, { noUpdateTTL: !!promised });
     if (session !== undefined && !secure.isSessionReused()) this.#sessions.delete(key);
     return secure;
   }
