@@ -60,6 +60,10 @@ export interface Missed {
   reason: MissedReason;
   /** The name of a process that made such a connection, where one was seen. */
   program?: string | undefined;
+  /** Only a sample saw it, so another run of the same job may not list it. Absent where every such connection is seen. */
+  sampled?: true | undefined;
+  /** What the client sent, where that was seen. `http` may be inside TLS; `tls` means that its content was not seen. */
+  protocol?: "http" | "tls" | "other" | undefined;
 }
 
 /** Things that happen to the proxy itself. Each is a running total under `<prefix>._proxy`. */

@@ -38,7 +38,7 @@ function watched(onMissed: CaptureOptions["onMissed"]): Network {
   const ignoredPorts: number[] = [];
   let stop: (() => void) | undefined;
   const onConnection = (host: string, program: string): void => {
-    const missed: Missed = { host, reason: "bypassed", program };
+    const missed: Missed = { host, reason: "bypassed", program, sampled: true };
     onMissed(missed, 1);
     log.every(3_600_000, `bypassed ${host}`)?.info(`not measuring ${host}: ${describeMissed(missed)}`);
   };
