@@ -1,5 +1,5 @@
-# Python imports this file at its start, because PYTHONPATH leads here. It mends two things that variables cannot:
-# a program that names its own file of roots, and a requests session whose settings our variables would outrank.
+# Python imports this file at its start, because PYTHONPATH leads here. It mends what variables cannot: a program
+# that names its own file of roots, a requests session whose settings our variables would outrank, and pycurl's trust.
 # It imports nothing early, must parse in any Python, and does nothing before Python 3.4.
 import os
 import sys
@@ -62,14 +62,46 @@ def patch_requests(sessions):
     sessions.Session.merge_environment_settings = merge_environment_settings
 
 
-PATCHES = {"ssl": patch_ssl, "requests.sessions": patch_requests, "pip._vendor.requests.sessions": patch_requests}
+def patch_pycurl(pycurl):
+    """libcurl follows `https_proxy`, but reads no variable that names roots."""
+    original = pycurl.Curl
+    # With both settings, one is left when the program sets the other.
+    roots = {pycurl.CAINFO: BUNDLE, pycurl.CAPATH: os.path.join(os.path.dirname(BUNDLE), "certs")}
+
+    def trusting(handle):
+        for option, path in roots.items():
+            try:
+                original.setopt(handle, option, os.fsencode(path))
+            except pycurl.error:
+                pass  # Not every TLS library takes a folder.
+        return handle
+
+    class Curl(original):
+        __doc__, __module__, __qualname__, __slots__ = original.__doc__, "pycurl", "Curl", ()
+
+        def __new__(cls, *args, **keywords):
+            return trusting(original.__new__(cls, *args, **keywords))
+
+        def reset(self):
+            original.reset(self)
+            trusting(self)
+
+    pycurl.Curl = Curl
+
+
+PATCHES = {
+    "ssl": patch_ssl,
+    "requests.sessions": patch_requests,
+    "pip._vendor.requests.sessions": patch_requests,
+    "pycurl": patch_pycurl,
+}
 
 
 def patch(name, module):
     try:
         PATCHES[name](module)
-    except AttributeError:
-        pass  # Another module of the same name.
+    except (AttributeError, TypeError):
+        pass  # Another module of the same name, or a version that cannot be patched.
 
 
 class PatchingLoader(object):
