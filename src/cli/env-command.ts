@@ -1,7 +1,9 @@
 // `cloudproxy env`: prints the variables that `run` sets, for a proxy that is running on its own.
+import fs from "node:fs";
 import path from "node:path";
 import { readChain } from "../ca/chain.js";
-import { dataFolder, locateCa, requireFile } from "../ca/store/files.js";
+import { dataFolder, locateCa } from "../ca/store/files.js";
+import { logger } from "../log/logger.js";
 import { hostPort } from "../net/host-port.js";
 import { choice, optional, text, valued } from "../settings/flag.js";
 import { CA_FLAGS, LISTEN_FLAGS } from "../settings/flags.js";
@@ -10,7 +12,11 @@ import type { Parsed } from "../settings/parse.js";
 import { writeTo } from "../run/output-file.js";
 import { assignments } from "../run/environment/shell.js";
 import { setUpClients } from "../run/environment/client-setup.js";
+import { findProgram } from "../run/environment/command-text.js";
+import { UserError } from "../user-error.js";
 import { defineCommand } from "./command.js";
+
+const log = logger("run");
 
 const ENV_FLAGS = {
   address: { ...LISTEN_FLAGS.address, common: false, help: "The proxy's address or host name" },
@@ -39,11 +45,23 @@ export const command = defineCommand({
 async function printVariables({ values, given }: Parsed<typeof ENV_FLAGS>): Promise<number> {
   const url = proxyUrl(values.address, values.port, values.trackingId);
   const ca = locateCa(values, given);
-  requireFile(ca.certFile, "certificate", ca);
+  // A new CA would be no remedy: the running proxy would not sign with it.
+  if (!fs.existsSync(ca.certFile)) {
+    throw new UserError(
+      `the CA certificate ${ca.certFile} does not exist; name the running proxy's certificate with -pemfile, ` +
+        "run this in the folder where the proxy was started, or start the proxy first",
+    );
+  }
   const root = readChain(ca.certFile).at(-1)!.x509.toString();
   const folder = path.join(dataFolder(process.platform, process.env, process.env.HOME ?? ""), "trust");
   const clients = setUpClients(process.env, { folder, caPem: root });
   await writeTo(process.stdout, assignments(values.shell, clients.variables(url)));
+  if (values.trackingId !== undefined && (process.env.JAVA_HOME || findProgram("java", process.env))) {
+    log.warning(
+      "a JVM does not send -tracking_id; for Java, use `cloudproxy run -tracking_id`, " +
+        "start the proxy with -tracking_id, or send the tracking header",
+    );
+  }
   return 0;
 }
 

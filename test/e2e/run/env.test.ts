@@ -43,6 +43,11 @@ test("evaluating it twice changes nothing, and the data folder that it makes is 
   expect(fs.statSync(path.join(home, ".local/share/cloudproxy")).mode & 0o077).toBe(0);
 });
 
+test("it says that a JVM will not send the tracking id", async () => {
+  const { stderr } = await shell(["-tracking_id=job"], "enter", { JAVA_HOME: tempDir() });
+  expect(stderr).toContain("a JVM does not send -tracking_id");
+});
+
 test.each([
   ["0.0.0.0", "http://127.0.0.1:3128"],
   ["::1", "http://[::1]:3128"],
@@ -52,7 +57,7 @@ test.each([
 });
 
 test.each([
-  [[], 1, "does not exist"],
+  [[], 1, "name the running proxy's certificate with -pemfile"],
   [["-port=0"], 2, "-port=0"],
   [["-tracking_id=a:b"], 2, "colon"],
   [["-tracking_id=é"], 2, "ASCII"],
