@@ -45,8 +45,30 @@ describe("configuration files", () => {
       ".npmrc": "cafile=/npm.pem\n",
     });
     const found = (text) => configuredRoots({ HOME }, text, `${HOME}/project/crate`);
-    expect(found("")).toEqual({ aws: [], others: ["/gcloud.pem", "/cargo #1.pem"], folders: ["/git"] });
+    expect(found("")).toEqual({
+      aws: [],
+      others: ["/gcloud.pem", "/cargo #1.pem"],
+      folders: ["/git"],
+      outrankPhp: false,
+    });
     expect(found("npm ci").others).toContain("/npm.pem");
+  });
+
+  test("PHP's are read from its installation, its variables and its command line", () => {
+    const prefix = folderWith({
+      "bin/php": "",
+      "etc/php/8.3/cli/php.ini": '[curl]\r\n;curl.cainfo = /off.pem\r\ncurl.cainfo = "/a b.pem" ; ours\r\n',
+      "etc/php/conf.d/ca.ini": "curl.cainfo=${ROOTS}/c.pem\nopenssl.cafile=\n",
+      "own/ssl.ini": "openssl.capath = /folder ; ours\n",
+    });
+    const found = (env, ...command) =>
+      configuredRoots({ PATH: `${prefix}/bin`, ROOTS: "/r", ...env }, commandText(command, {}), "/");
+    expect(found({})).toMatchObject({ others: ["/a b.pem", "/r/c.pem"], outrankPhp: false });
+    const inOwn = { folders: ["/folder"], outrankPhp: true };
+    expect(found({ PHP_INI_SCAN_DIR: `:${prefix}/own` })).toMatchObject(inOwn);
+    expect(found({ PHPRC: `${prefix}/own/ssl.ini` })).toMatchObject(inOwn);
+    expect(found({}, "php", "-c", `${prefix}/own/ssl.ini`)).toMatchObject(inOwn);
+    expect(found({}, "php", "-dcurl.cainfo=/d.pem").others).toContain("/d.pem");
   });
 });
 

@@ -16,6 +16,7 @@ const FILES = {
   caFolder: "/t/certs",
   nodePreload: "/t/cloudproxy-preload.cjs",
   pythonFolder: "/t/cloudproxy-python",
+  phpFolder: "/t/cloudproxy-php",
 };
 const variables = (env, proxy = PROXY, needs = {}) => clientVariables(env, proxy, FILES, needs);
 const nonProxyHosts = (env, proxy) => /.*nonProxyHosts=(\S*)/.exec(variables(env, proxy).JAVA_TOOL_OPTIONS)[1];
@@ -23,10 +24,21 @@ const nonProxyHosts = (env, proxy) => /.*nonProxyHosts=(\S*)/.exec(variables(env
 describe("no_proxy", () => {
   test("lists the metadata services, and not loopback", () => {
     const excluded = parseNoProxy(variables({}).no_proxy);
-    for (const host of ["169.254.169.254", "169.254.170.2", "fd00:ec2::254", "metadata.google.internal"]) {
+    for (const host of ["169.254.169.254", "169.254.170.2", "metadata.google.internal"]) {
       expect(excluded(host, 80), host).toBe(true);
     }
     for (const host of ["localhost", "127.0.0.1", "::1"]) expect(excluded(host, 80), host).toBe(false);
+  });
+
+  test.each([
+    [{}, []],
+    [{ AWS_EC2_METADATA_SERVICE_ENDPOINT_MODE: "IPv6" }, ["fd00:ec2::254"]],
+    [{ AWS_CONTAINER_CREDENTIALS_FULL_URI: "http://[fd00:ec2::23]/v1/credentials" }, ["fd00:ec2::23"]],
+    [{ no_proxy: "fd20:ce::254" }, ["fd20:ce::254"]],
+    [variables({}, "http://proxy.test:3128"), []],
+  ])("lists an IPv6 service only where it is in use (case %#)", (env, listed) => {
+    expect(variables(env).no_proxy.match(/[^,]*:[^,]*/g) ?? []).toEqual(listed);
+    expect(parentsFor(env, {}).parentNoProxy).toContain("fd00:ec2::254");
   });
 
   test("keeps the user's entries from either case", () => {
@@ -35,6 +47,14 @@ describe("no_proxy", () => {
     expect(NO_PROXY).toBe(no_proxy);
     expect(variables({ no_proxy: "*" }).no_proxy).toBe("*");
   });
+});
+
+test.each([
+  [undefined, ":/t/cloudproxy-php"],
+  ["", "/t/cloudproxy-php"],
+  ["/own::/old/cloudproxy-php", "/own::/t/cloudproxy-php"],
+])("PHP_INI_SCAN_DIR=%s becomes %s", (own, all) => {
+  expect(variables({ PHP_INI_SCAN_DIR: own }).PHP_INI_SCAN_DIR).toBe(all);
 });
 
 describe("the JVM's options", () => {

@@ -3,6 +3,7 @@
 import path from "node:path";
 import { readUserText } from "../../files/read.js";
 import { isPlainFile, splitWords } from "./command-text.js";
+import { phpIniFiles } from "./php.js";
 
 /** Paths, of files unless the name says otherwise. */
 export interface ConfiguredRoots {
@@ -10,6 +11,8 @@ export interface ConfiguredRoots {
   aws: string[];
   others: string[];
   folders: string[];
+  /** Whether PHP has a setting that `curl.cainfo` in a file of ours would not outrank. */
+  outrankPhp: boolean;
 }
 
 export function configuredRoots(env: NodeJS.ProcessEnv, commandText: string, cwd: string): ConfiguredRoots {
@@ -34,15 +37,35 @@ export function configuredRoots(env: NodeJS.ProcessEnv, commandText: string, cwd
 
   const gitFiles = ["/etc/gitconfig", "~/.config/git/config", env.GIT_CONFIG_GLOBAL || "~/.gitconfig", ".git/config"];
 
+  const inPhpFiles = phpIniFiles(env, commandText).flatMap((file) => phpSettings(readConfig(resolve(file)), PHP_LINE));
+  const inPhpOptions = phpSettings(commandText, PHP_OPTION);
+  const php = (pattern: RegExp): string[] =>
+    [...inPhpFiles, ...inPhpOptions]
+      .filter(([name]) => pattern.test(name))
+      .map(([, value]) => resolve(value.replace(/\$\{(\w+)\}/g, (_, name: string) => env[name] ?? "")));
+
   return {
     aws: valuesOf("ca_bundle", awsFiles, [...profiles, ...profiles.map((name) => `profile ${name}`)]),
     others: [
       ...valuesOf("custom_ca_certs_file", [`${gcloud}/configurations/config_${active}`]),
       ...valuesOf("cainfo", cargoFiles),
       ...valuesOf("cafile", npmFiles),
+      ...php(/cainfo|cafile/),
     ],
-    folders: valuesOf("sslcapath", gitFiles),
+    folders: [...valuesOf("sslcapath", gitFiles), ...php(/capath/)],
+    outrankPhp: inPhpOptions.length + php(/openssl/).length > 0,
   };
+}
+
+const PHP_LINE = /^[ \t]*(curl\.cainfo|openssl\.ca(?:file|path))[ \t]*=[ \t]*(?:"(.*?)"|'(.*?)'|([^;\n]*))/gm;
+const PHP_OPTION = /(curl\.cainfo|openssl\.ca(?:file|path))=(?:"(.*?)"|'(.*?)'|([^\s"';]*))/g;
+
+/** A php.ini is some two thousand lines, so it is searched and not parsed. */
+function phpSettings(text: string, pattern: RegExp): [name: string, value: string][] {
+  return [...text.matchAll(pattern)].flatMap(([, name, ...spellings]) => {
+    const value = spellings.join("").trim();
+    return value === "" ? [] : [[name!, value]];
+  });
 }
 
 /** The values of a key in an INI file, or in TOML as plain as that. With `sections`, only those count. */

@@ -10,6 +10,7 @@ import { subjectHash } from "../../ca/x509/subject-hash.js";
 import { makeFolder } from "../../files/make-folder.js";
 import { messageOf, UserError } from "../../user-error.js";
 import { isReadableByAll } from "../temp-folder.js";
+import { PHP_FOLDER, phpIni } from "./php.js";
 import { aptConfig, ownAptConfig, systemWgetrc, wgetrc } from "./tool-configs.js";
 import { bundleOf } from "./trust.js";
 import type { Roots } from "./trust.js";
@@ -31,7 +32,7 @@ export function writeClientFiles(parent: string, caPem: string, roots: Roots, en
   const [ownWgetrc, ownApt] = [systemWgetrc(env), ownAptConfig(env)];
 
   // Anybody can see the name, and could test guesses at a password against it.
-  const settings = [nodeText, ownWgetrc?.isPrivate || ownWgetrc?.text, ownApt].join("\0");
+  const settings = [nodeText, ownWgetrc?.isPrivate || ownWgetrc?.text, ownApt, roots.outrankPhp].join("\0");
   const digest = createHash("sha256").update(bundleBytes).update(forJava).update(settings).digest("hex");
   const folder = path.join(parent, digest.slice(0, 16));
   const write = (name: string, text: string | Buffer, mode?: number): string =>
@@ -54,6 +55,7 @@ export function writeClientFiles(parent: string, caPem: string, roots: Roots, en
     aptConfig: aptText && write("apt.conf", aptText),
     nodePreload: needsCopy ? write("cloudproxy-preload.cjs", fs.readFileSync(NODE_PRELOAD)) : NODE_PRELOAD,
     pythonFolder: path.dirname(write("cloudproxy-python/sitecustomize.py", fs.readFileSync(PYTHON_PRELOAD))),
+    phpFolder: path.dirname(write(`${PHP_FOLDER}/cloudproxy.ini`, phpIni(roots.outrankPhp))),
   };
 }
 

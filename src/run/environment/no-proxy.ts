@@ -22,9 +22,20 @@ export function ownExclusions(env: NodeJS.ProcessEnv): string[] {
   return [...new Set(entries)].filter((entry) => entry !== "" && !METADATA_HOSTS.includes(entry));
 }
 
-export function noProxyList(own: string[]): string {
+/**
+ * Those for a command's `no_proxy`. No spelling of an IPv6 address is safe there: Ruby reads `fd00:ec2::254` as "any host
+ * that ends in .254", and httpx 0.24 fails on it. So one is listed only if the environment shows that it is in use.
+ */
+export function metadataHostsFor(env: NodeJS.ProcessEnv): string[] {
+  const { JAVA_TOOL_OPTIONS: _listsThemAll, ...others } = env;
+  const awsMode = /^ipv6$/i.test(env.AWS_EC2_METADATA_SERVICE_ENDPOINT_MODE ?? "");
+  const named = [...Object.values(others), awsMode ? "fd00:ec2::254" : ""].join();
+  return METADATA_HOSTS.filter((host) => !host.includes(":") || named.includes(host));
+}
+
+export function noProxyList(entries: string[]): string {
   // curl and Python take `*` as a wildcard only when it stands alone.
-  return own.includes("*") ? "*" : [...own, ...METADATA_HOSTS].join(",");
+  return entries.includes("*") ? "*" : entries.join(",");
 }
 
 /**

@@ -3,7 +3,7 @@ import { isLoopback } from "../../net/address.js";
 import { parseParent } from "../../proxy/origin/routes.js";
 import { messageOf, UserError } from "../../user-error.js";
 import { ownJavaProperties } from "./java-options.js";
-import { noProxyList, ownExclusions } from "./no-proxy.js";
+import { METADATA_HOSTS, noProxyList, ownExclusions } from "./no-proxy.js";
 
 export interface Parents {
   parentProxy: string | undefined;
@@ -26,7 +26,11 @@ export function parentsFor(
   const plain = flags.parentProxy ?? fromVariables(env, HTTP_VARIABLES) ?? fromJava(env, "http");
   // Most clients never send loopback targets to a proxy. We do, and on another machine they would mean that machine.
   if ([secure, plain].some((url) => url !== undefined && !isOnLoopback(url))) exclusions.push(...LOOPBACK);
-  return { parentProxy: secure, plainParentProxy: plain ?? null, parentNoProxy: noProxyList(exclusions) };
+  return {
+    parentProxy: secure,
+    plainParentProxy: plain ?? null,
+    parentNoProxy: noProxyList([...exclusions, ...METADATA_HOSTS]),
+  };
 }
 
 function fromVariables(env: NodeJS.ProcessEnv, names: string[]): string | undefined {

@@ -25,6 +25,7 @@ export interface Roots {
   assigned: string[];
   /** Whether the AWS configuration names some. */
   inAwsConfig: boolean;
+  outrankPhp: boolean;
 }
 
 /** A file that cannot be read draws a warning only: the command may have no use for it. */
@@ -49,6 +50,7 @@ export function readRoots(env: NodeJS.ProcessEnv, command: string[], commandText
     java,
     assigned: assignedFiles([...command, ...splitWords(commandText)]).flatMap(rootsIfReadable),
     inAwsConfig: aws.length > 0,
+    outrankPhp: configured.outrankPhp,
   };
 }
 

@@ -3,7 +3,8 @@ import fs from "node:fs";
 import path from "node:path";
 import { canonicalHost, isThisHost } from "../../net/address.js";
 import { forcedJavaOptions, javaToolOptions } from "./java-options.js";
-import { noProxyList, ownExclusions } from "./no-proxy.js";
+import { metadataHostsFor, noProxyList, ownExclusions } from "./no-proxy.js";
+import { phpScanFolders } from "./php.js";
 
 /** Each names a PEM file that replaces a client's roots. */
 const BUNDLE_VARIABLES: readonly string[] = [
@@ -16,6 +17,7 @@ const BUNDLE_VARIABLES: readonly string[] = [
   "CARGO_HTTP_CAINFO",
   "DENO_CERT",
   "NIX_SSL_CERT_FILE",
+  "PERL_LWP_SSL_CA_FILE",
 ];
 
 /** These outrank `https_proxy` for their own clients, so they are replaced where the user has set them. */
@@ -24,7 +26,7 @@ const OUTRANKING_PROXY = /^(grpc_proxy|(npm_config|yarn)_(https?_)?proxy|cargo_h
  * So are these. Unasked, they would do harm: each outranks its program's configuration files, and the first stops Go
  * programs that give the AWS SDK an HTTP client of their own. Their programs heed one of our other variables.
  */
-const OUTRANKING_BUNDLE = /^(AWS_CA_BUNDLE|GIT_SSL_CAINFO|PIP_CERT|npm_config_cafile)$/i;
+const OUTRANKING_BUNDLE = /^(AWS_CA_BUNDLE|GIT_SSL_CAINFO|PIP_CERT|npm_config_cafile|HTTPS_CA_FILE|MOJO_CA_FILE)$/i;
 
 /** In Python's requests these outrank a session's own settings. Each is listed with the names that do its job too. */
 const OUTRANKING_SESSIONS = {
@@ -49,6 +51,7 @@ export interface ClientFiles {
   aptConfig: string | undefined;
   nodePreload: string;
   pythonFolder: string;
+  phpFolder: string;
 }
 
 /** What sets one command's variables apart from another's. */
@@ -85,7 +88,7 @@ export function clientVariables(
 
   return {
     ...all(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY", ...present(OUTRANKING_PROXY)], proxyUrl),
-    ...all(["no_proxy", "NO_PROXY"], noProxyList(ownExclusions(env))),
+    ...all(["no_proxy", "NO_PROXY"], noProxyList([...ownExclusions(env), ...metadataHostsFor(env)])),
     ...all([...BUNDLE_VARIABLES, ...present(OUTRANKING_BUNDLE)], files.bundle),
     ...(needs.outrankAwsConfig && { AWS_CA_BUNDLE: files.bundle }),
     // It adds to git's `http.sslCAInfo`, wherever that is set.
@@ -94,6 +97,7 @@ export function clientVariables(
     ...(files.aptConfig && { APT_CONFIG: files.aptConfig }),
     ...((platform === "darwin" || platform === "win32") && { GODEBUG: goDebug(env.GODEBUG) }),
     PYTHONPATH: pythonPath(env.PYTHONPATH, files.pythonFolder),
+    PHP_INI_SCAN_DIR: phpScanFolders(env, files.phpFolder),
     NODE_EXTRA_CA_CERTS: files.nodeExtras,
     NODE_OPTIONS: nodeOptions(env.NODE_OPTIONS ?? "", files.nodePreload, needs.inlinePreload),
     JAVA_TOOL_OPTIONS: javaToolOptions(env, {
@@ -106,8 +110,9 @@ export function clientVariables(
     ...((needs.outrankJavaCommandLine || env._JAVA_OPTIONS?.includes("-Dcloudproxy=")) && {
       _JAVA_OPTIONS: forcedJavaOptions(env, files.trustStore),
     }),
-    // These three are for the preloads.
+    // These are for the preloads.
     _CLOUDPROXY_BUNDLE: files.bundle,
+    _CLOUDPROXY_ADDRESS: proxy.host,
     _CLOUDPROXY_ADDED: addedByUs(env).join(),
     _CLOUDPROXY_AUTO_PASSTHROUGH: needs.autoPassthrough ? "1" : "0",
   };

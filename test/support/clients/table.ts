@@ -85,6 +85,24 @@ function java(site, url, ...options) {
   return ["java", "-XX:TieredStopAtLevel=1", ...options, site.file("Get.java", source), `${url}/hello`];
 }
 
+function php(url, ...options) {
+  const script = `$c = curl_init("${url}/hello"); curl_setopt($c, CURLOPT_USERAGENT, ini_get("user_agent"));
+    if (!curl_exec($c)) { echo curl_error($c); exit(1); }`;
+  return ["php", ...options, "-r", script];
+}
+
+const pycurl = (url, setUp) =>
+  python(`import pycurl; c = pycurl.Curl(); ${setUp}; c.setopt(c.URL, "${url}/hello"); c.perform()`);
+const lwp = (url) => [
+  "perl",
+  "-MLWP::UserAgent",
+  "-e",
+  `$r = LWP::UserAgent->new(env_proxy => 1)->get("${url}/hello"); $r->is_success or die $r->status_line`,
+];
+
+const PHP = ["php", "/usr/share/doc/php-curl"];
+const PYCURL = [PYTHON, "/usr/share/doc/python3-pycurl"];
+const LWP = ["perl", "/usr/share/perl5/LWP/Protocol/https.pm"];
 const WGET = ["wget", "--tries=1", "-nv", "-O-"];
 const REQUESTS = [PYTHON, `${PACKAGES}/requests`];
 
@@ -152,6 +170,37 @@ export const CLIENTS = {
     missed: true,
     use: (site) =>
       python(`import requests; s = requests.Session(); s.verify = False; s.get("${site.selfSigned}/hello")`),
+  },
+  "pycurl, after a reset": { needs: PYCURL, use: (site) => pycurl(site.public, "c.reset()") },
+  "pycurl, with a file of roots in the code": {
+    needs: PYCURL,
+    use: (site) => pycurl(site.public, `c.setopt(c.CAINFO, "${site.publicRoots}")`),
+  },
+  "PHP's curl": { needs: PHP, use: (site) => plain(...php(site.public)) },
+  "PHP's curl, with a private CA in its own ini file": {
+    needs: PHP,
+    userAgent: "configured",
+    use: (site) => {
+      const ini = site.file("ini/own.ini", `user_agent = configured\ncurl.cainfo = "${site.privateRoots}"\n`);
+      return { command: php(site.private), env: { PHP_INI_SCAN_DIR: `:${path.dirname(ini)}` } };
+    },
+  },
+  "PHP's curl, with roots on its command line": {
+    needs: PHP,
+    use: (site) => plain(...php(site.public, "-d", `curl.cainfo=${site.publicRoots}`)),
+  },
+  "PHP's streams, given the proxy as Guzzle gives it, with openssl.cafile": {
+    needs: PHP,
+    use: (site) => {
+      const script = `$http = ["proxy" => str_replace("http:", "tcp:", getenv("https_proxy"))];
+        file_get_contents("${site.public}/hello", false, stream_context_create(["http" => $http])) or exit(1);`;
+      return plain("php", "-c", site.file("own.ini", `openssl.cafile = "${site.publicRoots}"\n`), "-r", script);
+    },
+  },
+  "Perl's LWP": { needs: LWP, use: (site) => plain(...lwp(site.public)) },
+  "Perl's LWP, with a private CA in HTTPS_CA_FILE": {
+    needs: LWP,
+    use: (site) => ({ command: lwp(site.private), env: { HTTPS_CA_FILE: site.privateRoots } }),
   },
   "kubectl, with its own CA": {
     needs: ["kubectl"],
