@@ -125,6 +125,8 @@ export interface Exchange {
   responseBytes: number;
   /** The first `SAMPLE_BYTES` of a form request's body. */
   requestSample: Buffer | undefined;
+  /** The first `SAMPLE_BYTES` of a POST's body, if that is JSON. */
+  requestJsonSample?: Buffer | undefined;
   /** A checksum of the first `DIGEST_BYTES` of the request's body, if that was sent whole. It tells a repeated call. */
   requestDigest: number | undefined;
   /** The first `SAMPLE_BYTES` of the body of a response with status 400 or more, still content-encoded. */

@@ -19,6 +19,7 @@ const UPLOAD_CHECKS = 30;
 /** For the headers of all of a connection's open requests together. */
 const MAX_RETAINED_BYTES = 32 * 1024 * 1024;
 const FORM = "application/x-www-form-urlencoded";
+const JSON_TYPE = /^application\/(?:x-amz-)?json/i;
 const ABSOLUTE_FORM = /^[a-z][a-z\d+.-]*:\/\/([^/?#]*)/i;
 export const GRPC_UNKNOWN = 2;
 
@@ -51,6 +52,7 @@ export class OpenExchange {
   #sentMs: number;
   #uploadTimer: NodeJS.Timeout | undefined;
   #bodyWatcher: BodyWatcher | undefined;
+  #postsJson = false;
   #retainedBytes = 0;
   #counted: Counted | undefined;
   #reported = false;
@@ -100,8 +102,9 @@ export class OpenExchange {
 
   /** To be called when the head says that a body follows. */
   expectBody(): void {
-    const type = this.requestHeaders.get("content-type");
-    this.requestBody.sampling = type !== undefined && type.slice(0, FORM.length).toLowerCase() === FORM;
+    const type = this.requestHeaders.get("content-type") ?? "";
+    this.#postsJson = this.method === "POST" && JSON_TYPE.test(type);
+    this.requestBody.sampling = this.#postsJson || type.slice(0, FORM.length).toLowerCase() === FORM;
     this.requestBody.digest = 0;
     this.awaitsContinue = this.requestHeaders.get("expect")?.toLowerCase() === "100-continue";
   }
@@ -184,7 +187,8 @@ export class OpenExchange {
       grpcStatus: this.grpcStatus,
       requestBytes: this.requestBody.bytes,
       responseBytes: this.responseBody.bytes,
-      requestSample: this.requestBody.sample,
+      requestSample: this.#postsJson ? undefined : this.requestBody.sample,
+      requestJsonSample: this.#postsJson ? this.requestBody.sample : undefined,
       requestDigest: this.requestEnded ? this.requestBody.digest : undefined,
       responseSample: this.responseBody.sample,
       bodyWatcher: this.#bodyWatcher,

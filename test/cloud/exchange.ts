@@ -22,6 +22,7 @@ export function exchangeOf(line, { headers = {}, body = "", status = 200, answer
     durationMs: 0,
     receiveMs: 0,
     requestSample: isForm ? sample(body) : undefined,
+    requestJsonSample: requestHeaders.get("content-type")?.includes("json") ? sample(body) : undefined,
     status,
     responseHeaders: block(answer),
     responseSample: status >= 400 ? sample(error) : undefined,

@@ -76,7 +76,7 @@ describe("requests", () => {
     expect(exchangesOf(steps).map((e) => `${e.target} ${e.responseBytes}`)).toEqual(["/1 0", "/2 2", "/3 3"]);
   });
 
-  test("only form requests and error responses are sampled, up to 4 KiB", () => {
+  test("form requests and error responses are sampled, up to 4 KiB", () => {
     const body = "0123456789".repeat(500);
     const form = `Content-Type: Application/X-WWW-Form-Urlencoded; charset=utf-8\r\nContent-Length: 5000\r\n`;
     const [exchange] = exchangesOf([
@@ -84,6 +84,15 @@ describe("requests", () => {
       origin(response(400, CHUNKED), "2\r\nno\r\n1\r\n!\r\n0\r\n\r\n"),
     ]);
     expect(exchange).toMatchObject({ requestBytes: 5000, requestSample: body.slice(0, 4096), responseSample: "no!" });
+  });
+
+  test("JSON that is posted has a sample of its own, and JSON that is put has none", () => {
+    const json = "Content-Type: application/x-amz-json-1.0\r\nContent-Length: 2\r\n";
+    const steps = ["POST /", "PUT /"].flatMap((line) => [client(request(line, json), "{}"), origin(ok(""))]);
+    expect(exchangesOf(steps).map((each) => [each.requestSample, each.requestJsonSample?.toString()])).toEqual([
+      [undefined, "{}"],
+      [undefined, undefined],
+    ]);
   });
 });
 
