@@ -2,8 +2,9 @@
 BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
+CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
 
-.PHONY: all cloudproxy ca run lint format test coverage fuzz bench tables clean
+.PHONY: all cloudproxy ca run lint-code lint format check test coverage fuzz bench tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -22,14 +23,20 @@ run: ca
 	@exec bin/cloudproxy -quickstart -admin_port=$${CLOUDPROXY_ADMIN_PORT:-3129} $(FLAGS)
 
 # The build is the type check.
-lint: all
+lint-code: all
 	$(BIN)/tsc -p scripts/tables --noEmit
 	$(BIN)/tsc -p bench/overhead
 	$(BIN)/oxlint --deny-warnings
-	$(BIN)/prettier --check --log-level=warn .
+
+lint: lint-code
+	$(CHECK_FORMAT)
 
 format: $(INSTALLED)
 	$(BIN)/prettier --write --log-level=warn .
+
+# Prettier uses one core, so the tests run beside it.
+check: lint-code
+	$(CHECK_FORMAT) & $(BIN)/vitest run --project=unit --no-isolate $(TESTS); status=$$?; wait $$! && exit $$status
 
 test: lint
 	$(BIN)/vitest run $(TESTS)

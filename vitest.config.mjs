@@ -1,4 +1,6 @@
 import { defineConfig } from "vitest/config";
+import { startsPrograms, testFiles } from "./test/support/suite/kinds.ts";
+import { SlowFirst } from "./test/support/suite/order.ts";
 
 // Under `make coverage`, unit tests load the build as the spawned proxy does, so that the counts of both add up.
 const coverage = process.env.NODE_V8_COVERAGE && {
@@ -7,13 +9,21 @@ const coverage = process.env.NODE_V8_COVERAGE && {
   setupFiles: ["test/support/coverage.ts"],
 };
 
+const files = testFiles();
+const unit = files.filter((file) => !startsPrograms(file));
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     // Generous, because tests start JVMs and browsers on small machines. No test asserts on these.
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Enough to keep two cores busy while some tests wait. More would only slow the tests that watch a clock.
+    maxWorkers: 4,
+    sequence: { sequencer: SlowFirst },
     ...coverage,
+    projects: [
+      { extends: true, test: { name: "programs", include: files.filter((file) => !unit.includes(file)) } },
+      { extends: true, test: { name: "unit", include: unit, setupFiles: ["test/support/suite/unit-setup.ts"] } },
+    ],
   },
 });
