@@ -75,3 +75,6 @@ export type ProxyEvent =
   | "auth_failures"
   | "denied_connections"
   | "would_deny_connections";
+
+/** A refusal that calling less often does not mend: the account cannot pay, or the provider has no capacity. */
+export type Refusal = "billing" | "overloaded";

@@ -1,5 +1,5 @@
 // What the proxy saw of a request or tunnel, raw. `records/finish.ts` makes the record that every output shows.
-import type { ErrorCode, Phase, Protocol, Provider, TunnelKind } from "./codes.js";
+import type { ErrorCode, Phase, Protocol, Provider, Refusal, TunnelKind } from "./codes.js";
 
 export * from "./codes.js";
 
@@ -68,7 +68,10 @@ export interface Call {
   retry: boolean;
   /** Set on a retry, if the attempt before it was seen to fail. */
   previousAttempt: PreviousAttempt | undefined;
+  /** Set if this brings the credentials that a 401 asked for: when that 401 ended, in epoch milliseconds. */
+  challengeEndedAt: number | undefined;
   throttled: boolean;
+  refusal: Refusal | undefined;
   /** The status told of success, and then the body of an error. */
   errorInBody: boolean;
   /** The provider's own error code, such as `NoSuchKey`. */
@@ -81,6 +84,8 @@ export type RequestHead = Pick<Exchange, "method" | "host" | "target" | "request
 
 export interface BodyFindings {
   error?: { code: string | undefined; throttled: boolean } | undefined;
+  /** Set if a successful answer put some of its items off for rate, which is no error. */
+  throttleCode?: string | undefined;
   modelUse?: ModelUse;
   /** The answer is a stream, and its last event has passed. A client that hangs up now has lost nothing. */
   finished?: boolean;

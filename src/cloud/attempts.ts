@@ -33,12 +33,10 @@ export class FailedAttempts {
     return startedAt <= this.#lastRetryUntil && this.#young.size + this.#old.size > 0;
   }
 
-  /** The earliest failure that a request with these marks may be a retry of. */
-  find(call: number, digest: number | undefined, startedAt: number): FailedAttempt | undefined {
+  /** The earliest failure of a call that a request which began then may follow. */
+  find(call: number, startedAt: number, matches: (attempt: FailedAttempt) => boolean): FailedAttempt | undefined {
     const fits = (attempt: FailedAttempt): boolean =>
-      startedAt >= attempt.retryFrom &&
-      startedAt <= attempt.retryUntil &&
-      (digest === undefined || attempt.digest === undefined || digest === attempt.digest);
+      startedAt >= attempt.retryFrom && startedAt <= attempt.retryUntil && matches(attempt);
     return this.#old.get(call)?.find(fits) ?? this.#young.get(call)?.find(fits);
   }
 

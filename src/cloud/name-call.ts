@@ -4,10 +4,11 @@ import { hostOf } from "../net/host-port.js";
 import { holdsToken } from "../text/secrets.js";
 import type { Namer } from "./api.js";
 import { APIS } from "./apis.js";
-import { errorCodeOf, isThrottled, requestIdOf } from "./outcome.js";
+import { errorCodeOf, functionError, isThrottled, refusalOf, requestIdOf } from "./outcome.js";
 import { type Name, type Request, toRequest, UNKNOWN } from "./request.js";
 import { RetryDetector } from "./retries.js";
 import { routeOf } from "./route.js";
+import { endedByClient } from "./streams.js";
 import { remember } from "./text.js";
 
 const MAX_HOST_LENGTH = 260;
@@ -32,6 +33,26 @@ function nameOf(request: Request, namers: Namer[]): Name | undefined {
   return vague;
 }
 
+type Verdict = Pick<Call, "throttled" | "refusal" | "errorInBody" | "errorCode">;
+
+/** The one place that decides how a call went. It takes the failure off a stream that its client rightly ended. */
+function judge(request: Request, name: Name | undefined, findings: BodyFindings | undefined): Verdict {
+  const { exchange } = request;
+  if (endedByClient(request, name, findings)) exchange.failure = exchange.phase = undefined;
+  // Half of a document proves nothing, while each event of a model's stream stands alone.
+  const found = exchange.failure === undefined || findings?.modelUse !== undefined ? findings : undefined;
+  const lambdaCode = functionError(exchange, name?.provider);
+  const errorCode = found?.error?.code ?? found?.throttleCode ?? lambdaCode ?? errorCodeOf(exchange, name?.provider);
+  const refusal = refusalOf(exchange, name?.provider, errorCode);
+  const throttledInBody = found?.error?.throttled || found?.throttleCode !== undefined;
+  return {
+    throttled: refusal === undefined && (throttledInBody || isThrottled(exchange, name?.provider, errorCode)),
+    refusal,
+    errorInBody: (found?.error ?? lambdaCode) !== undefined && exchange.status < 400,
+    errorCode,
+  };
+}
+
 export function createCallNamer(
   retries: Pick<RetryDetector, "mark"> = new RetryDetector(),
 ): (exchange: Exchange, findings?: BodyFindings) => Call {
@@ -41,7 +62,7 @@ export function createCallNamer(
     // A call that failed before its tunnel stood never sent its request, so only its host is known.
     const unsent = exchange.method === "CONNECT" && exchange.target === "";
     const name = unsent ? undefined : nameOf(request, namers(exchange.host));
-    const errorCode = findings?.error?.code ?? errorCodeOf(exchange, name?.provider);
+    const { throttled, refusal, errorInBody, errorCode } = judge(request, name, findings);
     const call: Call = {
       provider: name?.provider,
       service: name?.service,
@@ -50,8 +71,10 @@ export function createCallNamer(
       route: unsent || name?.withoutRoute ? undefined : routeOf(request.method, request.path),
       retry: false,
       previousAttempt: undefined,
-      throttled: findings?.error?.throttled || isThrottled(exchange, errorCode),
-      errorInBody: findings?.error !== undefined && exchange.status < 400,
+      challengeEndedAt: undefined,
+      throttled,
+      refusal,
+      errorInBody,
       errorCode,
       requestId: requestIdOf(request),
       modelUse: findings?.modelUse,

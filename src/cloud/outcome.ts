@@ -1,5 +1,5 @@
 // What the answer says: the provider's error code, whether it throttled or invites a retry, and its id for the request.
-import type { Call, Exchange, HeaderBlock } from "../exchange.js";
+import type { Call, Exchange, HeaderBlock, Refusal } from "../exchange.js";
 import { GRPC_RESOURCE_EXHAUSTED, grpcErrorCode } from "./grpc.js";
 import type { Request } from "./request.js";
 import { sampleText } from "./sample.js";
@@ -31,12 +31,36 @@ const THROTTLE_CODES = new Set([
   "userRateLimitExceeded",
   "RESOURCE_EXHAUSTED",
   // Model APIs
-  "overloaded_error",
   "rate_limit_error",
   "rate_limit_exceeded",
   "too_many_requests",
 ]);
 
+/** Many of these come with status 429, but calling less often does not help. */
+const REFUSAL_CODES = new Map<string, Refusal>([
+  ["insufficient_quota", "billing"],
+  ["billing_hard_limit_reached", "billing"],
+  ["billing_not_active", "billing"],
+  ["billing_error", "billing"],
+  ["exceeded_current_quota_error", "billing"],
+  ["BILLING_DISABLED", "billing"],
+  ["billingNotEnabled", "billing"],
+  ["overloaded_error", "overloaded"],
+  ["engine_overloaded", "overloaded"],
+  ["engine_overloaded_error", "overloaded"],
+  ["server_is_overloaded", "overloaded"],
+  ["service_tier_capacity_exceeded", "overloaded"],
+  ["NoCapacity", "overloaded"],
+]);
+const REFUSAL_STATUSES: Record<number, Refusal> = { 402: "billing", 529: "overloaded" };
+/** Anthropic and Gemini have no code of their own for these. */
+const REFUSAL_MESSAGES: Record<string, [RegExp, Refusal]> = {
+  "anthropic 400": [/credit balance is too low/, "billing"],
+  "google 503": [/model is overloaded/, "overloaded"],
+};
+
+/** Of the failures inside a successful answer, those that are the server's own. */
+const SERVER_FAULT = /internal|unavailable|time_?out|server_?error|api_error|stream_?error|^5\d\d$/i;
 /** AWS's SDKs retry these, though they come with a status below 500. */
 const TRANSIENT_CODES = new Set(["RequestTimeout", "RequestTimeoutException", "RequestTimeTooSkewed", "BadDigest"]);
 const NEVER_IMPLEMENTED = new Set([501, 505]);
@@ -118,11 +142,40 @@ export function errorCodeOf(exchange: Exchange, provider: Provider): string | un
   if (stated !== undefined) return stated;
   const code = bodyCode(exchange, provider);
   // In the body of an unknown API such a field may hold anything, so only a code that is known here is kept.
-  return provider !== undefined || (code !== undefined && THROTTLE_CODES.has(code)) ? code : undefined;
+  const isKnown = code !== undefined && (THROTTLE_CODES.has(code) || REFUSAL_CODES.has(code));
+  return provider !== undefined || isKnown ? code : undefined;
 }
 
-export function isThrottled(exchange: Exchange, errorCode: string | undefined): boolean {
+function bodySays({ responseSample, responseHeaders }: Exchange, words: RegExp): boolean {
+  return responseSample !== undefined && words.test(sampleText(responseSample, responseHeaders));
+}
+
+export function refusalOf(exchange: Exchange, provider: Provider, errorCode: string | undefined): Refusal | undefined {
+  if (exchange.status < 400 && errorCode === undefined) return undefined;
+  const [words, meaning] = REFUSAL_MESSAGES[`${provider} ${exchange.status}`] ?? [];
+  if (words !== undefined && bodySays(exchange, words)) return meaning;
+  return REFUSAL_CODES.get(errorCode ?? "") ?? REFUSAL_STATUSES[exchange.status];
+}
+
+/** Lambda answers with 200 when the function itself has failed. */
+export function functionError({ status, responseHeaders }: Exchange, provider: Provider): string | undefined {
+  return provider === "aws" && status === 200 ? bareCode(responseHeaders.get("x-amz-function-error")) : undefined;
+}
+
+export function isThrottleCode(code: string): boolean {
+  return THROTTLE_CODES.has(code);
+}
+
+/** GitHub, and the servers that follow it, refuse with 403. Its secondary limits may come with no header. */
+function isRateLimit403(exchange: Exchange, provider: Provider): boolean {
+  const headers = exchange.responseHeaders;
+  if ((headers.get("x-ratelimit-remaining") ?? headers.get("ratelimit-remaining")) === "0") return true;
+  return headers.get("retry-after") !== undefined || (provider === "github" && bodySays(exchange, /rate limit/i));
+}
+
+export function isThrottled(exchange: Exchange, provider: Provider, errorCode: string | undefined): boolean {
   if (exchange.status === 429 || exchange.grpcStatus === GRPC_RESOURCE_EXHAUSTED) return true;
+  if (exchange.status === 403 && isRateLimit403(exchange, provider)) return true;
   if (errorCode === undefined) return false;
   // A service that has moved on from the query protocol gives two codes, and only the newer may be a known one.
   return THROTTLE_CODES.has(errorCode) || THROTTLE_CODES.has(newerCode(exchange) ?? "");
@@ -136,11 +189,12 @@ function newerCode(exchange: Exchange): string | undefined {
 
 /** Whether the same request might do better another time. */
 export function invitesRetry({ status, grpcStatus, failure, responseHeaders }: Exchange, call: Call): boolean {
-  if (call.throttled || call.errorInBody || TRANSIENT_CODES.has(call.errorCode ?? "")) return true;
+  if (call.throttled || call.refusal === "overloaded" || TRANSIENT_CODES.has(call.errorCode ?? "")) return true;
+  if (call.errorInBody) return call.errorCode === undefined || SERVER_FAULT.test(call.errorCode);
   if (status >= 500) return !NEVER_IMPLEMENTED.has(status);
-  if (status >= 400) return status === 408 || responseHeaders.get("x-should-retry") === "true";
+  if (status >= 400) return status === 408 || status === 429 || responseHeaders.get("x-should-retry") === "true";
   if (failure === undefined) return grpcStatus !== undefined && TRANSIENT_GRPC.has(grpcStatus);
-  // A client that leaves a stream with no stated end, such as a watch, has had enough, and comes back to poll.
+  // A client that leaves an answer with no stated end may have had enough, and come back to poll.
   return !failure.code.startsWith("client_") || status === 0 || responseHeaders.get("content-length") !== undefined;
 }
 

@@ -9,16 +9,12 @@ const GOOGLE_ATTEMPT = /\bgccl-attempt-count\/(\d+)/;
 const GOOGLE_INVOCATION = /\bgccl-invocation-id\/(\S+)/;
 /** These tell apart the pieces of one transfer, which share an id and a URL. */
 const RANGE_HEADERS = ["range", "x-ms-range", "content-range"];
+/** These tell apart calls even where their bodies were not seen. */
+const BODY_HEADERS = ["content-md5", "x-amz-content-sha256", "amz-sdk-invocation-id", "idempotency-key"];
 /** These tell apart calls that share a URL, and stay the same from one attempt to the next. */
-const CALL_HEADERS = [
-  "content-length",
-  "content-md5",
-  "x-amz-target",
-  "x-amz-content-sha256",
-  "x-amz-copy-source",
-  "amz-sdk-invocation-id",
-  "idempotency-key",
-];
+const CALL_HEADERS = ["content-length", "x-amz-target", "x-amz-copy-source", ...BODY_HEADERS];
+/** Schemes in which the server answers the first credentials with a second challenge. */
+const MANY_STEPS = /^(?:NTLM|Negotiate|SCRAM-)/i;
 
 /** Longer than the first pauses of the SDKs; Azure Storage's, at up to 27 s, are the longest. */
 const SOON_MS = 30_000;
@@ -86,6 +82,32 @@ function callKey(exchange: Exchange): number {
   return hash(identity);
 }
 
+/** False if too little of the request was seen to tell it from any other, as when its origin could not be reached. */
+function isRecognisable(exchange: Exchange): boolean {
+  const { method, target, status, requestBytes, requestHeaders: headers } = exchange;
+  if (method === "-" || (method === "CONNECT" && target === "")) return false;
+  if (status !== 0 || requestBytes > 0) return true;
+  const hasBody = Number(headers.get("content-length")) > 0 || headers.get("transfer-encoding") !== undefined;
+  return !hasBody || invocationId(exchange) !== undefined || BODY_HEADERS.some((name) => headers.get(name));
+}
+
+function isChallenge({ status, responseHeaders }: Exchange): boolean {
+  return status === 401 && responseHeaders.get("www-authenticate") !== undefined;
+}
+
+/** A registry's client draws the challenge with `GET /v2/`, and answers it in the request that it really wants. */
+function challengeKey({ trackingId, method, host, target }: Exchange, { provider, operation }: Call): number {
+  const request = provider === "oci" && operation !== "GetToken" ? "" : `${method} ${target}`;
+  return hash(`challenge ${trackingId ?? ""} ${host} ${request}`);
+}
+
+/** It is kept like a failure, with a hash of the refused credentials in place of the body's. */
+function challengeOf(exchange: Exchange, call: Call): FailedAttempt {
+  const credentials = exchange.requestHeaders.get("authorization");
+  const digest = credentials === undefined ? undefined : hash(credentials);
+  return { ...failedAttempt(exchange, undefined), call: challengeKey(exchange, call), digest };
+}
+
 /** A form's boundary and the signatures between S3's chunks are made anew for each attempt. */
 function steadyDigest({ requestDigest, requestHeaders: headers }: Exchange): number | undefined {
   const changes =
@@ -102,11 +124,17 @@ function headStartMs({ status, failure, receiveMs, durationMs }: Exchange): numb
   return failure?.code.startsWith("client_") ? Math.min(NOTICE_MS, durationMs / 2) : 0;
 }
 
+/** GitHub states when its limit starts afresh, in epoch seconds, and its clients wait until then. */
+function untilResetMs({ responseHeaders: headers }: Exchange, nowAt: number): number {
+  if (headers.get("x-ratelimit-remaining") !== "0") return 0;
+  return Math.max(0, Number(headers.get("x-ratelimit-reset")) * 1000 - nowAt) || 0;
+}
+
 function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined): FailedAttempt {
   const endedAt = exchange.startedAt + exchange.durationMs;
   const askedMs = retryAfterMs(exchange.responseHeaders, endedAt);
   const lastPauseMs = previous === undefined ? 0 : exchange.startedAt - previous.endedAt;
-  const pauseMs = (askedMs ?? 0) + Math.max(SOON_MS, lastPauseMs * BACKOFF_FACTOR);
+  const pauseMs = (askedMs ?? untilResetMs(exchange, endedAt)) + Math.max(SOON_MS, lastPauseMs * BACKOFF_FACTOR);
   return {
     call: callKey(exchange),
     digest: steadyDigest(exchange),
@@ -134,16 +162,36 @@ export class RetryDetector {
     this.#attempts.apply(news);
   }
 
-  /** Sets `retry` and `previousAttempt` of a call whose outcome is known. */
+  /** Sets `retry`, `previousAttempt` and `challengeEndedAt` of a call whose outcome is known. */
   mark(exchange: Exchange, call: Call): void {
-    const failed = isMeasured(exchange) && invitesRetry(exchange, call);
     const stated = statedRetries(exchange, call);
-    const previous = stated === 0 ? undefined : this.#takePrevious(exchange, stated === undefined);
-    call.retry = stated === undefined ? this.#repeatsId(exchange, failed) || previous !== undefined : stated > 0;
+    if (stated === undefined && !isRecognisable(exchange)) return;
+    call.challengeEndedAt = this.#takeChallenge(exchange, call)?.endedAt;
+    const answersChallenge = call.challengeEndedAt !== undefined;
+    if (isChallenge(exchange)) this.#note({ kind: "failed", attempt: challengeOf(exchange, call) });
+    const failed = isMeasured(exchange) && invitesRetry(exchange, call);
+    const isFirst = stated === 0 || answersChallenge;
+    const previous = isFirst ? undefined : this.#takePrevious(exchange, stated === undefined);
+    const repeats = stated === undefined ? this.#repeatsId(exchange, failed) || previous !== undefined : stated > 0;
+    call.retry = repeats && !answersChallenge;
     if (call.retry && previous !== undefined) {
       call.previousAttempt = { endedAt: previous.endedAt, retryAfterMs: previous.retryAfterMs };
     }
     if (failed) this.#note({ kind: "failed", attempt: failedAttempt(exchange, previous) });
+  }
+
+  /** The earlier 401 that asked for this request's credentials. Each is answered once. */
+  #takeChallenge(exchange: Exchange, call: Call): FailedAttempt | undefined {
+    if (!this.#attempts.mayHold(exchange.startedAt)) return undefined;
+    const credentials = exchange.requestHeaders.get("authorization");
+    if (credentials === undefined) return undefined;
+    const isRefused = exchange.status === 401 && !MANY_STEPS.test(credentials);
+    // New credentials that are refused like the old have mended nothing, and the same ones answer nothing.
+    const isAnswered = ({ digest }: FailedAttempt): boolean =>
+      digest === undefined || (!isRefused && digest !== hash(credentials));
+    const attempt = this.#attempts.find(challengeKey(exchange, call), exchange.startedAt, isAnswered);
+    if (attempt !== undefined) this.#note({ kind: "retried", attempt });
+    return attempt;
   }
 
   /** A failure explains one retry, and no more: what follows that is a poll. */
@@ -151,7 +199,10 @@ export class RetryDetector {
     // A twin may still be shaking hands when its sibling fails.
     const beganAt = (mayBeTwin && exchange.connectedAt) || exchange.startedAt;
     if (!this.#attempts.mayHold(beganAt)) return undefined;
-    const attempt = this.#attempts.find(callKey(exchange), steadyDigest(exchange), beganAt);
+    const digest = steadyDigest(exchange);
+    const hasSameBody = (earlier: FailedAttempt): boolean =>
+      digest === undefined || earlier.digest === undefined || digest === earlier.digest;
+    const attempt = this.#attempts.find(callKey(exchange), beganAt, hasSameBody);
     if (attempt !== undefined) this.#note({ kind: "retried", attempt });
     return attempt;
   }
@@ -165,7 +216,7 @@ export class RetryDetector {
     const id = invocationId(exchange);
     if (id === undefined) return false;
     const idKey = hash(id);
-    const requestKey = hash(`${id} ${identityOf(exchange)}`);
+    const requestKey = hash(`${id} ${identityOf(exchange)} ${exchange.requestHeaders.get("content-length") ?? ""}`);
     const failed = this.#failed.get(requestKey);
     const idSeen = this.#shared.get(idKey);
     const shared = idSeen === true || (idSeen === false && failed === undefined);

@@ -81,3 +81,27 @@ test("the id of a resumable upload, which is a credential, is no request id", ()
   expect(callOf(GOOGLE, { answer, headers: { "X-Goog-Upload-Command": "start" } }).requestId).toBe(undefined);
   expect(callOf(`${GOOGLE}?uploadType=resumable`, { answer }).requestId).toBe(undefined);
 });
+
+test.each([
+  [{ "x-ratelimit-remaining": "0" }, "", true],
+  [{ "retry-after": "60", "x-ratelimit-remaining": "12" }, "", true],
+  [{}, '{"message":"You have exceeded a secondary rate limit."}', true],
+  [{ "x-ratelimit-remaining": "12" }, '{"message":"Resource not accessible by integration"}', false],
+])("GitHub's 403 with %j and %j: throttled is %s", (answer, error, throttled) => {
+  expect(callOf("GET api.github.com/user", { status: 403, answer, error }).throttled).toBe(throttled);
+});
+
+const OPENAI = "POST api.openai.com/v1/chat/completions";
+const ANTHROPIC = "POST api.anthropic.com/v1/messages";
+
+test.each([
+  [OPENAI, 429, '{"error":{"code":"insufficient_quota"}}', "billing"],
+  [OTHER, 429, '{"error":{"code":"insufficient_quota"}}', "billing"],
+  [OTHER, 402, "", "billing"],
+  [ANTHROPIC, 400, '{"error":{"type":"invalid_request_error","message":"Your credit balance is too low"}}', "billing"],
+  [ANTHROPIC, 529, '{"type":"error","error":{"type":"overloaded_error"}}', "overloaded"],
+  [OPENAI, 429, '{"error":{"code":"engine_overloaded"}}', "overloaded"],
+  [OPENAI, 429, '{"error":{"code":"rate_limit_exceeded"}}', undefined],
+])("%s answered with %i and %j is refused for %s, or else throttled", (line, status, error, refusal) => {
+  expect(callOf(line, { status, error })).toMatchObject({ refusal, throttled: refusal === undefined });
+});

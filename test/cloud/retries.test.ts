@@ -54,8 +54,8 @@ test("the last 10,000 ids are remembered, and those 20,000 back are not", () => 
 
 /** Calls of 10 ms, given as `[startedAt, status, more]` in the order that they end. */
 function timeline(calls, name = createCallNamer()) {
-  return calls.map(([startedAt, status, { line = "POST api.test/jobs", ...more } = {}]) =>
-    name(exchangeOf(line, { startedAt, durationMs: 10, status, ...more })),
+  return calls.map(([startedAt, status, { line = "POST api.test/jobs", findings, ...more } = {}]) =>
+    name(exchangeOf(line, { startedAt, durationMs: 10, status, ...more }), findings),
   );
 }
 
@@ -63,6 +63,11 @@ const left = { failure: { code: "client_closed" } };
 const stainless = (count) => ({ headers: { "x-stainless-retry-count": `${count}` } });
 const throttling = { answer: { "x-amzn-errortype": "ThrottlingException" } };
 const asks = (seconds) => ({ answer: { "retry-after": `${seconds}` } });
+const down = (more) => ({ failure: { code: "origin_refused" }, ...more });
+const tunnel = down({ line: "CONNECT api.test:443" });
+const unsent = (headers) => down({ headers: { "content-length": "5", ...headers } });
+const limited = { answer: { "x-ratelimit-remaining": "0", "x-ratelimit-reset": "600" } };
+const inBody = (code) => ({ findings: { error: { code } } });
 const form = (requestDigest) => ({ requestDigest, headers: { "content-type": "multipart/form-data; boundary=x" } });
 
 // prettier-ignore
@@ -78,6 +83,12 @@ test.each([
   ["the retry of each of two twins", [[0, 503], [1, 503], [50, 200], [51, 200], [90, 200]], "--RR-"],
   ["a repeat whose first body was cut short", [[0, 503], [50, 200, { requestDigest: 1 }]], "-R"],
   ["a form with a new boundary", [[0, 503, form(1)], [50, 200, form(2)]], "-R"],
+  ["a repeat once GitHub's limit starts afresh", [[0, 403, limited], [601_000, 200]], "-R"],
+  ["a repeat after the server's fault inside a 200", [[0, 200, inBody("InternalError")], [50, 200]], "-R"],
+  ["an unsent request with the same key", [[0, 0, unsent({ "idempotency-key": "a" })], [50, 0, unsent({ "idempotency-key": "a" })]], "-R"],
+  ["no request in a tunnel that never stood", [[0, 0, tunnel], [50, 0, tunnel], [99, 0, tunnel]], "---"],
+  ["no request whose body was never seen", [[0, 0, unsent()], [50, 0, unsent()]], "--"],
+  ["no repeat after the caller's fault inside a 200", [[0, 200, inBody("NOT_FOUND")], [50, 200]], "--"],
   ["no poll", [[0, 202], [100, 404], [200, 200], [300, 200]], "----"],
   ["no poll after the retry", [[0, 503], [100, 200], [200, 200]], "-R-"],
   ["no twin that was under way", [[0, 503], [5, 200]], "--"],
@@ -127,4 +138,27 @@ test("the last 10,000 failures are remembered, and those 20,000 back are not", (
   const failures = Array.from({ length: 25_000 }, (_, id) => call(0, 503, id));
   const calls = timeline([...failures, call(50, 200, 15_000), call(50, 200, 4999)]);
   expect(calls.slice(-2).map(({ retry }) => retry)).toEqual([true, false]);
+});
+
+const challenge = (authorization, line) => ({
+  line,
+  headers: { authorization, "x-ms-client-request-id": "1" },
+  answer: { "www-authenticate": "Any realm=a" },
+});
+const signedIn = (authorization, line) => ({ line, headers: { authorization } });
+const [PING, MANIFEST] = ["GET registry.test/v2/", "GET registry.test/v2/app/manifests/1"];
+
+// prettier-ignore
+test.each([
+  ["Key Vault's, under one id", [[0, 401, challenge()], [50, 200, challenge("Bearer a")]], "-A"],
+  ["one that is answered once, and then polled", [[0, 401, challenge()], [50, 200, signedIn("Basic a")], [99, 200, signedIn("Basic a")]], "-A-"],
+  ["NTLM's two", [[0, 401, challenge()], [20, 401, challenge("NTLM a")], [40, 200, challenge("NTLM b")]], "-AA"],
+  ["an expired token's", [[0, 401, challenge("Bearer a")], [50, 200, challenge("Bearer b")]], "-A"],
+  ["a registry's", [[0, 401, challenge(undefined, PING)], [50, 200, signedIn("Bearer a", MANIFEST)]], "-A"],
+  ["the first of a wrong password", [[0, 401, challenge()], [20, 401, challenge("Basic a")], [40, 401, signedIn("Basic b")]], "-A-"],
+  ["none that another request follows", [[0, 401, challenge()], [50, 200, signedIn("Bearer a", "GET api.test/other")]], "--"],
+  ["none without credentials", [[0, 401, challenge()], [50, 200]], "--"],
+])("answered challenges are: %s", (_title, calls, expected) => {
+  const marks = timeline(calls).map((call) => (call.retry ? "R" : call.challengeEndedAt === undefined ? "-" : "A"));
+  expect(marks.join("")).toBe(expected);
 });

@@ -1,7 +1,7 @@
 // Decodes the copy of a model's answer and reads it. This file and its parsers are loaded at the first model call.
 import type { Transform } from "node:stream";
-import zlib from "node:zlib";
 import type { HeaderBlock } from "../../exchange.js";
+import { decoderFor } from "../bodies/decoder.js";
 import { AwsEventStream, type Format, Json, ServerSentEvents } from "./formats.js";
 import type { Usage } from "./usage.js";
 
@@ -10,17 +10,6 @@ const MAX_DECODED_BYTES = 256 * 1024 * 1024;
 const SLICE_BYTES = 16 * 1024;
 /** What a decoder may remember of its output. */
 const WINDOW_BYTES = { deflate: 32 * 1024, larger: 16 * 1024 * 1024 };
-
-function decoderFor(encoding: string, first: Buffer): Transform {
-  if (encoding === "gzip" || encoding === "x-gzip") return zlib.createGunzip();
-  // Some servers leave out the zlib wrapper that RFC 9110, 8.4.1.2 asks for.
-  if (encoding === "deflate") return (first[0]! & 0x0f) === 8 ? zlib.createInflate() : zlib.createInflateRaw();
-  if (encoding === "br") return zlib.createBrotliDecompress();
-  // Node has this from 22.15 on.
-  const { createZstdDecompress } = zlib as { createZstdDecompress?: () => Transform };
-  if (encoding === "zstd" && createZstdDecompress !== undefined) return createZstdDecompress();
-  throw new Error("unknown encoding");
-}
 
 function formatFor(contentType: string, first: Buffer, usage: Usage): Format {
   if (contentType.startsWith("application/vnd.amazon.eventstream")) return new AwsEventStream(usage);

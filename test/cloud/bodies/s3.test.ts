@@ -21,7 +21,13 @@ function outcome(request, body, headers = "") {
   return [isError(exchange), exchange.call.errorCode, exchange.call.throttled];
 }
 
-test.each([COPY, PART_COPY, COMPLETE])("an error inside a 200 is an error: %j", (request) => {
+const OTHERS = ["GET /b?list-type=2 HTTP/1.1", "POST /b/k?uploads HTTP/1.1", "GET /b/k?tagging HTTP/1.1"];
+
+test.each([COPY, PART_COPY, COMPLETE])("an answer with no result is an error: %j", (request) => {
+  expect(outcome(request, `${DECLARATION}  `)).toEqual([true, "InternalError", false]);
+});
+
+test.each([COPY, PART_COPY, COMPLETE, ...OTHERS])("an error inside a 200 is an error: %j", (request) => {
   const padding = " \n".repeat(5000);
   const failed = [true, "InternalError", false];
   expect(outcome(request, error("InternalError"))).toEqual(failed);
@@ -34,7 +40,8 @@ test.each([COPY, PART_COPY, COMPLETE])("an error inside a 200 is an error: %j", 
 
 test.each([
   ["a download", "GET /b/k HTTP/1.1", DECLARATION + error("SlowDown")],
-  ["a download with the query of an upload", "GET /b/k?uploadId=u HTTP/1.1", error("SlowDown")],
+  ["a download of a version", "GET /b/k?versionId=1 HTTP/1.1", error("SlowDown")],
+  ["an upload", "PUT /b/k HTTP/1.1", ""],
   ["a selection", "POST /b/k?select&select-type=2 HTTP/1.1", error("SlowDown")],
   ["a result that holds the word", COMPLETE, `<CompleteMultipartUploadResult>${error("SlowDown")}`],
   ["a copy", COPY, `${DECLARATION}   <CopyObjectResult><ETag>1</ETag></CopyObjectResult>`],

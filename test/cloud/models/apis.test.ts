@@ -47,7 +47,7 @@ test.each([
     529,
     { type: "error", error: { type: "overloaded_error" } },
     "overloaded_error",
-    true,
+    false,
   ],
 ])("the code of a refusal is read through brotli: %s %i", (url, status, body, errorCode, throttled) => {
   const error = zlib.brotliCompressSync(JSON.stringify(body));
