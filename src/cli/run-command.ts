@@ -18,7 +18,7 @@ import {
 import { applyLogFlags } from "../settings/log-flags.js";
 import { flagName, UsageError } from "../settings/parse.js";
 import type { Parsed } from "../settings/parse.js";
-import { dieOf, releaseSignals, runChild } from "../run/child.js";
+import { dieOf, leftBehind, releaseSignals, runChild } from "../run/child.js";
 import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
 import type { Shells } from "../run/shells.js";
@@ -215,7 +215,7 @@ async function runBehindProxy(
     );
     clearTimeout(warming);
     await endProgress?.();
-    await network.finish();
+    await network.finish(await leftBehind());
     return ended;
   } finally {
     // This reads what the command's sockets still hold, so its last requests are counted.

@@ -3,6 +3,7 @@ import type { Missed } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { describeMissed } from "../records/missed.js";
 import type { CaptureOptions, Proxy } from "./capture/capture.js";
+import { warnOfLeftBehind } from "./process/left-behind.js";
 import { watchSockets } from "./watch/watch.js";
 
 const log = logger("run");
@@ -15,8 +16,8 @@ export interface Network {
   open(proxy: Proxy): Promise<void>;
   /** The command has started. */
   follow(pid: number): void;
-  /** The command has ended, and the proxy has not yet. */
-  finish(): Promise<void>;
+  /** The command has ended, and the proxy has not yet. `left` are the processes that it is known to have left running. */
+  finish(left: number[]): Promise<void>;
 }
 
 /** Without `ports`, nothing is captured. */
@@ -45,6 +46,9 @@ function watched(onMissed: CaptureOptions["onMissed"]): Network {
   return {
     open: async ({ port }) => void ignoredPorts.push(port),
     follow: (pid) => void (stop = watchSockets({ pid, ignoredPorts, onConnection })),
-    finish: async () => stop?.(),
+    finish: async (left) => {
+      stop?.();
+      warnOfLeftBehind(left, "Calls through the proxy");
+    },
   };
 }

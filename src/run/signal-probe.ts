@@ -7,7 +7,7 @@ import type { Duplex, Readable, Writable } from "node:stream";
 import { isatty } from "node:tty";
 
 export const FORWARDED: readonly NodeJS.Signals[] = (
-  ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGALRM"] as const
+  ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGTSTP"] as const
 ).filter((signal) => signal in os.constants.signals);
 
 /**
@@ -58,8 +58,8 @@ export class SignalProbe {
   /** Whether a signal that this process just got went to its whole group. */
   async alsoGot(signal: NodeJS.Signals): Promise<boolean> {
     await this.catchUp();
-    // With no shell (Windows, a bare container), assume that a terminal's keys are what send these two.
-    if (this.#gone) return (signal === "SIGINT" || signal === "SIGQUIT") && isatty(0);
+    // With no shell (Windows, a bare container), assume that a terminal's keys are what send these.
+    if (this.#gone) return ["SIGINT", "SIGQUIT", "SIGTSTP"].includes(signal) && isatty(0);
     const count = this.#seen.get(signal) ?? 0;
     this.#seen.set(signal, Math.max(0, count - 1));
     return count > 0;

@@ -13,6 +13,7 @@ import { readSocketTable } from "../../net/socket-table.js";
 import type { Service } from "../../service/service.js";
 import { OVERFLOW } from "../../summary/summary.js";
 import { jdkStores } from "../environment/java-stores.js";
+import { warnOfLeftBehind } from "../process/left-behind.js";
 import { poll } from "../watch/poll.js";
 import { watchSockets } from "../watch/watch.js";
 import { forwardTcp } from "./forward.js";
@@ -123,12 +124,10 @@ export class Capture {
   async finish(): Promise<void> {
     this.#finished = true;
     const deadlineMs = performance.now() + FLUSH_MS;
-    const left = this.#namespaces.occupants().length;
-    while (performance.now() < deadlineMs && (await this.#isSending(left > 0))) await sleep(FLUSH_POLL_MS);
+    const left = this.#namespaces.occupants();
+    while (performance.now() < deadlineMs && (await this.#isSending(left.length > 0))) await sleep(FLUSH_POLL_MS);
     this.#stopListening();
-
-    if (left > 0)
-      log.warning(`the command left ${left === 1 ? "a process" : `${left} processes`} running, with no network now`);
+    warnOfLeftBehind(left, "All connections");
   }
 
   /** Also reports the command's connections to other ports, while the kernel takes its time to remove the interface. */

@@ -70,10 +70,12 @@ export class Namespaces {
   async connect(folder: string): Promise<void> {
     const pidFile = path.join(folder, "pasta.pid");
     const noPorts = ["--tcp-ports", "--udp-ports", "--tcp-ns", "--udp-ns"].map((option) => `${option}=none`);
-    const options = ["--foreground", "--quiet", "--config-net", "--no-map-gw", ...noPorts, `--pid=${pidFile}`];
+    // Without --no-netns-quit, newer versions open the folder of the namespace to watch it, and end if SELinux denies that.
+    const modes = ["--foreground", "--quiet", "--config-net", "--no-map-gw", "--no-netns-quit"];
+    const options = [...modes, ...noPorts, `--pid=${pidFile}`];
     // pasta gives up the right to look into root's processes, so root's namespace is opened for it, as its input.
     const [input, ...target] = this.asRoot
-      ? [`/proc/${this.pid}/ns/net`, "--runas=0", "--netns-only", "--no-netns-quit", "--netns=/proc/self/fd/0"]
+      ? [`/proc/${this.pid}/ns/net`, "--runas=0", "--netns-only", "--netns=/proc/self/fd/0"]
       : ["/dev/null", String(this.pid)];
     const pasta = [this.#tools.pasta, ...options, ...target];
     this.#pasta = start(["/bin/sh", "-c", UNTIL_INPUT_ENDS, "cloudproxy-pasta", input!, ...pasta]);

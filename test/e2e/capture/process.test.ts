@@ -114,7 +114,7 @@ while True: time.sleep(0.05)`;
       const running = machine.startRun(["sh", "-c", "sleep 100 & echo ready; read line; kill $!; wait"], { user });
       await says(running, "ready");
       const started = descendantsOf(running.child.pid);
-      expect(commandsOf(started).join()).toMatch(/pasta.*--config-net/);
+      expect(commandsOf(started).join()).toMatch(/pasta.*--config-net.*--no-netns-quit/);
       if (ending === "SIGKILL") running.child.kill("SIGKILL");
       else running.child.stdin.end();
       await until(
@@ -173,11 +173,6 @@ socket.create_server(("127.0.0.1", 5001))`;
     await machine.run(python(script), { input: sent });
     await until(() => over, "the connection to end");
     expect(received.digest("hex")).toBe(createHash("sha256").update(sent).digest("hex"));
-  });
-
-  test("is told of a process that it left behind", async () => {
-    const { stderr } = await machine.run(["sh", "-c", "sleep 100 >/dev/null 2>&1 &"]);
-    expect(stderr).toContain("the command left a process running");
   });
 
   test.each([

@@ -63,7 +63,7 @@ describeWith(["curl"], "a fault of our own", () => {
     const [carbon, port] = [await lineSink(), await freePort()];
     const fault = tempFile("fault.cjs", `process.on("SIGURG", () => { throw new Error("planted 42"); });`);
     const script = `curl -so /dev/null http://127.0.0.1:${port}/; trap 'echo ended; kill $!; exit' TERM
-      sleep 600 & kill -URG $PPID; wait`;
+      sleep 600 & kill -URG 0; wait`;
     const running = startRun(["sh", "-c", script], {
       flags: [...carbon.flags, "-flush_interval=1d"],
       env: { NODE_OPTIONS: `--require=${fault}` },

@@ -1,0 +1,70 @@
+// Node cannot start a child with bytes that are not UTF-8, does not hear that it has stopped, and takes its death by a
+// real-time signal for exit code 0. A shell in between would lose variables, and the difference between `exit 130` and
+// SIGINT. So on Linux a few lines of Perl, which most systems have, start the command and wait for it.
+import { spawn } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
+import fs from "node:fs";
+import os from "node:os";
+import type { Duplex } from "node:stream";
+import { fileURLToPath } from "node:url";
+import { getSystemErrorName } from "node:util";
+import { asBytes } from "./bytes.js";
+import type { Stdio } from "./descriptors.js";
+
+const PERL = "/usr/bin/perl";
+const SCRIPT = fileURLToPath(new URL("waiter.pl", import.meta.url));
+/** The number of the system call. */
+const PRCTL: Partial<Record<NodeJS.Architecture, number>> = { x64: 157, arm64: 167, riscv64: 167, loong64: 167 };
+
+export interface Started {
+  pid: number;
+  /** As wait(2) gives it. */
+  status: Promise<number>;
+  /** The command's parent. It adopts orphans, and ends with the last of them. */
+  waiter?: ChildProcess;
+}
+
+/** Throws what `spawn` would. Undefined, with nothing started, where there is no Perl that works. */
+export async function startWithWaiter(
+  words: string[],
+  env: NodeJS.ProcessEnv,
+  stdio: Stdio,
+): Promise<Started | undefined> {
+  if (process.platform !== "linux" || !fs.existsSync(PERL)) return undefined;
+  const slots: (Stdio[number] | "pipe")[] = [...stdio, "ignore"];
+  const socketFd = slots.indexOf("ignore");
+  slots[socketFd] = "pipe";
+  const args = [SCRIPT, socketFd, PRCTL[process.arch] ?? 0, os.constants.signals.SIGSTOP].map(String);
+  const waiter = spawn(PERL, args, { argv0: "cloudproxy-waiter", env: {}, stdio: slots }).on("error", () => {});
+  if (waiter.pid === undefined) return undefined;
+
+  // Secrets go through the socket, since every user can read a command line.
+  const bytes = asBytes(words, env);
+  const socket = (waiter.stdio[socketFd] as Duplex).on("error", () => {});
+  socket.end([words.length, ...bytes.words, ...bytes.variables, ""].join("\0"), "latin1");
+
+  return new Promise((resolve, reject) => {
+    let end!: (status: number) => void;
+    const status = new Promise<number>((done) => (end = done));
+    let said = "";
+    const ended = (): RegExpExecArray | null => /^ended (\d+)( others)?\n/m.exec(said);
+    socket.on("data", (lines: Buffer) => {
+      said += lines.toString();
+      const [, verb, number] = /^(\w+) (\d+)\n/.exec(said) ?? [];
+      if (verb === "started") resolve({ pid: Number(number), status, waiter });
+      if (verb === "unstarted") reject(systemError(Number(number)));
+      // With no others, its exit is next, and only that adds the command's processor time to our children's.
+      if (ended()?.[2]) end(Number(ended()![1]));
+    });
+    waiter.on("close", (_, signal) => {
+      // Only a signal ends it without a word once it has started the command, which must then not be started again.
+      end(Number(ended()?.[1] ?? os.constants.signals[signal ?? "SIGKILL"]));
+      resolve(signal === null ? undefined : { pid: waiter.pid!, status });
+    });
+  });
+}
+
+function systemError(errno: number): Error {
+  const code = getSystemErrorName(-errno);
+  return Object.assign(new Error(`spawn ${code}`), { code });
+}
