@@ -6,24 +6,28 @@ import { SlowFirst } from "./test/support/suite/order.ts";
 const coverage = process.env.NODE_V8_COVERAGE && {
   alias: [{ find: /^(\.\.\/)+src\//, replacement: `${import.meta.dirname}/dist/` }],
   server: { deps: { external: [/\/dist\//] } },
-  setupFiles: ["test/support/coverage.ts"],
 };
 
-const files = testFiles();
-const unit = files.filter((file) => !startsPrograms(file));
-
-export default defineConfig({
+const project = (name, belongs, setupFiles = []) => ({
   test: {
+    name,
+    include: testFiles().filter(belongs),
+    setupFiles: coverage ? [...setupFiles, "test/support/coverage.ts"] : setupFiles,
     // Generous, because tests start JVMs and browsers on small machines. No test asserts on these.
     testTimeout: 60_000,
     hookTimeout: 120_000,
+    ...coverage,
+  },
+});
+
+export default defineConfig({
+  test: {
     // Enough to keep two cores busy while some tests wait. More would only slow the tests that watch a clock.
     maxWorkers: 4,
     sequence: { sequencer: SlowFirst },
-    ...coverage,
     projects: [
-      { extends: true, test: { name: "programs", include: files.filter((file) => !unit.includes(file)) } },
-      { extends: true, test: { name: "unit", include: unit, setupFiles: ["test/support/suite/unit-setup.ts"] } },
+      project("programs", startsPrograms),
+      project("unit", (file) => !startsPrograms(file), ["test/support/suite/unit-setup.ts"]),
     ],
   },
 });
