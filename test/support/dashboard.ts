@@ -22,7 +22,9 @@ export function useDashboard() {
   vi.setConfig({ testTimeout: 180_000 });
   let browser;
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath: findProgram("chromium"), args: OFFLINE });
+    // The shell draws pages as the browser does, at a fraction of the cost: it has no window around them.
+    const executablePath = findProgram("chromium-headless-shell") ?? findProgram("chromium");
+    browser = await chromium.launch({ executablePath, args: OFFLINE });
   });
   afterAll(() => browser?.close());
 

@@ -4,6 +4,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { DOCKER } from "./servers/carbon.js";
+import { dropTestPackages } from "./suite/lean-package.js";
 import { tempDir } from "./temp.js";
 
 const REPOSITORY = path.join(DOCKER, "..");
@@ -17,6 +18,7 @@ function buildContext() {
     const source = path.join(REPOSITORY, name);
     if (fs.existsSync(source)) fs.cpSync(source, path.join(context, name), { recursive: true });
   }
+  dropTestPackages(context);
   return context;
 }
 

@@ -5,7 +5,7 @@ import net from "node:net";
 import path from "node:path";
 import tls from "node:tls";
 import { onTestFinished } from "vitest";
-import { originCa, proxyCa } from "./certificates.js";
+import { makeCa, originCa, proxyCa } from "./certificates.js";
 import { runProgram, startProgram } from "./programs.js";
 import { head, record } from "./servers/origins.js";
 import { until } from "./wait.js";
@@ -21,8 +21,12 @@ export const caFlags = (ca = proxyCa) => [
   `-upstream_ca=${originCa.certFile}`,
 ];
 
+/** Stands in for the system's roots, whose parsing is a quarter of a start. `run` is tested with the real ones. */
+let systemCa;
+
 /** Starts a proxy on a free port, with JSON output unless `flags` say otherwise. */
 export async function startProxy(flags = [], { ca = proxyCa, ...options } = {}) {
+  options.env = { SSL_CERT_FILE: (systemCa ??= makeCa("test system CA")).certFile, ...options.env };
   return attach(
     startProgram(process.execPath, [BIN, "-port=0", "-log_format=json", ...caFlags(ca), ...flags], options),
     ca,

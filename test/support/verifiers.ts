@@ -1,9 +1,11 @@
 // Three independent TLS stacks that judge the proxy's certificates. Each takes a list of `{ port, url, caFile }`, fetches
 // each URL through the proxy on that port, and resolves to the bodies, with "refused: why" for a failure.
+import fs from "node:fs";
 import path from "node:path";
+import { goProgram, javaArgs } from "./clients/compiled.js";
 import { runProgram } from "./programs.js";
 
-const source = (name) => path.join(import.meta.dirname, "verifiers", name);
+const source = (name) => fs.readFileSync(path.join(import.meta.dirname, "verifiers", name), "utf8");
 
 async function runBatch(program, args, visits) {
   const input = visits.map(({ port, url, caFile }) => `${port} ${url} ${caFile}\n`).join("");
@@ -22,7 +24,6 @@ export const VERIFIERS = {
     }
     return answers;
   },
-  java: (visits, options = []) =>
-    runBatch("java", ["-XX:TieredStopAtLevel=1", ...options, source("Verify.java")], visits),
-  go: (visits) => runBatch("go", ["run", source("verify.go")], visits),
+  java: (visits, options = []) => runBatch("java", [...options, ...javaArgs(source("Verify.java"))], visits),
+  go: (visits) => runBatch(goProgram(source("verify.go")), [], visits),
 };

@@ -4,6 +4,7 @@ Arguments add variants, as SERVICE,ADDRESSING_STYLE[,ENDPOINT]. Nothing is sent:
 """
 
 import datetime
+import gc
 import json
 import sys
 from types import SimpleNamespace
@@ -66,6 +67,8 @@ def text(content):
     return content.decode("latin1") if isinstance(content, bytes) else content
 
 
+# The models are millions of objects that stay, and each collection would visit them.
+gc.set_threshold(200_000)
 session = botocore.session.get_session()
 # CodeCatalyst takes a bearer token in place of a signature.
 session.get_auth_token = lambda: SimpleNamespace(get_frozen_token=lambda: FrozenAuthToken("test-token"))

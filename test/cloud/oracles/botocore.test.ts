@@ -1,8 +1,11 @@
 // botocore as an oracle: its models, serialisers and signers owe nothing to the tables under test.
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { createCallNamer } from "../../../src/cloud/name-call.js";
-import { describeWith, runProgram } from "../../support/programs.js";
+import { cleanEnv, describeWith } from "../../support/programs.js";
+import { cachedFolder, versionOf } from "../../support/suite/cache.js";
 import { exchangeOf } from "../exchange.js";
 
 const S3_VARIANTS = ["s3,path", "s3,path,http://localhost:9000", "s3,virtual,http://localhost:9000"];
@@ -26,15 +29,28 @@ const ALIASES = {
 /** Where the service is not the signing name: AWS has changed that since, or it is API Gateway's. */
 const SERVICES = { "sso-oidc": "sso-oauth", iot: "iot", connectparticipant: "connect" };
 
-describeWith(["/usr/bin/python3", "/usr/lib/python3/dist-packages/botocore"], "requests made by botocore", () => {
+const [PYTHON, BOTOCORE] = ["/usr/bin/python3", "/usr/lib/python3/dist-packages/botocore"];
+
+function requestLines() {
+  const script = path.join(import.meta.dirname, "botocore-requests.py");
+  const inputs = [versionOf(`${BOTOCORE}/__init__.py`), fs.readFileSync(script, "utf8"), ...S3_VARIANTS];
+  const folder = cachedFolder(inputs, (draft) => {
+    const lines = execFileSync(PYTHON, [script, ...S3_VARIANTS], {
+      env: cleanEnv(),
+      maxBuffer: 2 ** 28,
+      timeout: 600_000,
+    });
+    fs.writeFileSync(path.join(draft, "requests.jsonl"), lines);
+  });
+  return fs.readFileSync(path.join(folder, "requests.jsonl"), "utf8");
+}
+
+describeWith([PYTHON, BOTOCORE], "requests made by botocore", () => {
   let results;
 
-  beforeAll(async () => {
-    const script = path.join(import.meta.dirname, "botocore-requests.py");
-    const run = await runProgram("/usr/bin/python3", [script, ...S3_VARIANTS], { onEnd() {} });
-    expect(run.code, run.stderr).toBe(0);
+  beforeAll(() => {
     const name = createCallNamer();
-    results = run.stdout
+    results = requestLines()
       .trim()
       .split("\n")
       .map((line) => JSON.parse(line))

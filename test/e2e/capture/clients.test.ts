@@ -4,11 +4,10 @@ import fs from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
 import { originCa } from "../../support/certificates.js";
+import { goProgram, javaArgs } from "../../support/clients/compiled.js";
 import { describeOnMachine, forEachUser, HAS_OTHER_USERS, REMOTE } from "../../support/clients/network.js";
 import { HOST, startSite } from "../../support/clients/site.js";
 import { CLIENTS } from "../../support/clients/table.js";
-import { cleanEnv } from "../../support/programs.js";
-import { sharedDir } from "../../support/temp.js";
 
 const PYTHON = "/usr/bin/python3";
 const PACKAGES = "/usr/lib/python3/dist-packages";
@@ -92,18 +91,10 @@ func main() {
   if err != nil { panic(err) }
   io.Copy(os.Stdout, reply.Body)
 }`;
-  let program;
-  const build = () => {
-    const folder = sharedDir();
-    fs.writeFileSync(path.join(folder, "get.go"), source);
-    const env = cleanEnv({ HOME: process.env.HOME, GOTOOLCHAIN: "local", GOPROXY: "off" });
-    execFileSync("go", ["build", "get.go"], { cwd: folder, env });
-    return path.join(folder, "get");
-  };
   forEachUser((user) => {
     test("is measured", { timeout: 180_000 }, async () => {
       const site = await siteOn(machine);
-      expectMeasured(await machine.run([(program ??= build()), URL], { user }), site, 1);
+      expectMeasured(await machine.run([goProgram(source), URL], { user }), site, 1);
     });
   });
 });
@@ -115,7 +106,7 @@ describeOnMachine(["/usr/bin/java", "keytool", "/etc/ssl/certs/java/cacerts"], "
     execFileSync("keytool", ["-importcert", "-noprompt", "-file", originCa.certFile, ...store], { stdio: "pipe" });
     const source = `class Get { public static void main(String[] a) throws Exception {
       new java.net.URL(a[0]).openStream().transferTo(System.out); } }`;
-    const java = ["/usr/bin/java", "-XX:TieredStopAtLevel=1", site.file("Get.java", source), URL];
+    const java = ["/usr/bin/java", ...javaArgs(source, "/usr/bin/java"), URL];
     expectMeasured(await machine.run([...BARE, ...java], { user: "an ordinary user" }), site, 1);
   });
 });

@@ -9,12 +9,14 @@ import { chromium } from "playwright-core";
 import { expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { localhost, originCa, proxyCa } from "../../support/certificates.js";
+import { goProgram, javaArgs } from "../../support/clients/compiled.js";
 import { cleanEnv, describeWith, findProgram, runProgram } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
 import { h2Origin, listen } from "../../support/servers/origins.js";
 import { tempDir, tempFile } from "../../support/temp.js";
 
 const source = (name) => path.join(import.meta.dirname, name);
+const read = (name) => fs.readFileSync(source(name), "utf8");
 
 const PAGE = `<link rel="icon" href="data:,"><script>
   onload = async () => {
@@ -149,7 +151,7 @@ describeWith(["java", "keytool"], "the JVM", () => {
       const route = proxy
         ? ["-Dhttps.proxyHost=127.0.0.1", `-Dhttps.proxyPort=${proxy.port}`, "-Dhttp.nonProxyHosts="]
         : [];
-      return output("java", ["-XX:TieredStopAtLevel=1", ...trust, ...route, source("Client.java"), api, origin.url]);
+      return output("java", [...trust, ...route, ...javaArgs(read("Client.java")), api, origin.url]);
     };
     expectAllCalls(await compare(origin, visit), protocol);
   });
@@ -170,7 +172,7 @@ describeWith(["go"], "Go", () => {
   test("net/http", async () => {
     const origin = await apiOrigin();
     const visit = (caFile, proxy) =>
-      output("go", ["run", source("client.go"), origin.url, ...(proxy ? [proxy.url] : [])], {
+      output(goProgram(read("client.go")), [origin.url, ...(proxy ? [proxy.url] : [])], {
         env: { SSL_CERT_FILE: caFile },
       });
     expectAllCalls(await compare(origin, visit), "HTTP/2");

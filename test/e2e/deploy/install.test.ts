@@ -6,6 +6,7 @@ import { originCa } from "../../support/certificates.js";
 import { describeWith, runProgram, startProgram } from "../../support/programs.js";
 import { attach } from "../../support/proxy.js";
 import { httpsOrigin } from "../../support/servers/origins.js";
+import { dropTestPackages } from "../../support/suite/lean-package.js";
 import { tempDir } from "../../support/temp.js";
 
 const ROOT = path.join(import.meta.dirname, "../../..");
@@ -62,6 +63,7 @@ describeWith(["git", "make", "npm", "curl"], "a fresh clone", () => {
     for (const file of files.filter((each) => each && fs.existsSync(path.join(ROOT, each)))) {
       fs.cpSync(path.join(ROOT, file), path.join(repository, file));
     }
+    dropTestPackages(repository);
     await shell(
       repository,
       `git init -q; git add -A; git -c user.name=test -c user.email=test@example.test commit -qm all; git clone -q . ${clone}`,

@@ -6,10 +6,11 @@ import { expect, test } from "vitest";
 import { startCarbon } from "../../support/servers/carbon.js";
 import { proxyCa } from "../../support/certificates.js";
 import { sum } from "../../support/fixtures/metrics.js";
+import { javaArgs } from "../../support/clients/compiled.js";
 import { describeWith, runProgram } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
 import { freePort, head, httpsOrigin, lineSink, listen, rawOrigin } from "../../support/servers/origins.js";
-import { tempDir, tempFile } from "../../support/temp.js";
+import { tempDir } from "../../support/temp.js";
 
 const DELAY_MS = 300;
 /** Timers may fire a little early. */
@@ -75,9 +76,9 @@ describeWith(["java", "keytool", "carbon-cache"], "a JVM", () => {
     const carbon = await startCarbon();
     const proxy = await startProxy([carbon.flag]);
     const port = await httpsOrigin(slowHello);
-    const [source, url] = [tempFile("Fetch.java", FETCH_JAVA), `https://localhost:${port}/`];
+    const [program, url] = [javaArgs(FETCH_JAVA), `https://localhost:${port}/`];
     const viaProxy = ["-Dhttps.proxyHost=127.0.0.1", `-Dhttps.proxyPort=${proxy.port}`, "-Dhttp.nonProxyHosts="];
-    const java = (...options) => runProgram("java", [...viaProxy, ...options, source, url, url]);
+    const java = (...options) => runProgram("java", [...viaProxy, ...options, ...program, url, url]);
 
     expect(await java()).toMatchObject({ code: 1, stderr: expect.stringContaining("SSLHandshakeException") });
     const store = path.join(tempDir(), "trust.p12");

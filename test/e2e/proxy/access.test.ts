@@ -5,6 +5,7 @@ import path from "node:path";
 import { describe, expect, test } from "vitest";
 import { authFile, basic, htpasswd, policyFile } from "../../support/fixtures/access.js";
 import { proxyCa } from "../../support/certificates.js";
+import { javaArgs } from "../../support/clients/compiled.js";
 import { describeWith, runProgram } from "../../support/programs.js";
 import { caFlags, cloudproxy, startProxy } from "../../support/proxy.js";
 import { head, lineSink, ok, rawOrigin, record } from "../../support/servers/origins.js";
@@ -94,7 +95,7 @@ describeWith(["java", "keytool"], "a JVM", () => {
       ]);
       const trust = [`-Djavax.net.ssl.trustStore=${store}`, "-Djavax.net.ssl.trustStorePassword=changeit"];
       // HTTPS first: HttpURLConnection sends credentials unasked once a plain request has used them.
-      const program = [tempFile("Fetch.java", PROGRAM), `https://localhost:${secure.port}/`];
+      const program = [...javaArgs(PROGRAM), `https://localhost:${secure.port}/`];
       const args = [...properties, "-Dhttp.nonProxyHosts=", ...trust, ...more, ...program];
       const { stdout, stderr } = await runProgram("java", [...args, `http://localhost:${open.port}/`]);
       return stdout + stderr;

@@ -6,10 +6,11 @@ import path from "node:path";
 import * as grpc from "@grpc/grpc-js";
 import { expect, onTestFinished, test } from "vitest";
 import { localhost, makeCa, makeIdentity, originCa } from "../../support/certificates.js";
+import { goProgram, javaArgs } from "../../support/clients/compiled.js";
 import { cleanEnv, describeWith, runProgram } from "../../support/programs.js";
 import { run } from "../../support/run.js";
 import { h2Origin, httpsOrigin, listen } from "../../support/servers/origins.js";
-import { tempDir, tempFile } from "../../support/temp.js";
+import { tempDir } from "../../support/temp.js";
 
 const ROOT = path.join(import.meta.dirname, "../../..");
 const PYTHON = "/usr/bin/python3";
@@ -102,25 +103,20 @@ describeWith(["/usr/bin/aws"], "the AWS CLI", () => {
 
 describeWith(["go"], "Go", () => {
   test("is measured, on loopback too under the name `localhost.`", async () => {
-    const source = tempFile(
-      "get.go",
+    const program = goProgram(
       `package main
 import ("io"; "net/http"; "os")
 func main() {
   for _, url := range os.Args[1:] { reply, err := http.Get(url); if err != nil { panic(err) }; io.Copy(os.Stdout, reply.Body) }
 }`,
     );
-    const program = source.replace(/\.go$/, "");
-    const built = await runProgram("go", ["build", "-o", program, source], { env: { GOPROXY: "off" } });
-    expect(built.code, built.stderr).toBe(0);
     await expectAllMeasured([program], { loopback: "localhost." });
   });
 });
 
 describeWith(["java", "keytool"], "the JVM", () => {
-  const source = () =>
-    tempFile(
-      "Get.java",
+  const program = () =>
+    javaArgs(
       `import java.net.*; import java.net.http.*;
 class Get { public static void main(String[] urls) throws Exception {
   System.err.println("kept=" + System.getProperty("kept"));
@@ -131,14 +127,18 @@ class Get { public static void main(String[] urls) throws Exception {
 } } }`,
     );
 
-  test("HttpURLConnection and HttpClient are measured", () => expectAllMeasured(["java", source()], { repeats: 2 }));
+  test("HttpURLConnection and HttpClient are measured", () =>
+    expectAllMeasured(["java", ...program()], { repeats: 2 }));
 
   test("a no_proxy without loopback leaves loopback measured, and its own hosts undecrypted", async () => {
     const port = await httpsOrigin(hello);
-    const result = await run(["java", source(), `https://api.example.test:${port}/`, `https://localhost:${port}/`], {
-      flags: [`-resolve=api.example.test:${port}:127.0.0.1`],
-      env: { SSL_CERT_FILE: originCa.certFile, no_proxy: "example.test" },
-    });
+    const result = await run(
+      ["java", ...program(), `https://api.example.test:${port}/`, `https://localhost:${port}/`],
+      {
+        flags: [`-resolve=api.example.test:${port}:127.0.0.1`],
+        env: { SSL_CERT_FILE: originCa.certFile, no_proxy: "example.test" },
+      },
+    );
     expect(result, result.stderr).toMatchObject({ code: 0, stdout: "hello\n".repeat(4) });
     expect(calls(result)).toEqual({ [`localhost:${port} GET /`]: 2 });
     expect(result.summary.tunnels).toMatchObject([{ name: `api.example.test:${port} (passthrough)` }]);
@@ -151,10 +151,13 @@ class Get { public static void main(String[] urls) throws Exception {
     const keystore = ["-keystore", store, "-storetype", "JKS", "-storepass", "hunter2"];
     await runProgram("keytool", ["-importcert", "-noprompt", "-file", ca.certFile, ...keystore]);
     const options = `-Dkept=yes -Djavax.net.ssl.trustStore="${store}" -Djavax.net.ssl.trustStorePassword=hunter2`;
-    const result = await run(["java", source(), `https://api.example.test:${port}/`, `https://localhost:${port}/`], {
-      flags: [`-resolve=api.example.test:${port}:127.0.0.1`],
-      env: { JAVA_TOOL_OPTIONS: options, no_proxy: "localhost" },
-    });
+    const result = await run(
+      ["java", ...program(), `https://api.example.test:${port}/`, `https://localhost:${port}/`],
+      {
+        flags: [`-resolve=api.example.test:${port}:127.0.0.1`],
+        env: { JAVA_TOOL_OPTIONS: options, no_proxy: "localhost" },
+      },
+    );
     expect(result, result.stderr).toMatchObject({ code: 0, stdout: "hello\n".repeat(4) });
     expect(result.stderr).toContain("kept=yes");
     expect(calls(result)).toEqual({ [`api.example.test:${port} GET /`]: 2 });

@@ -8,6 +8,7 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { cleanEnv } from "../programs.js";
+import { javaArgs } from "./compiled.js";
 import { privateCa, selfSigned, user } from "./site.js";
 
 const PYTHON = "/usr/bin/python3";
@@ -79,10 +80,10 @@ function javaStore(site, name, roots, type) {
   return file;
 }
 
-function java(site, url, ...options) {
+function java(url, ...options) {
   const source = `class Get { public static void main(String[] a) throws Exception {
     new java.net.URL(a[0]).openStream().transferTo(System.out); } }`;
-  return ["java", "-XX:TieredStopAtLevel=1", ...options, site.file("Get.java", source), `${url}/hello`];
+  return ["java", ...options, ...javaArgs(source), `${url}/hello`];
 }
 
 function php(url, ...options) {
@@ -233,14 +234,14 @@ export const CLIENTS = {
     use: (site) => {
       const store = javaStore(site, "own store.p12", site.privateRoots, "PKCS12");
       const options = [`-Djavax.net.ssl.trustStore=${store}`, "-Djavax.net.ssl.trustStorePassword=hunter2"];
-      return plain(...java(site, site.private, ...options));
+      return plain(...java(site.private, ...options));
     },
   },
   "a JVM, with a trust store in a script": {
     needs: ["java", "keytool"],
     use: (site) => {
       const store = javaStore(site, "own.jks", site.publicRoots, "JKS");
-      const line = java(site, site.public, `-Djavax.net.ssl.trustStore="${store}"`).join(" ");
+      const line = java(site.public, `-Djavax.net.ssl.trustStore="${store}"`).join(" ");
       const script = site.file("start", `#!/bin/sh\nexec ${line}\n`);
       fs.chmodSync(script, 0o755);
       return plain(script);
@@ -251,7 +252,7 @@ export const CLIENTS = {
     missed: true,
     use: (site) => {
       javaStore(site, "own.jks", site.privateRoots, "JKS");
-      return plain("sh", "-c", java(site, site.private, "-Djavax.net.ssl.trustStore=$PWD/own.jks").join(" "));
+      return plain("sh", "-c", java(site.private, "-Djavax.net.ssl.trustStore=$PWD/own.jks").join(" "));
     },
   },
   "Node, with the permission model": {
