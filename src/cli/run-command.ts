@@ -37,8 +37,6 @@ import { parseBudget } from "../summary/budgets/budget.js";
 import { defineCommand } from "./command.js";
 
 const LOG_FLUSH_MS = 2000;
-/** The proxy warms up while the command starts, unless that ends at once. */
-const WARM_UP_DELAY_MS = 20;
 const MAX_CAPTURED_PORTS = 100;
 const INTERRUPTS = new Set(["SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP"]);
 
@@ -195,7 +193,6 @@ async function runBehindProxy(
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
     const source = { calls: () => results.summary.calls, open: service.open };
     const endProgress = values.noProgress ? undefined : showProgress(source);
-    let warming: NodeJS.Timeout | undefined;
     const ended = await results.timed(() =>
       runChild(
         words,
@@ -203,17 +200,13 @@ async function runBehindProxy(
         {
           shells: run.shells,
           launcher: network.launcher,
-          onStart: (pid) => {
-            network.follow(pid);
-            warming = setTimeout(service.warmUp, WARM_UP_DELAY_MS);
-          },
+          onStart: (pid) => network.follow(pid),
           onSignal: (signal) => {
             if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
           },
         },
       ),
     );
-    clearTimeout(warming);
     await endProgress?.();
     await network.finish(await leftBehind());
     return ended;

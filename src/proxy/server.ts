@@ -29,7 +29,6 @@ export class ProxyServer {
   readonly #connections = new Set<Connection>();
   readonly #turnedAway = new Set<net.Socket>();
   #ticker: NodeJS.Timeout | undefined;
-  #warm: boolean = false;
   #onEmpty: (() => void) | undefined;
 
   constructor(context: ProxyContext, nextId: () => number) {
@@ -51,10 +50,8 @@ export class ProxyServer {
     return work;
   }
 
-  /** Does the slow preparations, once. The first connection does them if nobody has, before its clock starts. */
+  /** Does the slow preparations before a client's clock can be running. */
   warmUp(): void {
-    if (this.#warm) return;
-    this.#warm = true;
     this.#context.originTls.warmUp();
     this.#context.leaves.warmUp();
     prepareHuffman();
@@ -63,7 +60,7 @@ export class ProxyServer {
   }
 
   async listen(address: string, port: number): Promise<Listener> {
-    if (!this.#context.forOneCommand) this.warmUp();
+    this.warmUp();
     const listener = await listenOn(this.#server, address, port);
     this.#server.on("error", (error) => {
       this.#context.reports.event("rejected_connections");
@@ -107,7 +104,6 @@ export class ProxyServer {
   }
 
   accept(socket: net.Socket, inside?: Inside): void {
-    this.warmUp();
     this.#context.reports.connected();
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket, inside);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget, inside);
