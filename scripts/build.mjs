@@ -42,10 +42,15 @@ async function bundle(entry, options) {
 const PRELOAD = "dist/run/preload/main.cjs";
 for (const part of await bundle(PRELOAD, { format: "iife" })) if (part !== PRELOAD) fs.rmSync(part);
 
-// OpenTelemetry's packages take 24 MB, and what we use of them a hundredth of that.
-// It stays out of the program's file, of which it would be a seventh.
-const bundled = await bundle("dist/sinks/otlp/sdk.js", { format: "cjs", outfile: "dist/sinks/otlp/sdk.cjs" });
-fs.writeFileSync("dist/sinks/otlp/sdk.js", 'export * from "./sdk.cjs";\n');
+// These stand for packages of which we use little: OpenTelemetry's take 24 MB, and the price list comes three times over.
+// They stay out of the program's file, which every start reads.
+const APART = ["sinks/otlp/sdk", "cloud/models/prices/library"];
+const bundled = [];
+for (const name of APART) {
+  const options = { format: "cjs", outfile: `dist/${name}.cjs`, minifyWhitespace: true, lineLimit: 120 };
+  bundled.push(...(await bundle(`dist/${name}.js`, options)));
+  fs.writeFileSync(`dist/${name}.js`, `export * from "./${path.basename(name)}.cjs";\n`);
+}
 
 // The program is one file too, since finding and linking its modules would take longer than the rest of its start. Each
 // module keeps its own `import.meta`, by which it finds the files beside it. Coverage is counted on the separate modules.
@@ -60,7 +65,10 @@ function importBuiltin(name) {
 // esbuild copies each export of a Node module for every file that imports it.
 const COPIED_BUILTIN = /__toESM\(require\(("node:[\w/]+")\),1\)/g;
 function forProgram(build) {
-  build.onResolve({ filter: /^\.\/sdk\.js$/ }, () => ({ path: "./sinks/otlp/sdk.cjs", external: true }));
+  for (const name of APART) {
+    const filter = new RegExp(`^\\./${path.basename(name)}\\.js$`);
+    build.onResolve({ filter }, () => ({ path: `./${name}.cjs`, external: true }));
+  }
   build.onLoad({ filter: /\.js$/ }, ({ path: file }) => {
     const meta = `importMeta(${JSON.stringify(path.relative("dist", file).replaceAll(path.sep, "/"))}).`;
     return { contents: fs.readFileSync(file, "utf8").replaceAll("import.meta.", meta) };

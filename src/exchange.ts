@@ -1,7 +1,9 @@
 // What the proxy saw of a request or tunnel, raw. `records/finish.ts` makes the record that every output shows.
 import type { ErrorCode, Phase, Protocol, Provider, Refusal, TunnelKind } from "./codes.js";
+import type { ModelUse } from "./model-use.js";
 
 export * from "./codes.js";
+export type { ModelUse };
 
 export interface Failure {
   code: ErrorCode;
@@ -33,26 +35,6 @@ export interface PreviousAttempt {
   endedAt: number;
   /** The pause that its answer asked for, in `Retry-After` or the like. */
   retryAfterMs: number | undefined;
-}
-
-/** A call to a language model. A count that the answer did not state is undefined, not zero. */
-export interface ModelUse {
-  /** As OpenTelemetry's `gen_ai.provider.name` and `gen_ai.operation.name` have them. */
-  provider: string;
-  operation: string;
-  /** As the answer names it, or else as the request does. */
-  model: string | undefined;
-  modelFromAnswer: boolean;
-  /** Cached ones included. */
-  inputTokens: number | undefined;
-  /** Those of the input that were read from the provider's cache. */
-  cachedTokens: number | undefined;
-  /** Reasoning included. */
-  outputTokens: number | undefined;
-  /** From the start of the call to the first event of a streamed answer. */
-  firstChunkMs: number | undefined;
-  /** The answer was past a limit or could not be decoded, so its tokens are unknown. */
-  unread: boolean;
 }
 
 /** What a request means to the API that it calls. */

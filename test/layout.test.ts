@@ -9,12 +9,13 @@ const read = (file) => fs.readFileSync(path.join(ROOT, file), "utf8");
 const filesIn = (folder, pattern) =>
   fs.readdirSync(path.join(ROOT, folder), { recursive: true }).filter((file) => pattern.test(file));
 
-const BASE = ["codes", "exchange", "user-error", "version", "text", "net"];
+const BASE = ["codes", "model-use", "exchange", "user-error", "version", "text", "net"];
 const FOR_IO = [...BASE, "files", "log"];
 const BELOW_SERVICE = [...FOR_IO, "ca", "access", "proxy", "cloud", "metrics", "records", "sinks", "admin", "settings"];
 const MAY_IMPORT = {
   codes: [],
-  exchange: ["codes"],
+  "model-use": [],
+  exchange: ["codes", "model-use"],
   "user-error": [],
   version: [],
   launch: [],

@@ -4,6 +4,7 @@ import { SAMPLE_BYTES } from "../../exchange.js";
 import { hostOf } from "../../net/host-port.js";
 import { aws } from "../aws/name.js";
 import { modelEndpoint } from "../models/endpoints.js";
+import { watchShape } from "../models/shape.js";
 import { ModelWatcher } from "../models/watcher.js";
 import { type Request, toRequest } from "../request.js";
 import { remember } from "../text.js";
@@ -11,17 +12,21 @@ import { BatchReader } from "./batch-reader.js";
 import { awsRule, type BatchRule, pathRule } from "./batch-rules.js";
 import { isCopyOrCompletion, type LateError, s3Reader } from "./s3.js";
 
+/** AWS's hosts whose answers are written by the user's own code, which may be a model's gateway. */
+const SERVES_USERS_CODE = /\.(?:execute-api|lambda-url|elb)\.|^runtime\.sagemaker\./;
+
 const awsNamerAt = remember((host) => aws(hostOf(host))!);
 
 export function watchBodies(head: RequestHead): BodyWatcher | undefined {
-  const endpoint = head.method === "POST" ? modelEndpoint(head) : undefined;
-  if (endpoint !== undefined) return new ModelWatcher(endpoint);
   const { method, host, target, requestHeaders } = head;
+  const endpoint = modelEndpoint(head);
+  if (endpoint !== undefined) return new ModelWatcher(endpoint, head);
   if (method === "HEAD") return undefined;
   // AWS's namer reads no more of an exchange than this, and the start of a form.
   const request = toRequest({ method, host, target, requestHeaders, status: 0, requestBytes: 0 } as Exchange);
   const rule = pathRule(request);
-  return rule !== undefined || mayBeAws(request) ? new SuccessWatcher(request, rule) : undefined;
+  const isKnown = rule !== undefined || (mayBeAws(request) && !SERVES_USERS_CODE.test(host));
+  return isKnown ? new SuccessWatcher(request, rule) : watchShape(head, request.path);
 }
 
 function mayBeAws(request: Request): boolean {

@@ -2,7 +2,7 @@
 import type { Transform } from "node:stream";
 import type { HeaderBlock } from "../../exchange.js";
 import { decoderFor } from "../bodies/decoder.js";
-import { AwsEventStream, type Format, Json, ServerSentEvents } from "./formats.js";
+import { AwsEventStream, type Format, Json, JsonLines, ServerSentEvents } from "./formats.js";
 import type { Usage } from "./usage.js";
 
 const MAX_DECODED_BYTES = 256 * 1024 * 1024;
@@ -11,11 +11,13 @@ const SLICE_BYTES = 16 * 1024;
 /** What a decoder may remember of its output. */
 const WINDOW_BYTES = { deflate: 32 * 1024, larger: 16 * 1024 * 1024 };
 
-function formatFor(contentType: string, first: Buffer, usage: Usage): Format {
+function formatFor(contentType: string, first: Buffer, usage: Usage, countsEach: boolean): Format {
+  if (/ndjson|jsonl|stream\+json/.test(contentType)) return new JsonLines(usage);
+  if (/^(?:audio|image|video)\/|^application\/grpc/.test(contentType)) throw new Error("not text");
   if (contentType.startsWith("application/vnd.amazon.eventstream")) return new AwsEventStream(usage);
   // Not every server labels its streams. An event begins with `data`, `event`, `id` or a comment.
   const isEvents = contentType.startsWith("text/event-stream") || /^[dei:]/.test(first.toString("latin1", 0, 1));
-  return isEvents ? new ServerSentEvents(usage) : new Json(usage);
+  return isEvents ? new ServerSentEvents(usage) : new Json(usage, countsEach);
 }
 
 /** Its methods throw or reject when the answer cannot be read, and must then not be called again. */
@@ -23,11 +25,14 @@ export class AnswerReader {
   readonly #usage: Usage;
   readonly #encoding: string;
   readonly #contentType: string;
+  readonly #countsEach: boolean;
   #decoder: Transform | undefined;
   #format: Format | undefined;
   #decodedBytes = 0;
 
-  constructor(headers: HeaderBlock, usage: Usage) {
+  /** `countsEach` is for an answer with a count beside each embedding. */
+  constructor(headers: HeaderBlock, usage: Usage, countsEach = false) {
+    this.#countsEach = countsEach;
     this.#usage = usage;
     this.#encoding = headers.get("content-encoding")?.toLowerCase() || "identity";
     this.#contentType = headers.get("content-type")?.toLowerCase() ?? "";
@@ -81,7 +86,7 @@ export class AnswerReader {
 
   #read(bytes: Buffer): void {
     if ((this.#decodedBytes += bytes.length) > MAX_DECODED_BYTES) throw new Error("too large");
-    this.#format ??= formatFor(this.#contentType, bytes, this.#usage);
+    this.#format ??= formatFor(this.#contentType, bytes, this.#usage, this.#countsEach);
     for (let at = 0; at < bytes.length; at += SLICE_BYTES) this.#format.write(bytes.subarray(at, at + SLICE_BYTES));
   }
 }

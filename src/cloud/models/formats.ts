@@ -1,7 +1,8 @@
-// The three forms that a model's answer takes. Each throws when it meets a limit or bytes that it cannot follow.
+// The forms that a model's answer takes. Each throws when it meets a limit or bytes that it cannot follow.
 import { createParser } from "eventsource-parser";
 import { JsonBody, parseJson } from "./json-body.js";
-import { membersOf, type Usage } from "./usage.js";
+import { membersOf } from "./members.js";
+import type { Usage } from "./usage.js";
 
 /** An event may repeat the whole answer, or hold an image. */
 export const MAX_EVENT_BYTES = 8 * 1024 * 1024;
@@ -16,13 +17,21 @@ export interface Format {
   readonly heldBytes: number;
 }
 
+/** Vertex counts the tokens of each embedding beside it, all through an answer that is too large to keep. */
+const TOKEN_COUNT = /"token_count"\s{0,8}:\s{0,8}(\d{1,9})[^\d]/g;
+const TOKEN_COUNT_BYTES = 40;
+
 export class Json implements Format {
   begun = false;
+  #embedded: number | undefined;
+  /** The end of the last piece, where a count may have been cut. Undefined unless the answer is Vertex's. */
+  #unscanned: string | undefined;
   readonly #body = new JsonBody();
   readonly #usage: Usage;
 
-  constructor(usage: Usage) {
+  constructor(usage: Usage, countsEach = false) {
     this.#usage = usage;
+    if (countsEach) this.#unscanned = "";
   }
 
   get heldBytes(): number {
@@ -32,12 +41,60 @@ export class Json implements Format {
   write(piece: Buffer): void {
     // Gemini streams as one array, unless it is asked for events.
     this.begun ||= this.#body.isEmpty && piece[0] === "[".charCodeAt(0);
+    if (this.begun) this.#usage.hasContent ||= piece.includes('"parts"');
     this.#body.write(piece);
+    if (this.#unscanned !== undefined) this.#scan(this.#unscanned + piece.toString("latin1"));
   }
 
   end(): void {
     for (const value of this.#body.values()) this.#usage.add(value);
-    if (!this.#body.isWhole && this.#usage.tokens().inputTokens === undefined) throw new Error("no counts at the ends");
+    if (this.#embedded !== undefined) this.#usage.count({ input_tokens: this.#embedded });
+    if (!this.#body.isWhole && this.#usage.steps(false)[0]?.tokens.inputTokens === undefined)
+      throw new Error("no counts at the ends");
+  }
+
+  #scan(text: string): void {
+    let end = 0;
+    for (const match of text.matchAll(TOKEN_COUNT)) {
+      this.#embedded = (this.#embedded ?? 0) + Number(match[1]);
+      end = match.index + match[0].length;
+    }
+    this.#unscanned = text.slice(Math.max(end, text.length - TOKEN_COUNT_BYTES));
+  }
+}
+
+/** An object on each line, as Ollama streams. */
+export class JsonLines implements Format {
+  readonly #usage: Usage;
+  #events = 0;
+  #rest = "";
+
+  constructor(usage: Usage) {
+    this.#usage = usage;
+  }
+
+  get begun(): boolean {
+    return this.#events > 0;
+  }
+
+  get heldBytes(): number {
+    return this.#rest.length;
+  }
+
+  write(piece: Buffer): void {
+    const lines = piece.toString("latin1").split("\n");
+    lines[0] = this.#rest + lines[0];
+    this.#rest = lines.pop()!;
+    if (this.#rest.length > MAX_EVENT_BYTES) throw new Error("too large");
+    for (const line of lines) {
+      if (line.trim() === "") continue;
+      if (++this.#events > MAX_EVENTS) throw new Error("too many events");
+      this.#usage.add(JSON.parse(line));
+    }
+  }
+
+  end(): void {
+    this.#usage.add(parseJson(this.#rest));
   }
 }
 
@@ -135,7 +192,7 @@ export class AwsEventStream implements Format {
       return this.#usage.addException(headers.get(":exception-type") ?? headers.get(":error-code"));
     }
     const type = headers.get(":event-type");
-    if (type !== "metadata" && type !== "chunk") return;
+    if (type === "contentBlockDelta" && this.#usage.hasContent) return;
     const event: unknown = JSON.parse(frame.toString("latin1", payloadStart, frame.length - TRAILER_BYTES));
     // InvokeModel wraps each event of the model's own format.
     const wrapped = membersOf(event)?.bytes;

@@ -7,7 +7,9 @@ const FIRST_ROOM_BYTES = 1024;
 const LEADING = /^(?:\xef\xbb\xbf)?\s*/;
 // Inside a string every quote is escaped, so these match nothing but keys.
 const MODEL_MEMBER = /"model"\s*:\s*"[^"\\]*"/;
-const LATE_KEYS = ['"model"', '"modelVersion"', '"usage"', '"usageMetadata"', '"error"'];
+const LATE_KEYS = ["model", "modelVersion", "usage", "usageMetadata", "meta", "prompt_eval_count", "error"].map(
+  (key) => `"${key}"`,
+);
 
 /** Undefined for what is not JSON. Text may be latin1, since no name or count that is wanted goes beyond ASCII. */
 export function parseJson(text: string): unknown {

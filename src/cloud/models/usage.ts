@@ -1,39 +1,20 @@
-// Gathers the model, the counts and any error from the JSON objects of an answer. The APIs' names for these do not
-// collide, so one reading serves them all, and also a gateway that answers in another API's words.
-import type { BodyFindings, HeaderBlock, ModelUse } from "../../exchange.js";
+// Gathers the model, the counts and any error from the JSON objects of an answer.
+import type { BodyFindings, HeaderBlock } from "../../exchange.js";
+import { addTokens, type TokenCounts } from "../../model-use.js";
 import { bareCode } from "../outcome.js";
-import { accept } from "../text.js";
+import { Counts, type Extras } from "./counts.js";
+import { apiOf, hasContent, hasEmbeddings, isLast, stopReasonOf } from "./events.js";
+import { type Members, membersOf, modelName, objectsIn, wordOf } from "./members.js";
 
-type Members = Record<string, unknown>;
-export type Tokens = Pick<ModelUse, "inputTokens" | "cachedTokens" | "outputTokens">;
-
-const MODEL = /^[\w@][\w.:/@+ -]{0,127}$/;
-const ARN = /^arn:.*\//;
-const MAX_TOKENS = 1e10;
-
-/** The members that state each count, in order of preference. */
-const NAMES = {
-  input: ["prompt_tokens", "input_tokens", "inputTokens", "promptTokenCount", "inputTokenCount", "total_input_tokens"],
-  output: [
-    "completion_tokens",
-    "output_tokens",
-    "outputTokens",
-    "candidatesTokenCount",
-    "outputTokenCount",
-    "total_output_tokens",
-  ],
-  /** Gemini leaves these two out of its input and output. */
-  toolInput: ["toolUsePromptTokenCount", "total_tool_use_tokens"],
-  thoughts: ["thoughtsTokenCount", "total_thought_tokens"],
-  /** Part of the input, for OpenAI and Gemini. */
-  cachedWithin: ["cached_tokens", "cachedContentTokenCount", "total_cached_tokens", "prompt_cache_hit_tokens"],
-  /** Anthropic and Bedrock leave these two out of their input. */
-  cacheRead: ["cache_read_input_tokens", "cacheReadInputTokens", "cacheReadInputTokenCount"],
-  cacheWrite: ["cache_creation_input_tokens", "cacheWriteInputTokens", "cacheWriteInputTokenCount"],
-  reasoning: ["reasoning_tokens"],
-  total: ["total_tokens"],
-};
-type Counts = Partial<Record<keyof typeof NAMES, number>>;
+/** One pass of a model over a prompt, which is what a price applies to. Nearly every call is one step. */
+export interface Step {
+  /** Set if it need not be the call's own model. */
+  model: string | undefined;
+  tokens: TokenCounts;
+  extras: Extras;
+  /** The model declined before it wrote anything, which is not charged. */
+  free?: boolean;
+}
 
 /** Bedrock's InvokeModel states its counts here, whatever the model's own body looks like. */
 const BEDROCK_HEADERS = {
@@ -42,69 +23,76 @@ const BEDROCK_HEADERS = {
   cacheReadInputTokenCount: "x-amzn-bedrock-cache-read-input-token-count",
   cacheWriteInputTokenCount: "x-amzn-bedrock-cache-write-input-token-count",
 };
+const HOLDS_COUNTS = /usage(?:_?metadata)?$|^amazon-bedrock-invocationMetrics$/i;
+const MAX_STEPS = 1000;
 
-export function membersOf(value: unknown): Members | undefined {
-  return typeof value === "object" && value !== null ? (value as Members) : undefined;
-}
-
-/** A name that is safe to show. An ARN holds an account's number, so only its resource is kept. */
-export function modelName(value: unknown): string | undefined {
-  return typeof value === "string" && value.length <= 2048 ? accept(value.replace(ARN, ""), MODEL) : undefined;
-}
-
-function isCount(value: unknown): value is number {
-  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= MAX_TOKENS;
-}
-
-function sum(...counts: (number | undefined)[]): number {
-  return counts.reduce<number>((total, count) => total + (count ?? 0), 0);
-}
-
-const LAST_EVENTS = new Set([
-  "response.completed",
-  "response.incomplete",
-  "message_stop",
-  "interaction.completed",
-  "message-end",
-]);
-
-/** Whether nothing that a client needs can follow this event of a stream. */
-function isLast(event: Members): boolean {
-  if (LAST_EVENTS.has(String(event.type ?? event.event_type)) || event.done === true) return true;
-  if (event["amazon-bedrock-invocationMetrics"] !== undefined || (event.usage && event.metrics)) return true;
-  if (Array.isArray(event.choices)) return event.choices.length === 0 && Boolean(event.usage);
-  return Array.isArray(event.candidates) && event.candidates.some((each) => membersOf(each)?.finishReason);
+/** The objects that state counts, the least trusted first. Servers put them at the top, or under a key of their own. */
+function statements(answer: Members): Members[] {
+  const found: unknown[] = [answer.timings, membersOf(answer.meta)?.billed_units];
+  if ("eval_count" in answer || "prompt_eval_count" in answer || "tokens_evaluated" in answer) found.push(answer);
+  const below = Object.values(answer).map((value) => (value === answer.choices ? objectsIn(value)[0] : value));
+  for (const holder of [...below, answer]) {
+    if (Array.isArray(holder)) continue;
+    for (const [key, value] of Object.entries(membersOf(holder) ?? {})) if (HOLDS_COUNTS.test(key)) found.push(value);
+  }
+  return objectsIn(found);
 }
 
 export class Usage {
-  finished = false;
   model: string | undefined;
+  /** Set if the answer says that another model took over, or that a router chose this one. */
+  servedBy: string | undefined;
+  /** Whose format the answer has, if its shape shows that. */
+  api: string | undefined;
+  embeds = false;
+  stopReason: string | undefined;
+  /** A way of serving that has its own prices, such as `flex`. */
+  tier: string | undefined;
   error: BodyFindings["error"];
-  readonly #counts: Counts = {};
-  /** Gateways such as LiteLLM send Anthropic's cache counts beside OpenAI's input, which holds them already. */
-  #inputHoldsCache = false;
+  /** Whether a stream has had content, and its last event. */
+  hasContent = false;
+  finished = false;
+  readonly #counts = new Counts();
+  #iterations: Members[] = [];
 
   /** `eventName` is that of a server-sent event. */
   add(value: unknown, eventName?: string): void {
     const outer = membersOf(value);
     if (outer === undefined) return;
+    const wrapped =
+      "done" in outer ? undefined : (outer.response ?? outer.message ?? outer.interaction ?? outer.result);
+    const inner = membersOf(wrapped) ?? outer;
+    this.model = modelName(inner.model ?? inner.modelVersion ?? outer.model) ?? this.model;
+    this.servedBy = modelName(successorIn(outer)) ?? this.servedBy;
+    this.api ??= apiOf(inner);
+    this.embeds ||= hasEmbeddings(outer);
+    this.stopReason = stopReasonOf(inner) ?? stopReasonOf(outer) ?? this.stopReason;
+    this.tier = wordOf(inner.service_tier) ?? this.tier;
+    this.hasContent ||= hasContent(outer);
     this.finished ||= isLast(outer);
-    const inner = membersOf(outer.response ?? outer.message ?? outer.interaction) ?? outer;
-    this.model ??= modelName(inner.model ?? inner.modelVersion);
-    const usage = membersOf(inner.usage ?? inner.usageMetadata ?? outer.usage);
-    // The output that Anthropic states at a stream's start is a placeholder, which a broken stream never corrects.
-    if (usage) this.#count(outer.type === "message_start" ? { ...usage, output_tokens: undefined } : usage);
-    const invocation = membersOf(outer["amazon-bedrock-invocationMetrics"]);
-    if (invocation) this.#count(invocation);
+    for (const usage of statements(outer)) {
+      // The output that Anthropic states at a stream's start is a placeholder, which a broken stream never corrects.
+      this.count(outer.type === "message_start" ? { ...usage, output_tokens: undefined } : usage);
+    }
 
     const error = inner.error || outer.error;
     if (error) this.#fail(membersOf(error) ?? {});
     else if (eventName === "error" || outer.type === "error" || outer.type === "response.failed") this.#fail(outer);
   }
 
+  count(usage: Members): void {
+    this.#counts.add(usage);
+    if (usage.speed === "fast") this.tier = "fast";
+    if (!Array.isArray(usage.iterations)) return;
+    if (usage.iterations.length > MAX_STEPS) throw new Error("too many steps");
+    this.#iterations = objectsIn(usage.iterations);
+    const fallback = this.#iterations.findLast(({ type }) => type === "fallback_message");
+    this.servedBy = modelName(fallback?.model) ?? this.servedBy;
+  }
+
   addHeaders(headers: HeaderBlock): void {
     const stated = Object.entries(BEDROCK_HEADERS).map(([name, header]) => [name, Number(headers.get(header) || NaN)]);
-    this.#count(Object.fromEntries(stated) as Members);
+    this.count(Object.fromEntries(stated) as Members);
   }
 
   /** An exception in an AWS event stream, under the name that the SDKs give it. */
@@ -112,28 +100,24 @@ export class Usage {
     this.#fail({ code: type.charAt(0).toUpperCase() + type.slice(1) });
   }
 
-  tokens(): Tokens {
-    const { input, output, toolInput, thoughts, cachedWithin, cacheRead, cacheWrite, reasoning, total } = this.#counts;
-    const apart = this.#inputHoldsCache ? 0 : sum(cacheRead, cacheWrite);
-    // Some servers of OpenAI's API leave reasoning out of the output, which only their total shows.
-    const hidden = total === sum(input, output, reasoning) ? reasoning : 0;
-    return {
-      inputTokens: input === undefined ? undefined : sum(input, toolInput, apart),
-      cachedTokens: cachedWithin ?? cacheRead,
-      outputTokens: (output ?? thoughts) === undefined ? undefined : sum(output, thoughts, hidden),
-    };
-  }
-
-  /** Streams repeat their counts, as running totals and not all in each event, so the last of each stands. */
-  #count(usage: Members): void {
-    const inputDetails = membersOf(usage.prompt_tokens_details ?? usage.input_tokens_details);
-    const members = { ...inputDetails, ...membersOf(usage.completion_tokens_details), ...usage };
-    for (const [count, names] of Object.entries(NAMES) as [keyof Counts, string[]][]) {
-      const name = names.find((each) => isCount(members[each]));
-      if (name === undefined) continue;
-      this.#counts[count] = members[name] as number;
-      if (count === "input") this.#inputHoldsCache = name === "prompt_tokens" || inputDetails !== undefined;
-    }
+  /**
+   * Anthropic lists its steps in `iterations`. Its top level adds up those of the model that answered, and leaves out
+   * compaction, an advisor, and a model that declined.
+   */
+  steps(generates: boolean): Step[] {
+    const top = { model: undefined, tokens: this.#counts.tokens(generates), extras: this.#counts.extras };
+    const listed = this.#iterations.map((usage): Step => {
+      const counts = new Counts().add(usage);
+      const free = this.servedBy !== undefined && usage.type === "message" && usage.output_tokens === 0;
+      return { model: modelName(usage.model), tokens: counts.tokens(), extras: counts.extras, free };
+    });
+    if (!this.#iterations.some(({ type }) => type === "message" || type === "fallback_message"))
+      return [top, ...listed];
+    // Only the top level tells of thinking and of searches.
+    const last = listed.at(-1)!;
+    if (sumOf(listed).reasoningTokens === undefined) last.tokens.reasoningTokens = top.tokens.reasoningTokens;
+    if (top.extras.web_searches) last.extras.web_searches = top.extras.web_searches;
+    return listed;
   }
 
   #fail({ code, status, type }: Members): void {
@@ -144,4 +128,14 @@ export class Usage {
       throttled: code === 429 || code === "429",
     };
   }
+}
+
+export function sumOf(steps: Step[]): TokenCounts {
+  return steps.slice(1).reduce((total, step) => addTokens(total, step.tokens), { ...steps[0]?.tokens });
+}
+
+/** Anthropic's fallback block, or the trace of a prompt router of Bedrock's. */
+function successorIn({ content_block: block, trace }: Members): unknown {
+  if (membersOf(block)?.type === "fallback") return membersOf(membersOf(block)?.to)?.model;
+  return membersOf(membersOf(trace)?.promptRouter)?.invokedModelId;
 }

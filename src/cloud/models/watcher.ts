@@ -1,9 +1,14 @@
 // Follows one model call. The traffic never waits for it: pieces are copied, and read as soon as the reader is free.
-import type { BodyFindings, BodyWatcher, HeaderBlock } from "../../exchange.js";
+import type { BodyFindings, BodyWatcher, HeaderBlock, RequestHead } from "../../exchange.js";
+import type { Cost, ModelUse, RateLimit } from "../../model-use.js";
+import { hostOf } from "../../net/host-port.js";
 import type { AnswerReader } from "./answer.js";
-import type { ModelEndpoint } from "./endpoints.js";
-import { JsonBody } from "./json-body.js";
-import { membersOf, modelName, Usage } from "./usage.js";
+import { type ModelEndpoint, UNKNOWN_ENDPOINT } from "./endpoints.js";
+import { modelName } from "./members.js";
+import type { Sale } from "./prices/list.js";
+import { type Asked, RequestCopy } from "./prompt.js";
+import { tightestLimit } from "./rate-limit.js";
+import { type Step, sumOf, Usage } from "./usage.js";
 
 /** For all model calls of the process together. Copies of requests are cut down once half of it is in use. */
 export const MAX_HELD_BYTES = 128 * 1024 * 1024;
@@ -23,11 +28,22 @@ function decodePath(text: string | undefined): string | undefined {
   }
 }
 
+async function costOf(sale: Sale, steps: Step[]): Promise<Cost> {
+  try {
+    return (await import("./prices/list.js")).listCost(sale, steps);
+  } catch {
+    return {}; // The list's file is gone, as after an upgrade under a running proxy.
+  }
+}
+
 export class ModelWatcher implements BodyWatcher {
   readonly #endpoint: ModelEndpoint;
   readonly #usage = new Usage();
-  /** Parsed only if the answer names no model, as an error does not. It is dropped as soon as one does. */
-  #request: JsonBody | undefined;
+  readonly #url: string;
+  /** Read and dropped when the answer begins. */
+  #request: RequestCopy | undefined = new RequestCopy();
+  #asked: Asked | undefined;
+  #rateLimit: RateLimit | undefined;
   /** Set if the status is one of success. */
   #headers: HeaderBlock | undefined;
   #reader: AnswerReader | undefined;
@@ -35,22 +51,26 @@ export class ModelWatcher implements BodyWatcher {
   #waitingBytes = 0;
   #reading: Promise<void> | undefined;
   #firstChunkMs: number | undefined;
+  #firstTokenMs: number | undefined;
   #ownBytes = 0;
   #unread = false;
 
-  constructor(endpoint: ModelEndpoint) {
+  constructor(endpoint: ModelEndpoint, { host, target }: RequestHead) {
     this.#endpoint = endpoint;
-    if (endpoint.modelFrom === "answer or request" && endpoint.pathModel === undefined) this.#request = new JsonBody();
+    this.#url = `https://${hostOf(host)}${target.split("?", 1)[0]}`;
   }
 
   requestData(piece: Buffer): void {
     this.#request?.write(piece);
-    if (this.#account() > MAX_HELD_BYTES / 2) this.#request?.shrink();
+    if (this.#account() > MAX_HELD_BYTES / 2) this.#request?.body.shrink();
     if (this.#account() > MAX_HELD_BYTES * 0.75) this.#request = undefined;
     this.#account();
   }
 
   response(status: number, headers: HeaderBlock): void {
+    this.#rateLimit = tightestLimit(headers);
+    // What follows on a WebSocket is not shown to the watcher.
+    if (status === 101) this.#unread = true;
     if (status >= 200 && status < 300) this.#headers = headers;
   }
 
@@ -72,22 +92,22 @@ export class ModelWatcher implements BodyWatcher {
     } catch {
       this.#giveUp();
     }
-    const findings = this.#findings();
-    this.#request = undefined;
+    this.#readRequest();
     this.#stopReading();
-    return findings;
+    return this.#findings();
   }
 
   async #read(headers: HeaderBlock): Promise<void> {
     try {
       const { AnswerReader } = await (answers ??= import("./answer.js"));
       while (this.#waiting.length > 0) {
-        const reader = (this.#reader ??= new AnswerReader(headers, this.#usage));
+        const reader = (this.#reader ??= new AnswerReader(headers, this.#usage, this.#endpoint.countsEach));
         for (const { piece, elapsedMs } of this.#waiting.splice(0)) {
           await reader.write(piece);
           if (this.#unread) return;
           if (reader.begun) this.#firstChunkMs ??= elapsedMs;
-          if (this.#usage.model !== undefined) this.#request = undefined;
+          if (reader.begun && this.#usage.hasContent) this.#firstTokenMs ??= elapsedMs;
+          this.#readRequest();
           this.#waitingBytes -= piece.length + PIECE_BYTES;
           if (this.#account() > MAX_HELD_BYTES) return this.#giveUp();
         }
@@ -114,34 +134,62 @@ export class ModelWatcher implements BodyWatcher {
 
   /** Brings this call's share of the held bytes up to date, and gives the sum for all calls. */
   #account(): number {
-    const own = this.#waitingBytes + (this.#reader?.heldBytes ?? 0) + (this.#request?.heldBytes ?? 0);
+    const own = this.#waitingBytes + (this.#reader?.heldBytes ?? 0) + (this.#request?.body.heldBytes ?? 0);
     heldBytes += own - this.#ownBytes;
     this.#ownBytes = own;
     return heldBytes;
   }
 
-  #requestedModel(): string | undefined {
-    return this.#request
-      ?.values()
-      .map((value) => modelName(membersOf(value)?.model))
-      .find((name) => name !== undefined);
+  #readRequest(): void {
+    this.#asked ??= this.#request?.read();
+    this.#request = undefined;
   }
 
-  #findings(): BodyFindings {
-    const { provider, operation, pathModel, modelFrom, certain } = this.#endpoint;
+  /** For a path that says too little. A `model` alone proves nothing at a path that is not known: cars have one too. */
+  #showsModel(counted: boolean): boolean {
+    const { api, model } = this.#usage;
+    const named = (model ?? this.#asked?.model) !== undefined;
+    if (api !== undefined || (counted && named)) return true;
+    if (this.#endpoint !== UNKNOWN_ENDPOINT) return counted || named;
+    const answeredAsOther = this.#headers !== undefined && !this.#unread && this.#firstChunkMs === undefined;
+    return this.#asked?.isChat === true && (model !== undefined || !answeredAsOther);
+  }
+
+  async #findings(): Promise<BodyFindings> {
+    const { pathModel, deployment, modelFrom, certain } = this.#endpoint;
+    const usage = this.#usage;
+    const provider = (certain ? undefined : usage.api) ?? this.#endpoint.provider;
+    const operation = usage.embeds ? "embeddings" : this.#endpoint.operation;
+    const generates = operation !== "embeddings" && operation !== "rerank";
     // Counts from the part of an answer that was read would be too low.
-    const counted = this.#unread ? new Usage() : this.#usage;
+    const counted = this.#unread ? new Usage() : usage;
     if (this.#headers !== undefined && provider === "aws.bedrock") counted.addHeaders(this.#headers);
-    const tokens = counted.tokens();
-    const inBodies = this.#usage.model ?? this.#requestedModel();
-    if (!certain && inBodies === undefined && tokens.inputTokens === undefined) return {};
-    const inPath = modelName(decodePath(pathModel));
-    const model = modelFrom === "path" ? inPath : (inBodies ?? inPath);
-    const unread = this.#unread && tokens.inputTokens === undefined;
-    const modelFromAnswer = model !== undefined && model === this.#usage.model;
-    const firstChunkMs = this.#firstChunkMs;
-    const modelUse = { provider, operation, model, modelFromAnswer, ...tokens, firstChunkMs, unread };
-    const { error, finished } = this.#usage;
+    const steps = counted.steps(generates);
+    const tokens = sumOf(steps);
+    const hasCounts = tokens.inputTokens !== undefined;
+    if (!certain && !this.#showsModel(hasCounts)) return {};
+
+    const asked = modelName(decodePath(pathModel ?? deployment)) ?? this.#asked?.model;
+    const answered = usage.servedBy ?? (modelFrom === "path" ? undefined : usage.model);
+    const model = answered ?? (modelFrom === "answer" ? undefined : asked);
+    const { error, finished, stopReason, tier } = usage;
+    const brokeOff = this.#firstChunkMs !== undefined && stopReason === undefined && (!finished || error !== undefined);
+    const modelUse: ModelUse = {
+      provider,
+      operation,
+      model,
+      modelFromAnswer: answered !== undefined,
+      requestedModel: asked === model ? undefined : asked,
+      ...tokens,
+      ...(hasCounts && (await costOf({ url: this.#url, api: provider, model, tier }, steps))),
+      firstChunkMs: this.#firstChunkMs,
+      firstTokenMs: this.#firstTokenMs,
+      stopReason,
+      unread: this.#unread && !hasCounts,
+      partial: hasCounts && generates && brokeOff,
+      prompt: this.#asked?.prompt,
+      rateLimit: this.#rateLimit,
+    };
     return { error, modelUse, finished };
   }
 }

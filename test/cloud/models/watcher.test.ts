@@ -7,42 +7,7 @@ import { MAX_HELD_BYTES } from "../../../src/cloud/models/watcher.js";
 import { anthropic, bedrock, events, gemini, json, openAi } from "../../support/fixtures/model-answers.js";
 import { propertyOptions } from "../../support/property.js";
 import { exchangeOf } from "../exchange.js";
-
-const CHAT = "POST llm.test/v1/chat/completions";
-const RESPONSES = "POST llm.test/v1/responses";
-const MESSAGES = "POST llm.test/v1/messages?beta=true";
-const GEMINI = "POST llm.test/v1beta/models/gemini-test:streamGenerateContent";
-const BEDROCK = "POST llm.test/model/vendor.model-v1%3A0";
-const ENCODERS = {
-  identity: (bytes) => bytes,
-  gzip: zlib.gzipSync,
-  deflate: zlib.deflateSync,
-  br: (bytes) => zlib.brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 1 } }),
-  ...(zlib.zstdCompressSync && { zstd: zlib.zstdCompressSync }),
-};
-
-const bodyOf = ({ pieces }) => Buffer.concat(pieces.map((piece) => Buffer.from(piece)));
-
-function begin(line, { type, headers } = {}, { status = 200, encoding, request = "" } = {}) {
-  const answer = { "content-type": type, "content-encoding": encoding, ...headers };
-  const exchange = exchangeOf(line, { answer });
-  const watcher = watchBodies(exchange);
-  watcher.requestData(Buffer.from(request));
-  watcher.response(status, exchange.responseHeaders);
-  return watcher;
-}
-
-function read(line, answer, { size = 65_536, encode, ...options } = {}) {
-  const watcher = begin(line, answer, options);
-  const body = (encode ?? ENCODERS[options.encoding ?? "identity"])(bodyOf(answer));
-  for (let at = 0; at < body.length; at += size) {
-    const piece = Buffer.from(body.subarray(at, at + size));
-    watcher.responseData(piece, 7);
-    // As a caller that reuses its read buffer would.
-    piece.fill(0);
-  }
-  return watcher.end();
-}
+import { BEDROCK, begin, bodyOf, CHAT, ENCODERS, GEMINI, MESSAGES, read, RESPONSES } from "./watch.js";
 
 const counts = ({ modelUse: use }) => [use.model, use.inputTokens, use.cachedTokens, use.outputTokens];
 const withUsage = (usage) => json({ model: "m", usage });
@@ -141,7 +106,7 @@ test("a refused call is filed under the model that its request names, unless tha
 });
 
 test("other calls are not watched, and one that only shares a path is no model call", async () => {
-  const others = ["GET h/v1/responses", "POST h/v1/messages/count_tokens", "POST h/forms/7/responses", "POST h/"];
+  const others = ["GET h/v1/responses", "POST h/v1/messages/count_tokens", "GET h/api/chat"];
   expect(others.map((line) => watchBodies(exchangeOf(line)))).toEqual(others.map(() => undefined));
   expect(await read(MESSAGES, json({ error: "no such number" }), { request: '{"to":"1"}' })).toEqual({});
 });

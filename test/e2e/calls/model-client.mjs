@@ -78,6 +78,17 @@ const SDKS = {
     ];
   },
 
+  async ollama() {
+    const client = new (await import("ollama")).Ollama({ host: url });
+    const counts = (answer) => [answer.model, answer.prompt_eval_count, undefined, answer.eval_count];
+    const streamed = async (model) => counts((await all(client.chat({ model, messages, stream: true }))).at(-1));
+    return [
+      async () => counts(await client.chat({ model: "m", messages })),
+      () => streamed("m"),
+      async () => counts(await client.embed({ model: "m", input: "a" })),
+    ];
+  },
+
   async bedrock() {
     const { BedrockRuntime } = await import("@aws-sdk/client-bedrock-runtime");
     const credentials = { accessKeyId: "TESTKEY", secretAccessKey: "secret" };

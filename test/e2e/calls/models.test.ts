@@ -35,8 +35,8 @@ test.each([
   ["openai", undefined, OPENAI, "rate_limit_exceeded"],
   ["openai", "br", OPENAI, "rate_limit_exceeded"],
   ["azure", "gzip", OPENAI, "rate_limit_exceeded"],
-  ["anthropic", "gzip", "CreateMessage", "overloaded_error"],
-  ["anthropic", "br", "CreateMessage", "overloaded_error"],
+  ["anthropic", "gzip", "CreateMessage", "rate_limit_error"],
+  ["anthropic", "br", "CreateMessage", "rate_limit_error"],
   ["gemini", undefined, GOOGLE, "RESOURCE_EXHAUSTED"],
   ["vertex", "gzip", GOOGLE, "RESOURCE_EXHAUSTED"],
   ["bedrock", undefined, "Converse ConverseStream InvokeModel InvokeModelWithResponseStream", "ThrottlingException"],
@@ -49,6 +49,11 @@ test.each([
   expect(entries.at(-1)).toMatchObject({ _providerError: errorCode, _throttled: true, response: { status: 200 } });
   expect(summary.total).toMatchObject({ calls: reported.length, errors: 1, throttles: 1 });
   expect([...new Set(entries.map((entry) => entry._operation.split(".").at(-1)))].join(" ")).toBe(operations);
+});
+
+test("the counts are those that Ollama's client reports", async () => {
+  const { reported, entries } = await runSdk("ollama");
+  expect(entries.map((e) => [e._model, e._inputTokens, null, e._outputTokens ?? null])).toEqual(reported);
 });
 
 test("the summary adds up each model's tokens, and says what is missing", async () => {

@@ -1,7 +1,7 @@
 // An origin that speaks every model API, over HTTP/1.1 and HTTP/2.
 import { text } from "node:stream/consumers";
 import zlib from "node:zlib";
-import { anthropic, bedrock, gemini, json, openAi } from "../fixtures/model-answers.js";
+import { anthropic, bedrock, gemini, json, ollama, openAi } from "../fixtures/model-answers.js";
 import { h2Origin } from "./origins.js";
 
 const ENCODERS = { gzip: zlib.createGzip, br: zlib.createBrotliCompress };
@@ -16,9 +16,11 @@ function answerTo(url, body) {
     completions: body.stream ? openAi.chatStream({ usage, error }) : openAi.chat,
     responses: body.stream ? openAi.responseStream() : json(openAi.response()),
     embeddings: openAi.embeddings(3),
-    messages: body.stream ? anthropic.stream(fails && "overloaded_error") : anthropic.message,
+    messages: body.stream ? anthropic.stream(fails && "rate_limit_error") : anthropic.message,
     generateContent: gemini.content,
     streamGenerateContent: fails ? gemini.exhausted : gemini.stream,
+    chat: body.stream ? ollama.stream : ollama.chat,
+    embed: ollama.embed,
     converse: bedrock.converse,
     "converse-stream": bedrock.converseStream(fails && "throttlingException"),
     invoke: bedrock.invoke,
