@@ -19,6 +19,8 @@ export interface Inside {
   pid: number;
   /** Where it was going, unless that was the proxy. */
   dialled: Endpoint | undefined;
+  /** Connects to a server in that namespace, if that is where these endpoints lead the client. */
+  ownServer(endpoints: Endpoint[]): Promise<net.Socket | undefined>;
 }
 
 export interface Client {

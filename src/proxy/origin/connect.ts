@@ -14,13 +14,15 @@ export const KEEP_ALIVE_DELAY_MS = 60_000;
  * `autoSelectFamily` drops it, and so fails on links slower than the delay. `fallback` is asked for more endpoints
  * once these have failed or stayed silent.
  */
-export function connectFirst(
+export async function connectFirst(
   connection: Connection,
   endpoints: Endpoint[],
   peer: string,
   timeoutMs: number,
   fallback?: () => Promise<Endpoint[]>,
 ): Promise<net.Socket> {
+  const own = connection.inside && (await connection.inside.ownServer(endpoints));
+  if (own !== undefined && !connection.own(own).destroyed) return own;
   return new Promise((resolve, reject) => {
     const waiting = [...endpoints];
     const attempts = new Set<net.Socket>();

@@ -6,7 +6,7 @@ import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Missed } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
-import { canonicalHost } from "../../net/address.js";
+import { canonicalHost, isThisHost } from "../../net/address.js";
 import { hostPort } from "../../net/host-port.js";
 import type { Endpoint } from "../../net/host-port.js";
 import { readSocketTable } from "../../net/socket-table.js";
@@ -19,12 +19,13 @@ import { watchSockets } from "../watch/watch.js";
 import { forwardTcp } from "./forward.js";
 import { startHandover } from "./handover.js";
 import type { Handover } from "./handover.js";
-import { DNS_PORT } from "./host-services.js";
+import { DNS_PORT, hostAddresses } from "./host-services.js";
 import { Namespaces } from "./namespaces.js";
+import type { Outcome } from "./namespaces.js";
 import { pythonBundles } from "./python.js";
 import { checkWorkingFolder, findTools, namespaceRefusal, nftRefusal } from "./refusals.js";
 import type { Tools } from "./refusals.js";
-import { MAX_DESTINATIONS, othersIn, rulesFor, TABLE } from "./rules.js";
+import { FIRST_PROXY_PORT, MAX_DESTINATIONS, othersIn, rulesFor, rulesForOwnServers, TABLE } from "./rules.js";
 import type { Redirection } from "./rules.js";
 import { copyStores, mountTable, SYSTEM_STORES } from "./stores.js";
 import { accept, Twins } from "./twins.js";
@@ -159,7 +160,7 @@ export class Capture {
     );
     const ofHost = (await twins.first()).map((twin) => ({ ...twin, captured: undefined }));
     // The twins come first, so that no port of theirs is taken by chance.
-    await handover([...ofHost, ...listeners], ({ captured: port, ...wanted }, socket) => {
+    await handover.listen([...ofHost, ...listeners], ({ captured: port, ...wanted }, socket) => {
       if (port === undefined) return twins.take(wanted, socket);
       const server = socket as net.Server;
       this.#listeners.push(server);
@@ -175,10 +176,18 @@ export class Capture {
         else this.#adopt(client, { address, port });
       });
     });
-    const rules = path.join(folder, "rules.nft");
-    fs.writeFileSync(rules, rulesFor(redirections));
-    const { ok, said } = await this.#namespaces.run([this.#tools.nft, "-f", rules]);
+    const load = (rules: string): Promise<Outcome> => {
+      fs.writeFileSync(path.join(folder, "rules.nft"), rules);
+      return this.#namespaces.run([this.#tools.nft, "-f", path.join(folder, "rules.nft")]);
+    };
+    const toServers = redirections.filter(({ port }) => port !== this.#proxy.port);
+    if ((await load(rulesFor(redirections) + rulesForOwnServers(toServers, hostAddresses()))).ok) return;
+    const { ok, said } = await load(rulesFor(redirections));
     if (!ok) throw nftRefusal(said);
+    log.warning(
+      "this kernel's nftables lacks `socket` or `dup`, so calls to the command's own servers are " +
+        "measured only if the client heeds the proxy variables",
+    );
   }
 
   async #mount(folder: string): Promise<void> {
@@ -207,8 +216,18 @@ export class Capture {
   }
 
   #adopt(client: net.Socket, dialled: Endpoint | undefined): void {
-    this.#proxy.adopt(client, { pid: this.#namespaces.pid, dialled });
+    this.#proxy.adopt(client, { pid: this.#namespaces.pid, dialled, ownServer: this.#ownServer });
   }
+
+  readonly #ownServer = async (endpoints: Endpoint[]): Promise<net.Socket | undefined> => {
+    for (const endpoint of endpoints) {
+      if (!isThisHost(endpoint.address) || this.#twins!.covers(endpoint)) return undefined;
+      const firstPort = this.#options.ports.includes(endpoint.port) ? FIRST_PROXY_PORT : undefined;
+      const socket = await this.#started.handover.connect({ ...endpoint, firstPort });
+      if (socket !== undefined) return Object.assign(socket.setNoDelay(), { allowHalfOpen: true });
+    }
+    return undefined;
+  };
 
   /** A process that is left may keep its connections open for ever. */
   async #isSending(othersLeft: boolean): Promise<boolean> {

@@ -19,6 +19,10 @@ export interface Host {
   resolvers: string[];
 }
 
+export function hostAddresses(): string[] {
+  return Object.values(os.networkInterfaces()).flatMap((each = []) => each.map(({ address }) => address));
+}
+
 export async function readHost(): Promise<Host> {
   const services = await Promise.all(
     (["tcp", "udp"] as const).map(async (protocol) =>
@@ -29,7 +33,7 @@ export async function readHost(): Promise<Host> {
   );
   return {
     services: services.flat(),
-    addresses: Object.values(os.networkInterfaces()).flatMap((each = []) => each.map(({ address }) => address)),
+    addresses: hostAddresses(),
     resolvers: dns.getServers().flatMap((server) => canonicalHost(server) ?? []),
   };
 }

@@ -9,6 +9,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { namespaceRefusal, pastaRefusal } from "./refusals.js";
 import type { Tools } from "./refusals.js";
 
+/** Below it, only root may listen. A new namespace starts with 1024, whatever the host has. */
+const FIRST_OPEN_PORT = "/proc/sys/net/ipv4/ip_unprivileged_port_start";
+
 /**
  * Answers to a captured connection leave a loopback address for the address that was dialled, which needs
  * `route_localnet`. Duplicate address detection would keep IPv6 down for the first second.
@@ -17,6 +20,7 @@ import type { Tools } from "./refusals.js";
  */
 const HOLDER = `echo 1 >/proc/sys/net/ipv4/conf/all/route_localnet || exit
 [ ! -d /proc/sys/net/ipv6 ] || echo 0 >/proc/sys/net/ipv6/conf/default/accept_dad
+[ -z "$1" ] || echo "$1" >${FIRST_OPEN_PORT}
 echo
 read -r line && exit
 for round in 1 2; do for each in /proc/[0-9]*; do
@@ -51,7 +55,8 @@ export class Namespaces {
     const user = this.asRoot ? [] : ["--user", "--map-root-user"];
     // What the host mounts later shows inside too.
     const kinds = [...user, "--net", "--mount", "--propagation=slave"];
-    this.#holder = start([tools.unshare, ...kinds, "/bin/sh", "-c", HOLDER, "cloudproxy-namespaces"]);
+    const firstOpenPort = fs.existsSync(FIRST_OPEN_PORT) ? fs.readFileSync(FIRST_OPEN_PORT, "latin1").trim() : "";
+    this.#holder = start([tools.unshare, ...kinds, "/bin/sh", "-c", HOLDER, "cloudproxy-namespaces", firstOpenPort]);
   }
 
   /** Of a process inside. */

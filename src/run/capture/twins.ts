@@ -61,12 +61,22 @@ export class Twins {
     if (fresh.length === 0) return;
     for (const [key] of fresh) this.#twins.set(key, undefined);
     const handover = startHandover(this.#namespaces);
-    await handover(
-      fresh.map(([, twin]) => twin),
-      (twin, socket) => this.take(twin, socket),
-    ).catch((error: unknown) => {
-      if (!this.#closed) log.warning(`the command cannot reach a new service of this machine: ${messageOf(error)}`);
-    });
+    await handover
+      .listen(
+        fresh.map(([, twin]) => twin),
+        (twin, socket) => this.take(twin, socket),
+      )
+      .catch((error: unknown) => {
+        if (!this.#closed) log.warning(`the command cannot reach a new service of this machine: ${messageOf(error)}`);
+      });
+    handover.stop();
+  }
+
+  /** Whether a connection to this endpoint inside would come to a twin. */
+  covers({ address, port }: Endpoint): boolean {
+    const [any, loopback] = net.isIPv6(address) ? ["::", "::1"] : ["0.0.0.0", "127.0.0.1"];
+    const places = [any, address === any ? loopback : address];
+    return places.some((place) => this.#twins.get(keyOf({ protocol: "tcp", address: place, port })) !== undefined);
   }
 
   close(): void {

@@ -19,13 +19,15 @@ const LOOPBACK = ["localhost", "127.0.0.0/8", "::1"];
 /** `-parent_proxy` wins over the environment; `-parent_no_proxy` adds to it. */
 export function parentsFor(
   env: NodeJS.ProcessEnv,
-  flags: { parentProxy: string | undefined; parentNoProxy: string | undefined },
+  flags: { parentProxy: string | undefined; parentNoProxy: string | undefined; capture?: boolean },
 ): Parents {
   const exclusions = [...ownExclusions(env), ...(flags.parentNoProxy ? [flags.parentNoProxy] : [])];
   const secure = flags.parentProxy ?? fromVariables(env, HTTPS_VARIABLES) ?? fromJava(env, "https");
   const plain = flags.parentProxy ?? fromVariables(env, HTTP_VARIABLES) ?? fromJava(env, "http");
   // Most clients never send loopback targets to a proxy. We do, and on another machine they would mean that machine.
-  if ([secure, plain].some((url) => url !== undefined && !isOnLoopback(url))) exclusions.push(...LOOPBACK);
+  // With -capture, the command's loopback is out of any parent's reach.
+  if ([secure, plain].some((url) => url !== undefined && (flags.capture || !isOnLoopback(url))))
+    exclusions.push(...LOOPBACK);
   return {
     parentProxy: secure,
     plainParentProxy: plain ?? null,
