@@ -1,19 +1,18 @@
 // The library: runs a proxy in this process, and hands out a record of each request. See docs/reference/library.md.
 import { createAuthority } from "./ca/create.js";
 import { openAuthority } from "./ca/store/open.js";
-import type { Exchange as RawExchange } from "./exchange.js";
 import { startService } from "./service/service.js";
 import { logger } from "./log/logger.js";
-import { createSeriesNamer, expandPrefix } from "./metrics/names.js";
-import { toRecord } from "./records/record.js";
-import type { RequestRecord } from "./records/record.js";
+import type { DetailedRecord, Event } from "./records/event.js";
+import { withHeaders } from "./records/heads.js";
+import type { Heads } from "./records/heads.js";
 import { settingsFromOptions } from "./settings/settings.js";
 import { messageOf, UserError } from "./user-error.js";
 
 const log = logger("library");
 
 /** One request and its answer, with credentials redacted. */
-export type Exchange = RequestRecord;
+export type Exchange = DetailedRecord;
 
 /** Each option but the last two is the flag of the same name. */
 export interface ProxyOptions {
@@ -49,18 +48,17 @@ export async function startProxy({ flags = [], onExchange, ...named }: ProxyOpti
 
   const hasCa = given.has("pemfile") || given.has("keyfile");
   const authority = hasCa ? (await openAuthority(settings, given)).authority : createAuthority();
-  const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
   const report = (error: unknown): void =>
     log.every(10_000, "onExchange")?.error(`onExchange threw: ${messageOf(error)}`);
-  const handOut = (exchange: RawExchange): void => {
-    const record = toRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true });
+  const take = (event: Event, heads?: Heads): void => {
+    if (event.type !== "request") return;
     try {
       // An async callback fails by rejecting, which would otherwise end the host's process.
-      Promise.resolve(onExchange?.(record)).catch(report);
+      Promise.resolve(onExchange?.(withHeaders(event, heads))).catch(report);
     } catch (error) {
       report(error);
     }
   };
-  const service = await startService(settings, { authority, onExchange: onExchange && handOut });
+  const service = await startService(settings, { authority, sink: onExchange && { needs: ["heads"], take } });
   return { url: service.url, port: service.port, caPem: authority.trustPem, stop: () => service.stop() };
 }

@@ -9,7 +9,13 @@ const TYPES: Record<string, string> = {
 };
 
 /** Modules that the page shares with the program, by their path in dist/. The page sees them in its own folder. */
-const SHARED = ["text/route-folder.js", "text/shell.js"];
+const SHARED = [
+  "records/event.js",
+  "records/figures.js",
+  "records/histogram.js",
+  "text/route-folder.js",
+  "text/shell.js",
+];
 
 export interface Asset {
   type: string;
@@ -25,7 +31,9 @@ export function loadAssets(): Map<string, Asset> {
   for (const name of [...fs.readdirSync(page, { recursive: true, encoding: "utf8" }), ...SHARED]) {
     const type = TYPES[path.extname(name)];
     if (type === undefined) continue;
-    const text = fs.readFileSync(path.join(SHARED.includes(name) ? dist : page, name), "utf8");
+    const text = fs
+      .readFileSync(path.join(SHARED.includes(name) ? dist : page, name), "utf8")
+      .replaceAll(' from "../../', ' from "./');
     assets.set(name === "index.html" ? "/" : `/page/${name.replaceAll(path.sep, "/")}`, { type, text });
   }
   return assets;

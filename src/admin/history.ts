@@ -1,13 +1,18 @@
-import { printable } from "../text/printable.js";
-import { expand, MAX_TEXT_LENGTH } from "../records/record.js";
-import type { KeptRecord, RequestRecord } from "../records/record.js";
-import { hasTrackingId, PackedQueue, unpack } from "./packed.js";
+import { callName } from "../records/dimensions.js";
+import type { DetailedRecord, Event, RequestRecord } from "../records/event.js";
+import { keep } from "../records/keep.js";
+import { withHeaders } from "../records/heads.js";
+import type { Heads } from "../records/heads.js";
+import { jsonLine } from "../sinks/request-log.js";
+import { PackedQueue } from "./packed.js";
 import type { Row } from "./wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
 const BYTES_PER_REQUEST = 4096;
 const MIN_BYTES = 16 * 1024 * 1024;
 const MAX_PATH_LENGTH = 256;
+/** An entry is a JSON line, then the two heads with this between them. Their texts are printable, so none holds it. */
+const BETWEEN_HEADS = "\0";
 
 /** The latest requests, in the order in which they were recorded; bounded in count and in bytes. */
 export class History {
@@ -28,78 +33,54 @@ export class History {
     return this.next - 1;
   }
 
-  add(record: KeptRecord): void {
+  add(event: Event, heads?: Heads): void {
     const { queue } = this;
-    queue.push(record);
+    queue.push(heads ? jsonLine(event) + heads.request + BETWEEN_HEADS + heads.response : jsonLine(event));
     this.next++;
     while (queue.length > this.size || queue.size > this.maxBytes) queue.dropOldest();
   }
 
   /** The JSON of each row that is now newer than `id`, made when it is reached. */
   rowsAfter(id: number): Iterable<string> {
-    const records = this.entriesAfter(id);
-    const firstId = this.next - records.length;
-    return lazily(records, (record, index) => JSON.stringify(toRow(firstId + index, record)));
+    const entries = this.queue.copies(Math.max(0, id + 1 - this.oldestId));
+    const firstId = this.next - entries.length;
+    return lazily(entries, (entry, index) => JSON.stringify(toRow(firstId + index, recordIn(entry))));
   }
 
   /** The JSON of one whole record. */
   find(id: number): string | undefined {
     const position = id - this.oldestId;
-    const [packed] = Number.isInteger(position) && position >= 0 ? this.queue.copies(position, position + 1) : [];
-    return packed && JSON.stringify(expand(unpack(packed)));
+    const [entry] = Number.isInteger(position) && position >= 0 ? this.queue.copies(position, position + 1) : [];
+    return entry && JSON.stringify(detailsIn(entry));
   }
 
   /** The records held now, each made when it is reached. The empty tracking id selects those that have none. */
-  records(trackingId: string | undefined): Iterable<RequestRecord> {
-    // An id that is long or unprintable was changed on its way into the record.
-    const wanted = hasTrackingId(printable(trackingId ?? "", MAX_TEXT_LENGTH));
-    const all = this.entriesAfter(0);
-    return lazily(trackingId === undefined ? all : all.filter(wanted), (record) => expand(record));
-  }
-
-  private entriesAfter(id: number): string[] {
-    return this.queue.copies(Math.max(0, id + 1 - this.oldestId));
+  records(trackingId: string | undefined): Iterable<DetailedRecord> {
+    // An id that is long or unprintable was changed on its way into the record. No text in JSON holds a bare quote.
+    const member = `"trackingId":${trackingId ? JSON.stringify(keep(trackingId)) : ""}`;
+    const wanted = (entry: string): boolean =>
+      entry.lastIndexOf(member, entry.indexOf("\n")) >= 0 === (trackingId !== "");
+    const all = this.queue.copies(0);
+    return lazily(trackingId === undefined ? all : all.filter(wanted), detailsIn);
   }
 }
 
-function* lazily<T>(records: string[], make: (record: KeptRecord, index: number) => T): Iterable<T> {
-  for (const [index, packed] of records.entries()) yield make(unpack(packed), index);
+function* lazily<T>(entries: string[], make: (entry: string, index: number) => T): Iterable<T> {
+  for (const [index, entry] of entries.entries()) yield make(entry, index);
 }
 
-function toRow(id: number, record: KeptRecord): Row {
-  return {
-    id,
-    startedAt: record.startedAt,
-    trackingId: record.trackingId,
-    host: record.host,
-    operation: record.operation ? `${record.service} ${record.operation}` : (record.route ?? record.method),
-    method: record.method,
-    path: pathOf(record.url),
-    status: record.status,
-    grpcStatus: record.grpcStatus,
-    error: record.error,
-    failed: record.failed,
-    retry: record.retry,
-    throttled: record.throttled,
-    providerError: record.providerError,
-    requestId: record.requestId,
-    modelApi: record.modelApi,
-    model: record.model,
-    inputTokens: record.inputTokens,
-    cachedTokens: record.cachedTokens,
-    outputTokens: record.outputTokens,
-    firstChunkMs: record.firstChunkMs,
-    newConnection: record.newConnection,
-    requestBytes: record.requestBytes,
-    responseBytes: record.responseBytes,
-    dnsMs: record.dnsMs,
-    connectMs: record.connectMs,
-    tlsMs: record.tlsMs,
-    sendMs: record.sendMs,
-    waitMs: record.waitMs,
-    receiveMs: record.receiveMs,
-    durationMs: record.durationMs,
-  };
+function recordIn(entry: string): RequestRecord {
+  return JSON.parse(entry.slice(0, entry.indexOf("\n"))) as RequestRecord;
+}
+
+function detailsIn(entry: string): DetailedRecord {
+  const [request = "", response] = entry.slice(entry.indexOf("\n") + 1).split(BETWEEN_HEADS);
+  return withHeaders(recordIn(entry), response === undefined ? undefined : { request, response });
+}
+
+function toRow(id: number, record: RequestRecord): Row {
+  const { time: _time, series: _series, url, ...fields } = record;
+  return { ...fields, id, operation: callName(record), path: pathOf(url) };
 }
 
 function pathOf(url: string): string {

@@ -1,7 +1,9 @@
 // The dashboard of one run as a single file: the page's own code, with the data that it would have fetched.
 import { createHash } from "node:crypto";
 import path from "node:path";
-import type { KeptRecord } from "../records/record.js";
+import { endOf } from "../records/event.js";
+import type { RequestRecord } from "../records/event.js";
+import type { Heads } from "../records/heads.js";
 import { VERSION } from "../version.js";
 import { loadAssets } from "./assets.js";
 import type { Asset } from "./assets.js";
@@ -13,15 +15,24 @@ const CHARTED_SECONDS = 6 * 3600;
 
 export class ReportPage {
   readonly #history: History;
-  readonly #timeline = new Timeline(CHARTED_SECONDS);
-  readonly #startedAt = Date.now();
+  readonly #timeline = new Timeline(CHARTED_SECONDS, () => this.#latestAt);
+  #startedAt = Infinity;
+  #latestAt = 0;
 
   constructor(historySize: number) {
     this.#history = new History(historySize);
   }
 
-  add(record: KeptRecord): void {
-    this.#history.add(record);
+  /** Takes note of a moment of the run. */
+  cover(at: number): void {
+    this.#startedAt = Math.min(this.#startedAt, at);
+    this.#latestAt = Math.max(this.#latestAt, at);
+  }
+
+  add(record: RequestRecord, heads?: Heads): void {
+    this.cover(record.startedAt);
+    this.cover(endOf(record));
+    this.#history.add(record, heads);
     this.#timeline.add(this.#history.newestId, record);
   }
 
@@ -43,7 +54,7 @@ export class ReportPage {
       trackingHeader: "",
       startedAt: this.#startedAt,
       // The charts leave out the second that is under way.
-      now: Date.now() + 1000,
+      now: Math.max(this.#latestAt, this.#startedAt + run.wallMs) + 1000,
       healthy: true,
       totals: timeline.totals,
       oldestId: history.oldestId,

@@ -3,7 +3,8 @@ import http from "node:http";
 import type net from "node:net";
 import { logger } from "../log/logger.js";
 import { hostPort } from "../net/host-port.js";
-import type { KeptRecord } from "../records/record.js";
+import type { Event } from "../records/event.js";
+import type { Heads } from "../records/heads.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Answerer, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
@@ -35,7 +36,7 @@ export interface Admin {
   port: number;
   /** Where to open the dashboard. It holds the token if that was generated, and never a token from a file. */
   url: string;
-  add(record: KeptRecord): void;
+  add(event: Event, heads?: Heads): void;
   close(): Promise<void>;
 }
 
@@ -62,9 +63,10 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
   return {
     port: bound.port,
     url: `http://${hostPort({ host, port: bound.port })}/${query}`,
-    add(record): void {
-      history.add(record);
-      timeline.add(history.newestId, record);
+    add(event, heads): void {
+      if (event.type !== "request") return;
+      history.add(event, heads);
+      timeline.add(history.newestId, event);
     },
     close: () =>
       new Promise((resolve) => {

@@ -1,8 +1,12 @@
 // What the server and the page say to each other. Both compile this file, so it needs nothing of Node's.
-import type { Outcome, Phases } from "../records/outcome.js";
+import type { DetailedRecord, RequestRecord } from "../records/event.js";
 import type { OpenList, OpenRecord } from "../records/open.js";
 
-export type { OpenList, OpenRecord, Outcome, Phases };
+export type { OpenList, OpenRecord };
+
+export type Phases = Pick<RequestRecord, "dnsMs" | "connectMs" | "tlsMs" | "sendMs" | "waitMs" | "receiveMs">;
+export type Outcome = Omit<RequestRecord, "time" | "series" | "url">;
+export type Details = DetailedRecord;
 
 /** As much of a request as the tables need. */
 export interface Row extends Outcome {
@@ -12,22 +16,6 @@ export interface Row extends Outcome {
   operation: string;
   /** Redacted path and query, cut short if long. */
   path: string;
-}
-
-export interface Details extends Outcome {
-  url: string;
-  protocol: string;
-  series: string;
-  connectionId: number;
-  errorMessage?: string;
-  /** The phase in which it was cut short. */
-  phase?: string;
-  service?: string;
-  operation?: string;
-  route?: string;
-  region?: string;
-  requestHeaders?: [string, string][];
-  responseHeaders?: [string, string][];
 }
 
 export interface Counts {
@@ -86,7 +74,7 @@ export interface Feed {
 
 /** What `run` found, for its report. */
 export interface RunSummary {
-  exitCode: number;
+  exitCode: number | undefined;
   wallMs: number;
   /** These add up to the wall clock. `shown` is rounded so that they still do. */
   parts: { name: string; title: string; ms: number; shown: string; note: string | undefined }[];

@@ -25,6 +25,7 @@ import type { Shells } from "../run/shells.js";
 import { OutputFile, writeTo } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { showProgress } from "../run/progress/progress.js";
+import { Recorder } from "../run/recorder.js";
 import { Results } from "../run/results.js";
 import { withNetwork } from "../run/network.js";
 import type { Network } from "../run/network.js";
@@ -32,7 +33,9 @@ import { withTempFolder } from "../run/temp-folder.js";
 import { setUpClients } from "../run/environment/client-setup.js";
 import { dropServiceIdentity } from "../run/own-service.js";
 import { startService } from "../service/service.js";
+import type { Sink } from "../service/sinks.js";
 import { settingsFrom } from "../settings/settings.js";
+import { Analysis } from "../summary/analysis.js";
 import { parseBudget } from "../summary/budgets/budget.js";
 import { defineCommand } from "./command.js";
 
@@ -99,14 +102,19 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   const store = ownCa ? await import("../ca/store/open.js") : undefined;
   const authority = store ? (await store.openAuthority(values, given)).authority : createAuthority();
   const results = new Results({
-    ...values,
-    exclusions: ownExclusions(process.env),
+    analysis: new Analysis(),
+    historySize: values.historySize,
     json: outputs.summaryJson,
     har: outputs.har,
     html: outputs.report && new (await import("../run/report.js")).HtmlReport(outputs.report, values.historySize),
     gate,
   });
-  const { ending, wallMs } = await withTempFolder((folder, shells) =>
+  const recorder = new Recorder((event, heads) => results.add(event, heads));
+  const sink: Sink = {
+    needs: results.showsHeaders ? ["facts", "heads"] : ["facts"],
+    take: recorder.add.bind(recorder),
+  };
+  const ending = await withTempFolder((folder, shells) =>
     withNetwork(
       {
         ports: values.capture ? values.capturePorts : undefined,
@@ -114,10 +122,18 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
         env: process.env,
         folder,
         caPem: authority.trustPem,
-        onMissed: (missed, connections) => results.summary.addMissed(missed, connections),
+        onMissed: (missed, connections) => recorder.missed(missed, connections),
       },
       (network) =>
-        runBehindProxy(words, values, { authority, folder, shells, network, results, requestLog: outputs.requestLog }),
+        runBehindProxy(words, values, {
+          authority,
+          folder,
+          shells,
+          network,
+          recorder,
+          sink,
+          requestLog: outputs.requestLog,
+        }),
     ),
   );
 
@@ -125,10 +141,11 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     await writeTo(process.stderr, `cloudproxy: cannot run ${JSON.stringify(words[0])}: ${ending.cause}\n`);
     return ending.exitCode;
   }
+  recorder.end(ending);
   await flushLogs(LOG_FLUSH_MS);
   // What is left can wait without limit for a reader, so it must be possible to interrupt it.
   releaseSignals();
-  const exitCode = await results.deliver(ending, wallMs);
+  const exitCode = await results.deliver(process.stderr);
   await flushLogs(LOG_FLUSH_MS);
   if (ending.kind === "killed") dieOf(ending.signal);
   return ending.exitCode || exitCode;
@@ -156,11 +173,12 @@ async function runBehindProxy(
     folder: string;
     shells: Shells;
     network: Network;
-    results: Results;
+    recorder: Recorder;
+    sink: Sink;
     requestLog: OutputFile | undefined;
   },
-): Promise<{ ending: Ending; wallMs: number }> {
-  const { authority, folder, network, results } = run;
+): Promise<Ending> {
+  const { authority, folder, network, recorder } = run;
   const parents = parentsFor(process.env, values);
   const usersEnv = { ...process.env };
   dropServiceIdentity(process.env);
@@ -179,11 +197,7 @@ async function runBehindProxy(
   const service = await startService(settings, {
     authority,
     requestLogFd: run.requestLog?.open() ?? 2,
-    onExchange: (exchange) => results.add(exchange),
-    onTunnel: (tunnel) => results.addTunnel(tunnel),
-    onMissed: (missed) => results.summary.addMissed(missed),
-    onConnection: () => results.summary.countConnection(),
-    onEvent: (event) => results.summary.count(event),
+    sink: run.sink,
   });
   installFatalHandler(() => service.stop(0));
   try {
@@ -191,9 +205,9 @@ async function runBehindProxy(
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
-    const source = { calls: () => results.summary.calls, open: service.open };
+    const source = { calls: () => recorder.calls, open: service.open };
     const endProgress = values.noProgress ? undefined : showProgress(source);
-    const ended = await results.timed(() =>
+    const ended = await recorder.time({ captured: values.capture, exclusions: ownExclusions(usersEnv) }, () =>
       runChild(
         words,
         { ...env, ...network.variables },
@@ -202,7 +216,7 @@ async function runBehindProxy(
           launcher: network.launcher,
           onStart: (pid) => network.follow(pid),
           onSignal: (signal) => {
-            if (INTERRUPTS.has(signal)) results.waiting.interrupted(Date.now());
+            if (INTERRUPTS.has(signal)) recorder.interrupted();
           },
         },
       ),

@@ -1,5 +1,6 @@
 // One diagnostic, and its two written forms.
 import { printable } from "../text/printable.js";
+import { hideKeys } from "../text/secrets.js";
 
 /** In glog's order: the index is the severity's number. */
 export const SEVERITIES = ["INFO", "WARNING", "ERROR", "FATAL"] as const;
@@ -39,7 +40,7 @@ export function createRecord(severity: Severity, module: string, message: string
     time: now(),
     pid: process.pid,
     module,
-    message: printable(message, MAX_MESSAGE_LENGTH),
+    message: printable(hideKeys(message), MAX_MESSAGE_LENGTH),
     stack: stack?.slice(0, MAX_STACK_LINES).map((line) => printable(line, MAX_STACK_LINE_LENGTH)),
   };
 }

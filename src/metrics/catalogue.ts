@@ -1,7 +1,8 @@
 // Every metric that goes to Graphite, with its meaning. A test keeps docs/reference/metrics.md in step.
-import type { ProxyEvent } from "../exchange.js";
+import type { ProxyEvent } from "../codes.js";
+import type { SumName } from "../records/figures.js";
 import { STATUS_CLASSES } from "./tally.js";
-import type { Interval, Tally, Totals } from "./tally.js";
+import type { Interval, Tally } from "./tally.js";
 
 export interface Metric {
   name: string;
@@ -15,7 +16,7 @@ export interface TallyMetric extends Metric {
   read(tally: Tally): number | undefined;
 }
 
-const HITS = total("hits", "Requests");
+const HITS = total("hits", "Requests", "calls");
 const ERRORS = total(
   "errors",
   "Requests with status 500 and up, an error from gRPC or inside a 200, or no complete response",
@@ -109,6 +110,7 @@ const OWN_TOTALS = {
   evicted_requests: "Requests counted in evicted series",
   dropped_lines: "Graphite lines lost to a full buffer",
   dropped_log_lines: "Log lines lost to a stalled or closed output",
+  dropped_history: "Requests that a worker could not hand to the dashboard's history in time",
   lost_workers: "Workers that crashed or were killed, losing their connections",
   unread_model_answers: "Answers of models that were past a limit or could not be decoded",
   missed_connections: "Connections whose TLS the proxy could not mirror, so that their calls were not measured",
@@ -134,12 +136,12 @@ export const PROXY_METRICS = [
 ] as (Metric & { name: ProxyMetricName })[];
 
 /** Sent once it or the total `after` is above zero, so that Carbon makes no file for what never happens. */
-function total(name: string, meaning: string, field = name as keyof Totals, after: keyof Totals = "hits"): TallyMetric {
+function total(name: string, meaning: string, field = name as SumName, after: SumName = "calls"): TallyMetric {
   return {
     name,
     kind: "total",
     meaning,
-    read: ({ totals }) => (totals[after] + totals[field] > 0 ? totals[field] : undefined),
+    read: ({ totals }) => (totals[after] || totals[field] ? (totals[field] ?? 0) : undefined),
   };
 }
 

@@ -61,7 +61,7 @@ export function createSeriesNamer(options: NameOptions): (trackingId: string | u
   return (trackingId = MISSING_ID, host) => {
     if (trackingId !== latestId) {
       latestId = trackingId;
-      start = `${options.prefix}.${toSegment(toLabel(trackingId), options.keepIdDots)}.`;
+      start = detach(`${options.prefix}.${toSegment(toLabel(trackingId), options.keepIdDots)}.`);
     }
     const label = toLabel(host);
     let end = hosts.get(label);

@@ -1,14 +1,13 @@
+import type { TrafficRecord } from "../records/event.js";
 import { PROXY_METRICS } from "./catalogue.js";
 import type { ProxyMetricName } from "./catalogue.js";
-import { COLUMN, FLAG, NO_OPERATION, Row } from "./delta.js";
-import type { Delta } from "./delta.js";
-import { PROXY, toSegment } from "./names.js";
+import { PROXY, toLabel, toSegment } from "./names.js";
 import { LEVELS, SeriesTable } from "./series-table.js";
 import type { Breakdown, Path, Series, TableOptions } from "./series-table.js";
 import { TALLY_METRICS } from "./sheet.js";
 import type { FlushedSheet, Sheet, Values } from "./sheet.js";
 import { Tally } from "./tally.js";
-import type { Open } from "./tally.js";
+import type { Flow, Open } from "./tally.js";
 
 /** By its labels. */
 export interface OpenSeries extends Open {
@@ -26,34 +25,39 @@ const BREAKDOWNS = [
 export class Registry {
   readonly prefix: string;
   readonly #table: SeriesTable;
+  readonly #routeMetrics: boolean;
   /** By a sheet's first tally, so that they are forgotten when its series is evicted. */
   readonly #flushedTotals = new WeakMap<object, Values>();
   readonly #withOpen = new Set<Series>();
   readonly #own = Object.fromEntries(PROXY_METRICS.map(({ name }) => [name, 0])) as Record<ProxyMetricName, number>;
 
-  constructor(options: TableOptions) {
+  constructor(options: TableOptions & { routeMetrics?: boolean }) {
+    this.#routeMetrics = options.routeMetrics ?? false;
     this.prefix = options.prefix;
     this.#table = new SeriesTable(options);
   }
 
-  merge({ texts, rows, modelCalls, flows = [], events }: Delta): void {
+  /** `id` is the tracking id's label, which tells apart even those ids that the record has cut short. */
+  add(record: TrafficRecord, id: string): void {
     const now = performance.now();
-    const text = (index: number): string => texts[index] ?? "";
-    for (const row = new Row(rows); row.next();) {
-      const series = this.#table.series(text(row.get(COLUMN.id)), text(row.get(COLUMN.host)), now);
-      series.tally.add(row);
-      if (row.is(FLAG.tunnel)) continue;
-      this.#own.requests++;
-      if (series.overflow) this.#own.overflow_requests++;
-      const operation = row.get(COLUMN.operation);
-      if (operation !== NO_OPERATION) this.#table.operation(series, text(operation), now).add(row);
-      const route = row.get(COLUMN.route);
-      if (route !== NO_OPERATION) this.#table.operation(series, text(route), now).add(row);
-      const call = modelCalls?.get(row.offset);
-      if (call !== undefined) this.#table.model(series, call.model ?? UNKNOWN_MODEL, now).addModelCall(row, call);
-    }
-    for (const flow of flows) this.#table.series(flow.id, flow.host, now).tally.addFlow(flow);
-    for (const [event, count] of events) this.#own[event] += count;
+    const series = this.#table.series(id, toLabel(record.host), now);
+    if (record.type === "tunnel") return series.tally.addTunnel(record);
+    series.tally.add(record);
+    this.#own.requests++;
+    if (series.overflow) this.#own.overflow_requests++;
+    const route = this.#routeMetrics ? record.route : undefined;
+    const operation = record.operation === undefined ? route : `${record.service}_${record.operation}`;
+    if (operation !== undefined) this.#table.operation(series, toLabel(operation), now).add(record);
+    if (record.modelApi !== undefined) this.#table.model(series, record.model ?? UNKNOWN_MODEL, now).add(record);
+    if (record.usageUnread) this.#own.unread_model_answers++;
+  }
+
+  addFlow(flow: Flow): void {
+    this.#table.series(flow.id, flow.host, performance.now()).tally.addFlow(flow);
+  }
+
+  count(name: ProxyMetricName): void {
+    this.#own[name]++;
   }
 
   /** Replaces the gauges of the series. Those that are not listed have nothing open. */
@@ -92,7 +96,7 @@ export class Registry {
     let [hits, held] = [0, 0];
     for (const path of this.#table.paths.values()) {
       held += path.series.length;
-      for (const { tally } of path.series) hits += tally.totals.hits;
+      for (const { tally } of path.series) hits += tally.totals.calls;
     }
     if (hits + evicted !== requests) {
       throw new Error(`broken invariant: ${hits} hits in series and ${evicted} evicted, but ${requests} requests`);

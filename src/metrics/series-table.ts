@@ -156,7 +156,7 @@ export class SeriesTable {
     used.operations -= operations.size - (operations.has(OTHER) ? 1 : 0);
     used.models -= models.size - (models.has(OTHER) ? 1 : 0);
     this.evictedSeries++;
-    this.evictedRequests += tally.totals.hits;
+    this.evictedRequests += tally.totals.calls;
   }
 
   #mayWarn(kind: string, now: number): boolean {

@@ -1,6 +1,6 @@
 // What one flush says of a series, an operation, a model or the proxy itself, in a form that can be added to another.
 import { MODEL_METRICS, OPERATION_METRICS, PROXY_METRICS, SERIES_METRICS } from "./catalogue.js";
-import { Histogram } from "./histogram.js";
+import { Histogram } from "../records/histogram.js";
 import { Interval, Tally } from "./tally.js";
 
 export type Point = [name: string, value: number];

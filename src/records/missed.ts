@@ -1,5 +1,5 @@
 // Why a host's calls were not measured, and the one change that would get them measured.
-import type { Missed, MissedReason } from "../exchange.js";
+import type { Missed, MissedReason } from "../codes.js";
 
 const TEXTS: Record<MissedReason, (host: string, program: string | undefined) => string> = {
   untrusted: () => "the proxy does not trust the CA of its certificate. Add that CA with -upstream_ca=FILE.",

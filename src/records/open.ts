@@ -1,10 +1,13 @@
-// Work that has not ended, as it may be shown. The dashboard's page compiles this file, so it imports nothing.
+// Work that has not ended, as it may be shown. The dashboard's page compiles this file.
+import type { Phase, TunnelKind } from "../codes.js";
+import { callName } from "./dimensions.js";
+import type { TrafficRecord } from "./event.js";
 
-export type OpenPhase = "dns" | "connect" | "tls" | "send" | "wait" | "receive" | "relay";
+export type OpenPhase = Phase | "relay";
 
 /** Redacted and printable. */
 export interface OpenRecord {
-  kind: "request" | "passthrough" | "opaque" | "upgraded";
+  kind: "request" | TunnelKind;
   connectionId: number;
   trackingId?: string;
   host: string;
@@ -29,3 +32,23 @@ export interface OpenList {
 }
 
 export const MAX_LISTED = 200;
+
+/** From the record that it would have if it ended now. */
+export function toOpenRecord(record: TrafficRecord): OpenRecord {
+  const { connectionId, trackingId, host, startedAt, phase = "relay", durationMs: ageMs } = record;
+  const common = { connectionId, trackingId, host, phase, startedAt, ageMs } as const;
+  if (record.type === "tunnel") {
+    const { kind, sentBytes, receivedBytes } = record;
+    return { kind, name: `${kind} tunnel`, ...common, sentBytes, receivedBytes };
+  }
+  // Only the tunnel has been asked for, or the request's head is still on its way.
+  const unsent = record.method === "-" || !record.url.includes("/", "https://".length);
+  return {
+    kind: "request",
+    name: unsent ? record.method : callName(record),
+    url: unsent ? undefined : record.url,
+    ...common,
+    sentBytes: record.requestBytes,
+    receivedBytes: record.responseBytes,
+  };
+}

@@ -2,7 +2,7 @@
 import type { HeaderBlock } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { clip, printable } from "../text/printable.js";
-import { REDACTED } from "../text/secrets.js";
+import { hideKeys, REDACTED } from "../text/secrets.js";
 import { MAX_VALUE_LENGTH, redactHeaderUrl, redactHost } from "./redact.js";
 import type { HeaderOwner } from "./redact.js";
 
@@ -84,10 +84,7 @@ function ruleFor(name: string): Rule {
   return rule;
 }
 
-/**
- * A bounded copy of a head's fields as one string, which costs little to keep: a line for each name, and one for its value.
- * The tracking header is known by its value, which is shown anyway.
- */
+/** A bounded copy of a head's fields, as `Heads` has them. The tracking header is known by its value, which is shown anyway. */
 export function redactHead(headers: HeaderBlock, trackingId?: string, request?: HeaderOwner): string {
   const fields = headers.list();
   const lines: string[] = [];
@@ -105,11 +102,5 @@ export function redactHead(headers: HeaderBlock, trackingId?: string, request?: 
   }
   lines.push("");
   // Unlike `+`, this copies, and so keeps none of the head alive.
-  return lines.join("\n");
-}
-
-/** The fields in what `redactHead` gave. */
-export function fieldsOf(head: string): [string, string][] {
-  const lines = head.split("\n");
-  return Array.from({ length: lines.length >> 1 }, (_, index) => [lines[2 * index]!, lines[2 * index + 1]!]);
+  return hideKeys(lines.join("\n"));
 }

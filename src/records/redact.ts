@@ -2,7 +2,7 @@
 import type { Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
 import { clip } from "../text/printable.js";
-import { hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/secrets.js";
+import { hideKeys, hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/secrets.js";
 import type { PathKind } from "../text/secrets.js";
 
 type RequestLine = Pick<Exchange, "scheme" | "method" | "host" | "target" | "call">;
@@ -120,7 +120,8 @@ function hideSecretPath(host: string, target: string): string {
 }
 
 /** In printable ASCII without `"` or `\`. */
-export function redactHost(host: string): string {
+export function redactHost(raw: string): string {
+  const host = hideKeys(raw);
   if (PLAIN_HOST.test(host)) return clip(host, MAX_HOST_LENGTH);
   const name = host.slice(host.lastIndexOf("@") + 1).slice(0, MAX_HOST_LENGTH);
   const known = name.replace(/([/?#;]).*/s, `$1${REDACTED}`);

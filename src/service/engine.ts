@@ -21,7 +21,8 @@ import { ProxyServer } from "../proxy/server.js";
 import type { Gauges } from "../sinks/graphite/reporter.js";
 import type { Settings } from "../settings/settings.js";
 import { startPipeline } from "./pipeline.js";
-import type { Hooks, Outlet } from "./pipeline.js";
+import type { Hooks } from "./pipeline.js";
+import type { Outlet } from "./sinks.js";
 import { inStages } from "./stages.js";
 import { NOTHING_OPEN } from "./survey.js";
 import type { Survey } from "./survey.js";
@@ -39,11 +40,12 @@ export interface EngineConfig extends Reloadable {
   /** The program's other listeners, which are not to be reached through the proxy. */
   listeners: Listener[];
   firstConnectionId: number;
+  /** For the hashes in records. It is random, and never written. */
+  hashKey: string;
 }
 
 export interface Engine {
   readonly listener: Listener;
-  /** Sends what has been gathered to the outlet, and reads the gauges. */
   collect(): Promise<Gauges>;
   /** Lists the open work, after sending the outlet the bytes that it has moved. */
   survey(): Promise<Survey>;
@@ -68,7 +70,7 @@ export interface LocalEngine extends Engine {
 export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: Hooks = {}): Promise<LocalEngine> {
   const { settings } = config;
   let { access, firstConnectionId: nextId } = config;
-  const pipeline = await startPipeline(settings, outlet, hooks);
+  const pipeline = await startPipeline(config, outlet, hooks);
   const handshakeTimeoutMs = settings.handshakeTimeout || NO_TIME_LIMIT_MS;
   const forOneCommand = settings.forOneCommand === true;
   const noObstacles = (): Obstacles | undefined =>
@@ -114,7 +116,6 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
   return {
     listener,
     collect: async () => {
-      pipeline.flush();
       // The monitor measures the time between its own samples, so the sampling interval is in every reading.
       const eventLoopDelayMs = Math.max(0, loopDelay.max / 1e6 - LOOP_SAMPLE_MS);
       if (loopDelay.max > 0) loopDelay.reset();

@@ -1,26 +1,20 @@
-// Holds an exchange back until the copy of its body has been read, which may take a moment more: zlib works in other
-// threads. Those behind it wait too, because retries and overlaps are told from the order in which exchanges ended.
-import type { BodyFindings, Exchange } from "../exchange.js";
+// Holds finished work back until the rest is known of it, which may take a moment more: zlib reads the copy of a body
+// in other threads. Those behind it wait too, because retries and overlaps are told from the order in which work ended.
 
 export class InOrder {
-  readonly #deliver: (exchange: Exchange, findings: BodyFindings | undefined) => void;
   #last: Promise<void> | undefined;
 
-  constructor(deliver: (exchange: Exchange, findings: BodyFindings | undefined) => void) {
-    this.#deliver = deliver;
-  }
-
-  add(exchange: Exchange): void {
-    const findings = exchange.bodyWatcher?.end();
-    if (this.#last === undefined && !(findings instanceof Promise)) return this.#deliver(exchange, findings);
-    const turn = Promise.all([findings, this.#last]).then(([found]) => {
+  /** Neither promise may reject. With none to wait for, it delivers at once. */
+  add<Work, A, B>(work: Work, a: A | Promise<A>, b: B | Promise<B>, deliver: (work: Work, a: A, b: B) => void): void {
+    if (this.#last === undefined && !(a instanceof Promise || b instanceof Promise)) return deliver(work, a, b);
+    const turn = Promise.all([a, b, this.#last]).then(([first, second]) => {
       if (this.#last === turn) this.#last = undefined;
-      this.#deliver(exchange, found);
+      deliver(work, first, second);
     });
     this.#last = turn;
   }
 
-  /** Resolves once every exchange added so far has been delivered. */
+  /** Resolves once all that was added so far has been delivered. */
   async settled(): Promise<void> {
     await this.#last;
   }

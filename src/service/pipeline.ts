@@ -1,41 +1,34 @@
-// What becomes of each exchange: it is named, counted, and handed to every sink that is on.
+// What becomes of each exchange: it is named and finished, once, and its record goes to the totals and to every sink.
 import type { AttemptNews } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
+import { factsOf } from "../cloud/facts/facts.js";
 import { createCallNamer } from "../cloud/name-call.js";
 import { RetryDetector } from "../cloud/retries.js";
-import type { BodyFindings, Exchange, Missed, OpenWork, ProxyEvent, Tunnel } from "../exchange.js";
-import { Collector } from "../metrics/collector.js";
-import type { Delta } from "../metrics/delta.js";
+import type { BodyFindings, Exchange, Missed, OpenWork, Tunnel } from "../exchange.js";
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { withoutFinalDot } from "../net/host-port.js";
+import { now, wallClock } from "../proxy/clock.js";
 import type { Reports } from "../proxy/context.js";
-import { otlpWanted } from "../sinks/otlp/wanted.js";
-import { toKeptRecord } from "../records/record.js";
-import type { KeptRecord } from "../records/record.js";
-import { createRequestFormatter } from "../sinks/request-log.js";
+import { toMicrosecond } from "../records/event.js";
+import type { Caller, CountEvent, TrafficRecord } from "../records/event.js";
+import { finishMissed, finishRequest, finishTunnel, headsOf, traceContextOf } from "../records/finish.js";
+import { redactHost } from "../records/redact.js";
 import type { Settings } from "../settings/settings.js";
-import { VERSION } from "../version.js";
 import { InOrder } from "./in-order.js";
+import { idLabelOf, labelsOf } from "./labels.js";
+import { openSinks } from "./sinks.js";
+import type { Outlet, Sink } from "./sinks.js";
 import { inStages } from "./stages.js";
 import { surveyOf } from "./survey.js";
 import type { Survey } from "./survey.js";
 
-/** Where the results go: straight to the sinks, or from a worker to the primary. */
-export interface Outlet {
-  delta(delta: Delta): void;
-  line(text: string): void;
-  record(record: KeptRecord): void;
-  /** Set where there are other workers to tell. */
-  attempt?(news: AttemptNews): void;
-}
+type Work = Exchange | Tunnel;
 
 /** For a program that runs the proxy in its own process. */
 export interface Hooks {
-  onExchange?: ((exchange: Exchange) => void) | undefined;
-  onTunnel?: ((tunnel: Tunnel) => void) | undefined;
-  onEvent?: ((event: ProxyEvent) => void) | undefined;
-  onMissed?: ((missed: Missed) => void) | undefined;
-  onConnection?: (() => void) | undefined;
+  sink?: Sink | undefined;
+  /** Asked as the work ends. It must not throw or reject, and later records wait for its answer. */
+  callerOf?: ((work: Work) => Caller | undefined | Promise<Caller | undefined>) | undefined;
 }
 
 export interface Pipeline extends Reports {
@@ -44,92 +37,87 @@ export interface Pipeline extends Reports {
   learn(news: AttemptNews): void;
   /** Counts the bytes that open work has moved, and describes it. */
   survey(work: OpenWork): Survey;
-  flush(): void;
   stop(): Promise<void>;
 }
-
-/** How far the totals lag behind the traffic, and so how much of it a worker that is killed takes along. */
-const DELTA_DELAY_MS = 50;
-const SPAN_FLUSH_MS = 3000;
 
 /** One spelling for every output. The wire keeps the client's. */
 function spellHost(named: { host: string }): void {
   named.host = withoutFinalDot(named.host);
 }
 
-export async function startPipeline(settings: Settings, outlet: Outlet, hooks: Hooks): Promise<Pipeline> {
-  const { logFormat, otlpEndpoint } = settings;
+export async function startPipeline(
+  { settings, hashKey }: { settings: Settings; hashKey: string },
+  outlet: Outlet,
+  { sink, callerOf }: Hooks,
+): Promise<Pipeline> {
   const retries = new RetryDetector(outlet.attempt?.bind(outlet));
   const nameCall = createCallNamer(retries);
   // An attempt that has not ended says nothing of retries yet.
   const nameOpenCall = createCallNamer({ mark: () => {} });
   const seriesOf = createSeriesNamer({ prefix: expandPrefix(settings.metricPrefix), keepIdDots: settings.keepIdDots });
-  const format = logFormat === "text" || logFormat === "json" ? createRequestFormatter(logFormat, seriesOf) : undefined;
-  const keepsHistory = settings.adminPort !== undefined;
-  const spans = otlpWanted(otlpEndpoint, process.env)
-    ? new (await import("../sinks/otlp/exporter.js")).SpanExporter({ endpoint: otlpEndpoint, version: VERSION })
-    : undefined;
+  const sinks = await openSinks(settings, outlet, sink);
+  const needs = new Set(sinks.flatMap(([, each]) => each.needs ?? []));
+  const [needsFacts, needsHeads, needsTrace] = [needs.has("facts"), needs.has("heads"), needs.has("trace")];
+  const emit = inStages(Object.fromEntries(sinks.map(([name, { take }]) => [name, take])));
 
-  let timer: NodeJS.Timeout | undefined;
-  const flush = (): void => {
-    clearTimeout(timer);
-    timer = undefined;
-    outlet.delta(collector.take());
-  };
-  const flushSoon = (): void => void (timer ??= setTimeout(flush, DELTA_DELAY_MS).unref());
-  const collector = new Collector({ routeMetrics: settings.routeMetrics, onFull: flush });
+  /** Counts the bytes beyond those that a survey has counted. Zeros take those back. */
+  function countFlow(work: Work, sent: number, received: number): void {
+    const { counted } = work;
+    if (counted === undefined || (sent === counted.sentBytes && received === counted.receivedBytes)) return;
+    const [sentBytes, receivedBytes] = [sent - counted.sentBytes, received - counted.receivedBytes];
+    outlet.addFlow({ ...labelsOf(work), tunnel: "kind" in work, sentBytes, receivedBytes });
+    [counted.sentBytes, counted.receivedBytes] = [sent, received];
+  }
 
-  const toHistory = (exchange: Exchange): void =>
-    outlet.record(toKeptRecord(exchange, { series: seriesOf(exchange.trackingId, exchange.host), headers: true }));
-  const exchanges = new InOrder(
-    inStages<[Exchange, BodyFindings | undefined]>({
-      "naming a host": spellHost,
-      "naming a call": (exchange, findings) => (exchange.call = nameCall(exchange, findings)),
-      "counting a request": (exchange) => collector.addExchange(exchange),
-      "sending the counts": flushSoon,
-      "the request log": format && ((exchange) => outlet.line(format.exchange(exchange))),
-      "the dashboard's history": keepsHistory ? toHistory : undefined,
-      "the span exporter": spans && ((exchange) => spans.add(exchange)),
-      "the summary": hooks.onExchange,
-    }),
-  );
+  const finish = inStages<[Work, BodyFindings | undefined, Caller | undefined]>({
+    "naming a call": (work, findings) => {
+      spellHost(work);
+      if (!("kind" in work)) work.call = nameCall(work, findings);
+    },
+    "recording a call": (work, _findings, caller) => {
+      const id = idLabelOf(work);
+      const series = seriesOf(id, redactHost(work.host));
+      const isTunnel = "kind" in work;
+      const record = isTunnel
+        ? finishTunnel(work, series, caller)
+        : finishRequest(work, series, needsFacts ? Object.assign(factsOf(work, hashKey), caller) : caller);
+      // In the same turn as the record, so that no reader sees the bytes twice or not at all.
+      countFlow(work, 0, 0);
+      outlet.add(record, id);
+      if (isTunnel) emit(record);
+      else emit(record, needsHeads ? headsOf(work) : undefined, needsTrace ? traceContextOf(work) : undefined);
+    },
+  });
+  const finishOpen = (work: Work): TrafficRecord =>
+    "kind" in work ? finishTunnel(work, "") : finishRequest({ ...work, call: nameOpenCall(work) }, "");
+  const emitCount = (name: CountEvent["name"]): void =>
+    emit({ type: "count", at: toMicrosecond(wallClock(now())), name });
+  const inOrder = new InOrder();
 
   return {
     watchBodies,
     learn: (news) => retries.learn(news),
-    exchange: (exchange) => exchanges.add(exchange),
-    tunnel: inStages<[Tunnel]>({
-      "naming a host": spellHost,
-      "counting a tunnel": (tunnel) => collector.addTunnel(tunnel),
-      "sending the counts": flushSoon,
-      "the request log": format && ((tunnel) => outlet.line(format.tunnel(tunnel))),
-      "the summary": hooks.onTunnel,
-    }),
-    event: inStages<[ProxyEvent]>({
-      "counting an event": (event) => collector.count(event),
-      "sending the counts": flushSoon,
-      "the summary": hooks.onEvent,
-    }),
-    missed: inStages<[Missed]>({
-      "naming a host": spellHost,
-      "counting a missed connection": () => collector.count("missed_connections"),
-      "sending the counts": flushSoon,
-      "the summary": hooks.onMissed,
-    }),
-    connected: inStages<[]>({ "the summary": hooks.onConnection }),
-    survey: (work) => {
-      for (const each of [...work.requests, ...work.tunnels]) {
-        spellHost(each);
-        collector.addOpen(each);
-      }
-      flush();
-      return surveyOf(work, nameOpenCall);
+    exchange: (exchange) => inOrder.add(exchange, exchange.bodyWatcher?.end(), callerOf?.(exchange), finish),
+    tunnel: (tunnel) => inOrder.add(tunnel, undefined, callerOf?.(tunnel), finish),
+    event: (name) => {
+      outlet.count(name);
+      emitCount(name);
     },
-    flush,
+    missed: (missed: Missed) => {
+      spellHost(missed);
+      outlet.count("missed_connections");
+      emit(finishMissed(missed, 1, wallClock(now())));
+    },
+    connected: () => settings.forOneCommand && emitCount("client_connections"),
+    survey: (work) => {
+      for (const each of [...work.requests, ...work.tunnels]) spellHost(each);
+      for (const request of work.requests) countFlow(request, request.requestBytes, request.responseBytes);
+      for (const tunnel of work.tunnels) countFlow(tunnel, tunnel.sentBytes, tunnel.receivedBytes);
+      return surveyOf(work, finishOpen);
+    },
     stop: async () => {
-      await exchanges.settled();
-      flush();
-      await spans?.stop(SPAN_FLUSH_MS);
+      await inOrder.settled();
+      await Promise.all(sinks.map(([, each]) => each.stop?.()));
     },
   };
 }

@@ -1,4 +1,5 @@
 // Wires the proxy to its sinks. The commands and the library all start it through here.
+import { randomBytes } from "node:crypto";
 import { loadAccess } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { readIdentity } from "../ca/identity.js";
@@ -16,7 +17,8 @@ import type { Settings } from "../settings/settings.js";
 import { startEngine } from "./engine.js";
 import type { Engine, EngineConfig } from "./engine.js";
 import { watchExpiry } from "./expiry.js";
-import type { Hooks, Outlet } from "./pipeline.js";
+import type { Hooks } from "./pipeline.js";
+import type { Outlet } from "./sinks.js";
 import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
 import type { Survey } from "./survey.js";
 import { paired, reloaded } from "./reload.js";
@@ -60,6 +62,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
     prefix: expandPrefix(settings.metricPrefix),
     maxSeries: settings.maxSeries,
     keepIdDots: settings.keepIdDots,
+    routeMetrics: settings.routeMetrics,
     onOverflow: (cause) => log.every(3_600_000, cause)?.warning(cause),
   });
 
@@ -99,11 +102,14 @@ export async function startService(settings: Settings, options: ServiceOptions):
   const listeners = admin
     ? [{ address: adminHost && /^[\d.]+$|:/.test(adminHost) ? adminHost : "::", port: admin.port }]
     : [];
-  const config: EngineConfig = { ...current, settings, trust, listeners, firstConnectionId: 1 };
+  const hashKey = randomBytes(16).toString("hex");
+  const config: EngineConfig = { ...current, settings, trust, listeners, firstConnectionId: 1, hashKey };
   const outlet: Outlet = {
-    delta: (delta) => registry.merge(delta),
+    add: (record, id) => registry.add(record, id),
+    addFlow: (flow) => registry.addFlow(flow),
+    count: (name) => registry.count(name),
     line: (text) => output?.write(text),
-    record: (record) => admin?.add(record),
+    keep: (event, heads) => admin?.add(event, heads),
   };
   const engine = await startEngines(config, outlet, options).catch(async (error: unknown) => {
     await admin?.close();

@@ -1,10 +1,10 @@
 // A look at all the work that is open, for the gauges, the dashboard and the progress line.
-import type { Call, Exchange, OpenWork, Tunnel } from "../exchange.js";
-import { MISSING_ID, toLabel } from "../metrics/names.js";
+import type { Exchange, OpenWork, Tunnel } from "../exchange.js";
 import type { OpenSeries, Registry } from "../metrics/registry.js";
-import { MAX_LISTED } from "../records/open.js";
+import type { TrafficRecord } from "../records/event.js";
+import { MAX_LISTED, toOpenRecord } from "../records/open.js";
 import type { OpenList } from "../records/open.js";
-import { isIdentified, toOpenRecord } from "../records/open-record.js";
+import { labelsOf } from "./labels.js";
 
 export interface Survey extends OpenList {
   series: OpenSeries[];
@@ -17,28 +17,27 @@ const UNIDENTIFIED_MS = 1000;
 /** A viewer's survey is reused for this many times as long as it took, but no longer than the limit. */
 const REUSE = { factor: 20, limitMs: 1000 };
 
-export function surveyOf({ requests, tunnels }: OpenWork, nameCall: (exchange: Exchange) => Call): Survey {
+export function surveyOf({ requests, tunnels }: OpenWork, finish: (work: Exchange | Tunnel) => TrafficRecord): Survey {
   const series = new Map<string, OpenSeries>();
-  const seriesOf = ({ trackingId = MISSING_ID, host }: Exchange | Tunnel): OpenSeries => {
-    const key = `${host.length} ${host}${trackingId}`;
+  const seriesOf = (work: Exchange | Tunnel): OpenSeries => {
+    const { id, host } = labelsOf(work);
+    const key = `${host} ${id}`;
     let found = series.get(key);
-    if (found === undefined) {
-      series.set(key, (found = { id: toLabel(trackingId), host: toLabel(host), requests: 0, tunnels: 0, oldestMs: 0 }));
-    }
+    if (found === undefined) series.set(key, (found = { id, host, requests: 0, tunnels: 0, oldestMs: 0 }));
     return found;
   };
   for (const tunnel of tunnels) seriesOf(tunnel).tunnels++;
   for (const request of requests) {
-    if (!isIdentified(request) && request.durationMs < UNIDENTIFIED_MS) continue;
+    const unsent = request.method === "-" || request.target === "";
+    if (unsent && request.durationMs < UNIDENTIFIED_MS) continue;
     const open = seriesOf(request);
     open.requests++;
     open.oldestMs = Math.max(open.oldestMs, request.durationMs);
   }
-  const named = oldestOf(requests).map((request) => ({ ...request, call: nameCall(request) }));
   return {
     requests: requests.length,
     tunnels: tunnels.length,
-    oldest: [...named, ...oldestOf(tunnels)].map(toOpenRecord),
+    oldest: [...oldestOf(requests), ...oldestOf(tunnels)].map((work) => toOpenRecord(finish(work))),
     series: [...series.values()],
   };
 }

@@ -1,6 +1,6 @@
 // Requests as an HTTP Archive, version 1.2. Fields that the format lacks start with `_`, as it requires.
 import { STATUS_CODES } from "node:http";
-import type { RequestRecord } from "../records/record.js";
+import type { DetailedRecord } from "../records/event.js";
 
 /** HAR's value for a size that is unknown, or a phase that does not apply. */
 const ABSENT = -1;
@@ -28,7 +28,7 @@ function queryOf(url: string): Fields {
   return [...new URLSearchParams(/\?([^#]*)/.exec(url)?.[1])];
 }
 
-function toEntry(record: RequestRecord): object {
+function toEntry(record: DetailedRecord): object {
   const { requestHeaders = [], responseHeaders = [], newConnection, sendMs, waitMs, receiveMs } = record;
   const httpVersion = record.protocol === "HTTP/2" ? "HTTP/2.0" : record.protocol;
   return {
@@ -94,7 +94,7 @@ function toEntry(record: RequestRecord): object {
 }
 
 /** The pieces of one JSON document, an entry at a time, so that a long history is never one string. */
-export function* toHar(records: Iterable<RequestRecord>, version: string): Iterable<string> {
+export function* toHar(records: Iterable<DetailedRecord>, version: string): Iterable<string> {
   yield `{"log":{"version":"1.2","creator":${JSON.stringify({ name: "cloudproxy", version })},"entries":[`;
   // In the order given, which the format allows: sorting would read the whole history in one turn of the event loop.
   let separator = "\n";

@@ -3,7 +3,8 @@ import { OPEN_GAUGES, PROXY_METRICS } from "../metrics/catalogue.js";
 import { toPrintableLabel } from "../metrics/names.js";
 import type { Registry } from "../metrics/registry.js";
 import { DURATION_BOUNDS_MS, STATUS_CLASSES } from "../metrics/tally.js";
-import type { Tally, Totals } from "../metrics/tally.js";
+import type { Tally } from "../metrics/tally.js";
+import type { SumName } from "../records/figures.js";
 
 interface Family {
   name: string;
@@ -39,13 +40,13 @@ const SERIES_FAMILIES: Family[] = [
 ];
 
 const OPERATION_FAMILIES: Family[] = [
-  counter("operation_requests_total", "Requests for each operation", "hits"),
+  counter("operation_requests_total", "Requests for each operation", "calls"),
   counter("operation_errors_total", "Errors for each operation", "errors"),
   { name: "operation_duration_seconds", type: "summary", help: "Duration for each operation", samples: sumAndCount },
 ];
 
 const MODEL_FAMILIES: Family[] = [
-  counter("model_requests_total", "Calls to each model", "hits"),
+  counter("model_requests_total", "Calls to each model", "calls"),
   counter("model_errors_total", "Errors for each model", "errors"),
   counter("model_throttles_total", "Throttled calls for each model", "throttles"),
   counter("model_input_tokens_total", "Input tokens, cached ones included", "inputTokens", "inputTokens"),
@@ -110,13 +111,13 @@ function heading(name: string, type: string, help: string): string {
 }
 
 /** Shown once it or the total `after` is above zero. */
-function counter(name: string, help: string, field: keyof Totals, after: keyof Totals = "hits"): Family {
+function counter(name: string, help: string, field: SumName, after: SumName = "calls"): Family {
   return {
     name,
     type: "counter",
     help,
     samples: (fullName, labels, { totals }) =>
-      totals[after] + totals[field] > 0 ? `${fullName}{${labels}} ${totals[field]}\n` : "",
+      totals[after] || totals[field] ? `${fullName}{${labels}} ${totals[field] ?? 0}\n` : "",
   };
 }
 
@@ -138,7 +139,7 @@ function histogram(name: string, labels: string, tally: Tally): string {
 }
 
 function sumAndCount(name: string, labels: string, { totals }: Tally): string {
-  return `${name}_sum{${labels}} ${totals.durationMs / 1000}\n${name}_count{${labels}} ${totals.measured}\n`;
+  return `${name}_sum{${labels}} ${totals.totalMs / 1000}\n${name}_count{${labels}} ${totals.measured}\n`;
 }
 
 function firstChunks(name: string, labels: string, { totals }: Tally): string {

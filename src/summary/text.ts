@@ -1,7 +1,6 @@
 // The summary as a terminal shows it.
 import { table, wrap } from "./layout.js";
-import type { CallRow, ModelRow, Report, TunnelRow } from "./summary.js";
-import type { CallFigures } from "./tally.js";
+import type { CallFigures, CallRow, ModelRow, Summary, TunnelRow } from "./summary.js";
 import { describeTime } from "./time/line.js";
 import { percent, plural, showBytes, showText, showTime } from "./units.js";
 
@@ -24,8 +23,8 @@ const MODEL_HEADINGS = ["model", "calls", "errors", "tokens in", "cached", "toke
 const TUNNEL_HEADINGS = ["forwarded, but not parsed", "conns", "errors", "open", "sent", "received"];
 
 /** `width` is the terminal's, or Infinity for a file. */
-export function renderSummary(report: Report, findings: string[], wallMs: number, width: number): string {
-  const { total, rows, models, tunnels, hosts, time } = report;
+export function renderSummary(summary: Summary, width: number): string {
+  const { total, rows, models, tunnels, hosts, time, findings, wallMs } = summary;
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const title = `cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`;
   const split = describeTime(time, wallMs);

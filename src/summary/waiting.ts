@@ -2,9 +2,9 @@
 //
 // A command's sockets close as it dies, often before its death is known here. So these are told from how and when
 // they ended, and not from a look at what is open.
-import type { Exchange, Tunnel } from "../exchange.js";
+import type { TrafficRecord } from "../records/event.js";
+import { toOpenRecord } from "../records/open.js";
 import type { OpenPhase, OpenRecord } from "../records/open.js";
-import { toOpenRecord } from "../records/open-record.js";
 import { plural, showBytes, showText, showTime } from "./units.js";
 
 const ABANDONED = /^(?:client_(?:closed|reset|cancelled)|proxy_shutdown)$/;
@@ -32,38 +32,39 @@ export interface Waiting {
 }
 
 export class WaitingCalls {
-  readonly #abandoned: OpenRecord[] = [];
+  #abandoned: OpenRecord[] = [];
   #added = 0;
   #latestStart = 0;
   #interruptedAt: number | undefined;
-  #endedAt = Infinity;
+  #found: Waiting = { calls: 0, longest: [] };
 
-  add(work: Exchange | Tunnel): void {
-    if (work.phase !== undefined && ABANDONED.test(work.failure?.code ?? "")) {
-      this.#abandoned[this.#added++ % MAX_KEPT] = toOpenRecord(work);
-    } else {
+  add(work: TrafficRecord, selected: boolean): void {
+    if (work.phase === undefined || !ABANDONED.test(work.error ?? "")) {
       this.#latestStart = Math.max(this.#latestStart, work.startedAt);
-    }
+    } else if (selected) this.#abandoned[this.#added++ % MAX_KEPT] = toOpenRecord(work);
   }
 
-  /** These two take epoch milliseconds. A second Ctrl-C does not hide what the first one cut. */
+  /** A second Ctrl-C does not hide what the first one cut. */
   interrupted(at: number): void {
     this.#interruptedAt ??= at;
   }
 
+  /** After all of one command's work has been added. */
   ended(at: number): void {
-    this.#endedAt = at;
-  }
-
-  report(): Waiting {
     const interruptedAt = this.#interruptedAt ?? -Infinity;
     const waiting = this.#abandoned.filter(({ startedAt, ageMs }) => {
       const endedAt = startedAt + ageMs;
       if (startedAt <= interruptedAt && endedAt >= interruptedAt - EXIT_MS) return true;
       // A command that went on to another call had given this one up.
-      return endedAt >= this.#endedAt || (endedAt >= this.#endedAt - EXIT_MS && endedAt >= this.#latestStart);
+      return endedAt >= at || (endedAt >= at - EXIT_MS && endedAt >= this.#latestStart);
     });
-    return { calls: waiting.length, longest: waiting.sort((a, b) => b.ageMs - a.ageMs).slice(0, MAX_REPORTED) };
+    const longest = [...this.#found.longest, ...waiting].sort((a, b) => b.ageMs - a.ageMs).slice(0, MAX_REPORTED);
+    this.#found = { calls: this.#found.calls + waiting.length, longest };
+    [this.#abandoned, this.#added, this.#latestStart, this.#interruptedAt] = [[], 0, 0, undefined];
+  }
+
+  report(): Waiting {
+    return this.#found;
   }
 }
 

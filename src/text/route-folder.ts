@@ -62,3 +62,19 @@ export class RouteFolder {
     return fullest;
   }
 }
+
+/** For names such as `api.test GET /users/alice`: each host's routes fold by themselves. */
+export class HostRouteFolder {
+  readonly #hosts = new Map<string, RouteFolder>();
+
+  fold(name: string): string {
+    return this.#hosts.get(name.split(" ", 1)[0]!)?.fold(name) ?? name;
+  }
+
+  learn(name: string): boolean {
+    if (!name.includes("/")) return false;
+    const host = name.split(" ", 1)[0]!;
+    if (!this.#hosts.has(host)) this.#hosts.set(host, new RouteFolder());
+    return this.#hosts.get(host)!.learn(name);
+  }
+}

@@ -1,4 +1,4 @@
-// Finds credentials in a request's path and method, by their shape and their position.
+// Finds credentials in text from traffic, by their shape and their position.
 import { METHODS } from "./methods.js";
 import { CERTAIN, LIKELY, randomness } from "./randomness.js";
 
@@ -25,14 +25,20 @@ const ACTION =
 /** What follows one of these is as often a name, so it must also look a little like a token. */
 const HINTS_AT_SECRET =
   /^(?:keys?|tokens|secrets|(?:web)?hooks?|auth|sessions?|invites?|reset|verify|confirm|activate|unsubscribe|share|sig|signature|ping|push|trigger)$/i;
-const TOKENS = /^tokens?$/i;
+const TOKENS = /^(?:token|grant)s?$/i;
 /** Most paths have short segments and none of the words above. */
 const WORTH_A_LOOK =
   /[^/]{12}|key|token|secret|pass|hook|auth|session|invite|reset|verify|confirm|activate|unsub|share|sig|ping|push|trigger/i;
 
 /** How issuers mark their tokens, so that scanners can find them. */
 const MARKED_TOKEN =
-  /(?<![A-Za-z\d])(?:npm_|gh[pousr]_|github_pat_|gl[a-z]{2,4}-|xox[a-z]-|xapp-|[sr]k[-_]|whsec_|hf_|pypi-|do[opr]_v1_|shp[a-z]{2}_|dckr_pat_|hv[sbr]\.|SG\.|AIza|ya29\.|eyJ|A[KS]IA)([\w.-]{16,})/g;
+  /(?<![A-Za-z\d])(?:npm_|gh[pousr]_|github_pat_|gl(?:pat|oas|dt|rtr?|cbt|ptt|ft|imt|agent|wt|soat|ffct)-|gsk_|xai-|pplx-|r8_|xox[a-z]-|xapp-|[sr]k[-_]|whsec_|hf_|pypi-|do[opr]_v1_|shp[a-z]{2}_|dckr_pat_|hv[sbr]\.|SG\.|AIza|ya29\.|eyJ|A[KS]IA)([\w.-]{16,})/g;
+const HAS_MARK = new RegExp(MARKED_TOKEN.source);
+const MIN_MARKED_LENGTH = 18;
+/** Longer texts are cut before they are shown, so the rest need not be searched. */
+const MAX_SEARCHED_LENGTH = 8192;
+/** GitHub trades the code after this for an app's private key. */
+const CODE_FOLLOWS = "app-manifests";
 /** A digest that says what it is names content, and grants nothing. */
 const DIGEST = /\b(?:sha(?:1|256|384|512)|md5)(?::|%3A|[-=])[\da-f]{32,128}\b/gi;
 const NAMES_DIGEST = /^(?:sha(?:1|256|384|512)|md5(?:sum)?|commits?)$/i;
@@ -56,18 +62,28 @@ function mayBeToken(text: string): boolean {
   return /^(?=\D*\d)[a-z\d]+$/i.test(text) || randomness(text) >= LIKELY;
 }
 
-function hasMarkedToken(segment: string): boolean {
-  if (segment.length < 18) return false;
-  for (const [, rest] of segment.matchAll(MARKED_TOKEN)) {
-    // An object's name may go on with a date or a UUID, but a token has a long stretch with no separator.
-    if (/[A-Za-z\d]{14}|[A-Z].*[a-z].*[A-Z]/.test(rest!) && randomness(rest!) >= CERTAIN) return true;
-  }
-  return false;
+/** Hides the keys that their issuers have marked. This is all that can be told from an id, which is random too. */
+export function hideKeys(text: string): string {
+  if (text.length < MIN_MARKED_LENGTH || !HAS_MARK.test(text)) return text;
+  // An object's name may go on with a date or a UUID, but a token has a long stretch with no separator.
+  return text.replace(MARKED_TOKEN, (whole, rest: string) =>
+    /[A-Za-z\d]{14}|[A-Z].*[a-z].*[A-Z]/.test(rest.slice(0, 200)) && randomness(rest) >= CERTAIN ? REDACTED : whole,
+  );
+}
+
+/** For a model's name or an error's code. Real ones have sizes, versions and acronyms, but no long random stretch. */
+export function hideRandomWords(name: string): string {
+  if (name.length < 20) return name;
+  const isToken = (word: string): boolean => randomness(word) >= 4 * CERTAIN || word.split(/[_.-]/).some(holdsToken);
+  return name
+    .slice(0, MAX_SEARCHED_LENGTH)
+    .replace(/(?<![\w.+/-])[A-Za-z\d+/]{32,}=*(?![\w.-])/g, (base64) => (holdsToken(base64) ? REDACTED : base64))
+    .replace(/[\w.+=-]{20,}/g, (word) => (isToken(word) ? REDACTED : word));
 }
 
 /** Whether a segment of an unknown API's path may be a credential. `previous` is the segment before it. */
 export function isSecretSegment(segment: string, previous: string): boolean {
-  if (NAMES_SECRET.test(previous)) return segment !== "" && !ACTION.test(segment);
+  if (previous === CODE_FOLLOWS || NAMES_SECRET.test(previous)) return segment !== "" && !ACTION.test(segment);
   if (HINTS_AT_SECRET.test(previous) && mayBeToken(segment)) return true;
   if (!looksLikeToken(segment)) return false;
   return !(NAMES_DIGEST.test(previous) && BARE_DIGEST.test(segment)) && looksLikeToken(segment.replace(DIGEST, ""));
@@ -75,7 +91,8 @@ export function isSecretSegment(segment: string, previous: string): boolean {
 
 function isSecret(segment: string, previous: string, kind: PathKind): boolean {
   if (kind === "unknown") return isSecretSegment(segment, previous);
-  return hasMarkedToken(segment) || (kind === "api" && TOKENS.test(previous) && looksLikeToken(segment));
+  if (hideKeys(segment) !== segment) return true;
+  return kind === "api" && (previous === CODE_FOLLOWS || (TOKENS.test(previous) && looksLikeToken(segment)));
 }
 
 /** A segment is hidden whole, but for a file's type: a token may have parts that are too short to tell. */

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { History } from "../../src/admin/history.js";
-import { toRecord } from "../../src/records/record.js";
 import { kept, planted } from "../support/fixtures/admin.js";
 import { finishedRequest } from "../support/fixtures/finished-request.js";
+import { recordOf } from "../support/fixtures/records.js";
 
 function filled(size, count, fields = () => ({})) {
   const history = new History(size);
-  for (let n = 0; n < count; n++) history.add(kept(planted({ responseBytes: n, ...fields(n) })));
+  for (let n = 0; n < count; n++) history.add(...kept(planted({ responseBytes: n, ...fields(n) })));
   return history;
 }
 
@@ -56,9 +56,9 @@ test("selects by the exact tracking id, and by the empty one those that have non
 
 test("a long or unprintable tracking id is found both as it was sent and as it is shown", () => {
   for (const trackingId of ["a\tb", "x".repeat(1000)]) {
-    const record = toRecord(finishedRequest({ trackingId }), { series: "s", headers: false });
+    const record = recordOf(finishedRequest({ trackingId }));
     const history = filled(10, 1);
-    history.add(kept(record));
+    history.add(...kept(record));
     for (const id of [trackingId, record.trackingId]) expect([...history.records(id)]).toEqual([record]);
   }
 });
@@ -66,7 +66,7 @@ test("a long or unprintable tracking id is found both as it was sent and as it i
 test("records are those of the moment of asking, though the ring turns while they are read", () => {
   const history = filled(3, 3);
   const records = history.records(undefined);
-  for (let n = 0; n < 5; n++) history.add(kept(planted()));
+  for (let n = 0; n < 5; n++) history.add(...kept(planted()));
   expect(numbers(records)).toEqual([0, 1, 2]);
 });
 

@@ -1,8 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hasTrackingId, PackedQueue, unpack } from "../../src/admin/packed.js";
-import { toKeptRecord } from "../../src/records/record.js";
+import { History } from "../../src/admin/history.js";
+import { PackedQueue } from "../../src/admin/packed.js";
+import { headsOf } from "../../src/records/finish.js";
 import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
+import { detailsOf, recordOf } from "../support/fixtures/records.js";
 import { propertyOptions } from "../support/property.js";
 
 test("whatever the traffic held, a record comes back whole, and is found by its tracking id alone", () => {
@@ -13,54 +15,21 @@ test("whatever the traffic held, a record comes back whole, and is found by its 
     grpcStatus: fc.option(fc.nat(), { nil: undefined }),
     waitMs: fc.double({ min: 0, max: 1e9, noNaN: true }),
     failure: fc.option(fc.record({ code: fc.constant("origin_tls"), message: text }), { nil: undefined }),
-    requestHeaders: fc.array(fc.tuple(fc.constantFrom("Accept", "Cookie"), text)).map(headerBlock),
+    requestHeaders: fc
+      .array(fc.tuple(fc.constantFrom("Accept", "Cookie"), fc.oneof(text, fc.constant('"trackingId":'))))
+      .map(headerBlock),
+    call: fc.option(fc.constant({ modelUse: { provider: "openai", model: "m", inputTokens: 3, unread: true } }), {
+      nil: undefined,
+    }),
   });
-  const reused = new PackedQueue();
+  const reused = new History(1);
   const property = fc.property(fields, (given) => {
-    const record = toKeptRecord(finishedRequest(given), { series: "s", headers: true });
-    reused.push(record);
-    const [packed] = reused.copies(0);
-    reused.dropOldest();
-    expect(unpack(packed)).toEqual(record);
-    const id = record.trackingId ?? "";
-    expect([hasTrackingId(id)(packed), hasTrackingId(`${id}x`)(packed)]).toEqual([true, false]);
+    const exchange = finishedRequest(given);
+    reused.add(recordOf(exchange), headsOf(exchange));
+    const id = given.trackingId ?? "";
+    expect([[...reused.records(id)], [...reused.records(`${id}x`)]]).toEqual([[detailsOf(exchange)], []]);
   });
   fc.assert(property, propertyOptions());
-});
-
-const withText = (errorMessage) => ({ ...toKeptRecord(finishedRequest(), { series: "s" }), errorMessage });
-
-test("every field of a model call that failed comes back", () => {
-  const modelUse = {
-    provider: "openai",
-    model: "m",
-    inputTokens: 3,
-    cachedTokens: 2,
-    outputTokens: 1,
-    firstChunkMs: 4,
-    unread: true,
-  };
-  const names = {
-    provider: "aws",
-    service: "s",
-    operation: "o",
-    region: "r",
-    route: "/",
-    errorCode: "e",
-    requestId: "i",
-  };
-  const exchange = finishedRequest({
-    trackingId: "job",
-    grpcStatus: 2,
-    phase: "wait",
-    failure: { code: "origin_reset", message: "reset" },
-    call: { ...names, retry: true, throttled: true, modelUse },
-  });
-  const record = toKeptRecord(exchange, { series: "s", headers: true });
-  expect(Object.keys(record).filter((field) => record[field] === undefined)).toEqual([]);
-  const queue = new PackedQueue();
-  queue.push(record);
-  expect(queue.copies(0).map(unpack)).toStrictEqual([record]);
 });
 
 test("any stretch of the queue is what an array would hold, whatever the records' sizes", () => {
@@ -69,10 +38,10 @@ test("any stretch of the queue is what an array would hold, whatever the records
   const property = fc.property(steps, fc.nat(10), fc.nat(10), (given, from, count) => {
     const [queue, texts] = [new PackedQueue(), []];
     for (const step of given) {
-      if (step !== null) queue.push(withText(texts[texts.push(step[0].repeat(step[1])) - 1]));
+      if (step !== null) queue.push(texts[texts.push(step[0].repeat(step[1])) - 1]);
       else if (texts.shift() !== undefined) queue.dropOldest();
     }
-    const found = queue.copies(from, from + count).map((copy) => unpack(copy).errorMessage);
+    const found = queue.copies(from, from + count);
     expect(found).toEqual(texts.slice(from, from + count));
     expect([queue.length, queue.size === 0]).toEqual([texts.length, texts.length === 0]);
   });

@@ -20,7 +20,12 @@ test("a share is none or all only when it is", () => {
 test("percentiles are the nearest rank of the requests that were timed", () => {
   const timed = [100, 9, 20, 3].map((waitMs) => planted({ waitMs }));
   const untimed = planted({ error: "proxy_unobserved", waitMs: 1 });
-  expect(figuresOf([...timed, untimed])).toMatchObject({ calls: 5, p50Ms: 9, p95Ms: 100, totalMs: 132 });
+  expect(figuresOf([...timed, untimed])).toMatchObject({
+    calls: 5,
+    p50Ms: 9,
+    p95Ms: 100,
+    totalMs: 132,
+  });
   expect(figuresOf([untimed])).toMatchObject({ calls: 1, p50Ms: null, totalMs: 0 });
 });
 

@@ -1,7 +1,10 @@
 import { expect, test } from "vitest";
 import { metricsRig, pick, sum } from "../support/fixtures/metrics.js";
 
-const to = (model, use, more) => ({ call: { modelUse: { model, unread: false, ...use } }, ...more });
+const to = (model, use, more) => ({
+  call: { modelUse: { provider: "openai", model, unread: false, ...use } },
+  ...more,
+});
 
 test("a model's tokens add up across flushes, and what is unknown is counted and not sent as zero", () => {
   const rig = metricsRig();

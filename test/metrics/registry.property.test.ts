@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createSeriesNamer } from "../../src/metrics/names.js";
+import { redactHost } from "../../src/records/redact.js";
 import { metricsRig, pick, sum } from "../support/fixtures/metrics.js";
 import { propertyOptions } from "../support/property.js";
 
@@ -35,7 +36,8 @@ test("below the limit, the request log names the series that Graphite gets, and 
       const name = createSeriesNamer({ prefix: "p", keepIdDots });
       rig.add(...requests);
       const values = rig.flush();
-      for (const { trackingId, host } of requests) expect(values[`${name(trackingId, host)}.hits`]).toBeGreaterThan(0);
+      for (const { trackingId, host } of requests)
+        expect(values[`${name(trackingId, redactHost(host))}.hits`]).toBeGreaterThan(0);
       expect(pick(values, /\._other\./)).toEqual({});
     }),
     propertyOptions(),

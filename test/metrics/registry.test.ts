@@ -1,7 +1,8 @@
 import v8 from "node:v8";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { Collector } from "../../src/metrics/collector.js";
+import { Rows, unpackRows } from "../../src/service/workers/rows.js";
 import { metricsRig, pick, request, sum, tunnel } from "../support/fixtures/metrics.js";
+import { recordOf } from "../support/fixtures/records.js";
 
 const S = "p.job.api_test";
 const setup = { dnsMs: 2, connectMs: 4, tlsMs: 8 };
@@ -88,9 +89,9 @@ describe("a series", () => {
 
   test("counts tunnels apart from requests", () => {
     const rig = metricsRig();
-    rig.collector.addTunnel(tunnel({ setup }));
-    rig.collector.addTunnel(tunnel({ kind: "upgraded" }));
-    rig.collector.addTunnel(tunnel({ sentBytes: 0, receivedBytes: 0, failure: { code: "origin_dns" } }));
+    rig.addTunnel(tunnel({ setup }));
+    rig.addTunnel(tunnel({ kind: "upgraded" }));
+    rig.addTunnel(tunnel({ sentBytes: 0, receivedBytes: 0, failure: { code: "origin_dns" } }));
     expect(under(rig.flush())).toEqual({
       connections: 1,
       "dns_ms.mean": 2,
@@ -163,31 +164,34 @@ describe("operations", () => {
 });
 
 describe("workers", () => {
+  function throughWorker(rig, ...work) {
+    const rows = new Rows();
+    for (const each of work) rows.add(recordOf(each), "job");
+    unpackRows(v8.deserialize(v8.serialize(rows.pack())), (record, id) => rig.registry.add(record, id));
+  }
+
   test("merge into one value, and the latest request is the latest by time", () => {
     const rig = metricsRig();
-    for (const [startedAt, durationMs] of [
-      [5000, 100],
-      [1000, 300],
-    ]) {
-      const worker = new Collector({ routeMetrics: false, onFull() {} });
-      worker.addExchange(request({ startedAt, durationMs, responseBytes: startedAt }));
-      worker.count("auth_failures");
-      rig.registry.merge(v8.deserialize(v8.serialize(worker.take())));
-      rig.registry.merge(worker.take());
-    }
-    const values = rig.flush();
-    expect(under(values)).toMatchObject({ hits: 2, "duration_ms.mean": 200, response_bytes: 5000 });
-    expect(values["p._proxy.auth_failures"]).toBe(2);
+    throughWorker(rig, request({ startedAt: 5000, durationMs: 100, responseBytes: 5000 }));
+    throughWorker(rig, request({ startedAt: 1000, durationMs: 300, responseBytes: 1000 }));
+    expect(under(rig.flush())).toMatchObject({ hits: 2, "duration_ms.mean": 200, response_bytes: 5000 });
   });
 
-  test("ask to be emptied when full, and lose nothing if that is put off", () => {
-    const onFull = vi.fn();
-    const worker = new Collector({ routeMetrics: false, onFull });
-    for (let n = 0; n < 5000; n++) worker.addExchange(request());
-    expect(onFull).toHaveBeenCalled();
-    const rig = metricsRig();
-    rig.registry.merge(worker.take());
-    expect(hits(rig.flush())).toEqual({ [`${S}.hits`]: 5000 });
+  test("give every figure that one process gives", () => {
+    const kinds = [
+      { setup, requestBytes: 5, responseBytes: 7, ...call("Get", { retry: true }) },
+      { status: 503, call: { route: "GET /a", throttled: true } },
+      { status: 0, failure: { code: "proxy_unobserved" } },
+      { call: { modelUse: { provider: "openai", model: "m", inputTokens: 3, firstChunkMs: 2 } } },
+    ];
+    const requests = Array.from({ length: 5000 }, (_, n) => ({ ...kinds[n % 4], startedAt: n, durationMs: n }));
+    const [direct, split] = [metricsRig({ routeMetrics: true }), metricsRig({ routeMetrics: true })];
+    direct.add(...requests);
+    direct.addTunnel(tunnel({ setup }));
+    throughWorker(split, ...requests.map(request), tunnel({ setup }));
+    const values = split.flush();
+    expect(values).toEqual(direct.flush());
+    expect(hits(values)).toEqual({ [`${S}.hits`]: 5000 });
   });
 });
 
@@ -216,11 +220,8 @@ describe("past the limit", () => {
 
   test("a million unique ids make no more series, and the totals add up", { timeout: 180_000 }, () => {
     const rig = metricsRig();
-    const one = request();
-    for (let n = 0; n < 1_000_000; n++) {
-      one.trackingId = `id-${n}`;
-      rig.collector.addExchange(one);
-    }
+    const one = recordOf(request());
+    for (let n = 0; n < 1_000_000; n++) rig.registry.add(one, `id-${n}`);
     const values = rig.flush();
     expect(values).toMatchObject({ "p._proxy.series": 2001, "p._proxy.requests": 1_000_000 });
     expect(sum(Object.values(hits(values)))).toBe(1_000_000);

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { fieldsOf, redactHead } from "../../src/records/redact-headers.js";
+import { fieldsOf } from "../../src/records/heads.js";
+import { redactHead } from "../../src/records/redact-headers.js";
 import { redactUrl } from "../../src/records/redact.js";
 import { headerBlock } from "../support/fixtures/finished-request.js";
 

@@ -3,14 +3,15 @@ import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createCallNamer } from "../../src/cloud/name-call.js";
-import { toRecord } from "../../src/records/record.js";
+import { finishMissed, traceContextOf } from "../../src/records/finish.js";
+import { toOpenRecord } from "../../src/records/open.js";
 import { toHar } from "../../src/sinks/har.js";
 import { recordSpan } from "../../src/sinks/otlp/span.js";
 import { renderPrometheus } from "../../src/sinks/prometheus.js";
-import { createRequestFormatter } from "../../src/sinks/request-log.js";
-import { Summary } from "../../src/summary/summary.js";
+import { analyse } from "../../src/summary/analysis.js";
 import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
 import { metricsRig } from "../support/fixtures/metrics.js";
+import { detailsOf, lineMaker } from "../support/fixtures/records.js";
 import { propertyOptions } from "../support/property.js";
 
 const LOWER = "abcdefghijklmnopqrstuvwxyz";
@@ -52,18 +53,20 @@ const pathWith = (token) =>
       path: `/${[...before, start + secret + end, ...after].join("/")}`,
     }));
 
-function everyOutput(fields) {
+function everyOutput({ call, ...fields }) {
   const exchange = finishedRequest(fields);
-  exchange.call = createCallNamer()(exchange);
-  const record = toRecord(exchange, { series: "s", headers: true });
-  const [metrics, summary, spans] = [metricsRig({ routeMetrics: true }), new Summary(), []];
+  exchange.call = { ...createCallNamer()(exchange), ...call };
+  const record = detailsOf(exchange);
+  const tunnel = { ...exchange, kind: "opaque", sentBytes: 0, receivedBytes: 0 };
+  const missed = finishMissed({ host: exchange.host, reason: "bypassed", program: fields.program }, 1, 0);
+  const [metrics, spans] = [metricsRig({ routeMetrics: true }), []];
   metrics.add(exchange);
-  summary.addExchange(exchange);
-  const span = { isRecording: () => true, setStatus() {}, end() {} };
-  recordSpan({ startSpan: (...all) => spans.push(all.slice(0, 2)) && span }, exchange);
+  metrics.addTunnel(tunnel);
+  const span = { isRecording: () => true, setStatus: (status) => spans.push(status), end() {} };
+  recordSpan({ startSpan: (...all) => spans.push(all.slice(0, 2)) && span }, record, traceContextOf(exchange));
   return JSON.stringify([
-    ["text", "json"].map((format) => createRequestFormatter(format, () => "s").exchange(exchange)),
-    [record, spans, summary.report(), metrics.flush()],
+    ["text", "json"].flatMap((format) => [exchange, tunnel].map(lineMaker(format))),
+    [record, toOpenRecord(record), spans, traceContextOf(exchange), analyse([record, missed]), metrics.flush()],
     [...toHar([record], "1"), ...renderPrometheus(metrics.registry)],
   ]);
 }
@@ -143,4 +146,63 @@ test("the name of a stored object stays readable, however random", () => {
   };
   const stores = fc.constantFrom("s3.amazonaws.com", "storage.googleapis.com", "a.blob.core.windows.net");
   fc.assert(fc.property(stores, fc.oneof(hex(64), drawn(BASE62, 22)), holds), propertyOptions(50));
+});
+
+const NAMES = {
+  model: (model) => ({ call: { modelUse: { provider: "openai", model } } }),
+  "model's path": (key) => ({ call: { modelUse: { provider: "openai", model: `models/${key}:latest` } } }),
+  "error's code": (errorCode) => ({ status: 404, call: { errorCode } }),
+  region: (region) => ({ call: { region } }),
+  "GitHub manifest's code": (key) => ({
+    method: "POST",
+    host: "api.github.com",
+    target: `/app-manifests/${key}/conversions`,
+  }),
+};
+const header = (name, value) => headerBlock([[name, value]]);
+const IDS = {
+  "tracking id": (trackingId) => ({ trackingId, requestHeaders: header("x-dasein-id", trackingId) }),
+  "request id": (key) => ({ responseHeaders: header("x-request-id", key), call: { requestId: key } }),
+  host: (key) => ({ host: `${key.toLowerCase().replace(/^aiza/, "sk-")}.test` }),
+  "service and operation": (key) => ({ call: { service: key, operation: key, route: `GET /${key}` } }),
+  "error's message": (key) => ({ failure: { code: "origin_tls", message: `the certificate is for ${key}` } }),
+  "harmless header": (key) => ({
+    requestHeaders: header("user-agent", `a/1 (${key})`),
+    responseHeaders: header("etag", key),
+  }),
+  "header's name": (key) => ({ requestHeaders: header(key, "1") }),
+  "trace state": (key) => ({ requestHeaders: header("tracestate", `a=${key}`) }),
+  "program's name": (program) => ({ program }),
+};
+
+test.each(Object.entries({ ...NAMES, ...IDS }))("a marked key as the %s reaches no output", (_name, plant) => {
+  fc.assert(
+    fc.property(marked, (key) => expectHidden(key, plant(key))),
+    propertyOptions(20),
+  );
+});
+
+test.each(Object.entries(NAMES))("a key with no mark as the %s reaches no output either", (_name, plant) => {
+  const keys = fc.oneof(hex(32), drawn(BASE62, 40), drawn(`${BASE62}-_`, 64));
+  fc.assert(
+    fc.property(keys, (key) => expectHidden(key, plant(key))),
+    propertyOptions(30),
+  );
+});
+
+test("real names and ids stay as they are", () => {
+  const models = `claude-sonnet-4-20250514 ft:gpt-4o-mini-2024-07-18:acme::9sPxQ2Lm Qwen/Qwen2.5-VL-72B-Instruct-AWQ
+    TheBloke/Mixtral-8x7B-Instruct-v0.1-GPTQ us.anthropic.claude-3-5-sonnet-20241022-v2:0 xai-grok-4-fast-reasoning
+    hf.co/bartowski/DeepSeek-R1-Distill-Qwen-32B-GGUF:Q4_K_M meta-llama/Llama-4-Maverick-17B-128E-Instruct-FP8`;
+  for (const model of models.split(/\s+/)) expect(everyOutput(NAMES.model(model))).toContain(`"model":"${model}"`);
+  for (const code of [
+    "ProvisionedThroughputExceededException",
+    "InvalidVpcPeeringConnectionID.NotFound",
+    "KMSKeyNotAccessibleFault",
+  ]) {
+    expect(everyOutput(NAMES["error's code"](code))).toContain(`404 ${code}`);
+  }
+  for (const id of ["7c9e6679-7425-40de-944b-e07fc1f90ae7", "glue-jr_4f1c9a0b7d2e4c6f8a1b3d5e7f9a0c2e"]) {
+    expect(everyOutput({ trackingId: id })).toContain(`p.${id}.api_example_test.hits`);
+  }
 });

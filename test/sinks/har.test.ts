@@ -3,8 +3,8 @@ import draft6 from "ajv/dist/refs/json-schema-draft-06.json" with { type: "json"
 import schemas from "har-schema";
 import { expect, test } from "vitest";
 import { toHar } from "../../src/sinks/har.js";
-import { toRecord } from "../../src/records/record.js";
 import { finishedRequest, headerBlock, namedCall } from "../support/fixtures/finished-request.js";
+import { detailsOf, recordOf } from "../support/fixtures/records.js";
 
 /** The characters of RFC 3986, with brackets only around a host. */
 const URI = /^https?:\/\/(\[[\da-f:]+\])?([\w!#$&'()*+,./:;=?@~-]|%[\da-f]{2})*$/i;
@@ -16,7 +16,7 @@ ajv.addMetaSchema(draft6).addSchema(Object.values(schemas));
 
 /** The entries of a document that was checked against the schema. */
 function entries(...exchanges) {
-  const records = exchanges.map((more) => toRecord(finishedRequest(more), { series: "s", headers: true }));
+  const records = exchanges.map((more) => detailsOf(finishedRequest(more)));
   const har = JSON.parse([...toHar(records, "1.2.3")].join(""));
   ajv.validate("har.json", har);
   expect(ajv.errors).toBeNull();
@@ -87,7 +87,7 @@ test("URLs that clients send raw are made valid", () => {
 test("a record is not read before its piece is wanted", () => {
   let read = 0;
   function* records() {
-    while (read++ < 100) yield toRecord(finishedRequest(), { series: "s", headers: false });
+    while (read++ < 100) yield recordOf(finishedRequest());
   }
   const [, firstEntry] = toHar(records(), "1");
   expect([JSON.parse(firstEntry)._connectionId, read]).toEqual(["7", 1]);

@@ -1,8 +1,10 @@
 import { gunzipSync } from "node:zlib";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { otlpWanted } from "../../src/sinks/otlp/wanted.js";
+import { traceContextOf } from "../../src/records/finish.js";
 import { SpanExporter } from "../../src/sinks/otlp/exporter.js";
 import { captureLog } from "../support/captured-log.js";
+import { recordOf } from "../support/fixtures/records.js";
 import { attributes, startCollector } from "../support/servers/collector.js";
 import { finishedRequest, headerBlock, namedCall } from "../support/fixtures/finished-request.js";
 import { until } from "../support/wait.js";
@@ -24,10 +26,12 @@ function start(endpoint, env = {}) {
   return new SpanExporter({ endpoint, version: "1.2.3" });
 }
 
+const add = (exporter, exchange) => exporter.add(recordOf(exchange), traceContextOf(exchange));
+
 async function exported(exchanges, env) {
   const collector = await startCollector();
   const exporter = start(collector.url, env);
-  for (const more of exchanges) exporter.add(finishedRequest(more));
+  for (const more of exchanges) add(exporter, finishedRequest(more));
   await exporter.stop(20_000);
   return collector;
 }
@@ -134,7 +138,7 @@ describe("settings", () => {
       OTEL_SERVICE_NAME: "nightly",
       OTEL_RESOURCE_ATTRIBUTES: "team=data",
     });
-    exporter.add(finishedRequest());
+    add(exporter, finishedRequest());
     await exporter.stop(20_000);
     const [post] = collector.posts;
     expect(post).toMatchObject({ url: "/own", headers: { "api-key": "a b" } });
@@ -149,7 +153,7 @@ describe("settings", () => {
   ])("the flag's path %s leads to %s", async (path, route) => {
     const collector = await startCollector();
     const exporter = start(collector.url + path);
-    exporter.add(finishedRequest());
+    add(exporter, finishedRequest());
     await exporter.stop(20_000);
     expect(collector.posts.map(({ url }) => url)).toEqual([route]);
   });
@@ -183,7 +187,7 @@ describe("loss", () => {
     let held = [];
     const collector = await startCollector((response) => (held ? held.push(response) : response.end()));
     const exporter = start(collector.url, { OTEL_BSP_MAX_QUEUE_SIZE: "20", OTEL_BSP_MAX_EXPORT_BATCH_SIZE: "10" });
-    for (let i = 0; i < 100; i++) exporter.add(finishedRequest());
+    for (let i = 0; i < 100; i++) add(exporter, finishedRequest());
     expect(said()).toMatch(/^dropping spans \(1 so far\): the queue is full[^\n]*$/);
     await until(() => held.length === 1, "the first batch");
     held[0].end();
@@ -196,7 +200,7 @@ describe("loss", () => {
   test("a collector that never answers does not hold up the end", async () => {
     const collector = await startCollector(() => {});
     const exporter = start(collector.url);
-    exporter.add(finishedRequest());
+    add(exporter, finishedRequest());
     await exporter.stop(50);
     expect(said()).toBe("dropped 1 spans in total");
   });
@@ -207,7 +211,7 @@ describe("loss", () => {
   ])("an answer of %i %s is logged", async (status, body, warning) => {
     const collector = await startCollector((response) => response.writeHead(status).end(body));
     const exporter = start(collector.url);
-    exporter.add(finishedRequest());
+    add(exporter, finishedRequest());
     await exporter.stop(20_000);
     expect(said()).toContain(warning);
   });

@@ -17,7 +17,7 @@ test("requests are counted by id, host and status class, and a flush changes not
   const rig = metricsRig();
   const call = { service: "s3", operation: "Get" };
   rig.add({ responseBytes: 5, call }, { status: 503, call }, { status: 0, failure: { code: "origin_dns" } });
-  rig.collector.count("auth_failures");
+  rig.registry.count("auth_failures");
   rig.registry.setOwn({ event_loop_delay_ms: 25 });
   rig.flush();
   expect(samples(rig)).toMatchObject({
@@ -48,8 +48,7 @@ function awkwardRig() {
   const rig = metricsRig({ maxSeries: 8 });
   const ids = ["a.b", "a_b", 'q"\\', "日本", "_other", undefined, "😀".repeat(200), `${"😀".repeat(200)}!`, "late"];
   rig.add(...ids.map((trackingId) => ({ trackingId, call: { service: "s", operation: '"' } })));
-  rig.collector.addTunnel(tunnel({ setup: { dnsMs: 1, connectMs: 1, tlsMs: 0 } }));
-  rig.merge();
+  rig.addTunnel(tunnel({ setup: { dnsMs: 1, connectMs: 1, tlsMs: 0 } }));
   return rig;
 }
 

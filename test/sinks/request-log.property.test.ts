@@ -1,8 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toRecord } from "../../src/records/record.js";
-import { createRequestFormatter } from "../../src/sinks/request-log.js";
 import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
+import { detailsOf, lineMaker, recordOf } from "../support/fixtures/records.js";
 import { propertyOptions } from "../support/property.js";
 
 const awkward = fc.constantFrom(...'\n\r\0\x1b\x7f\x85\x9b\u2028\u202e\u2066\ud800"\\ /?#&=;:@%é😀ab', "://");
@@ -47,18 +46,17 @@ const exchanges = fc
   })
   .map((more) => finishedRequest(more));
 
-const [text, json] = ["text", "json"].map((format) => createRequestFormatter(format, () => "s"));
+const [text, json] = ["text", "json"].map((format) => lineMaker(format));
 
 test("a JSON line is the request's record", () => {
-  const holds = (exchange) =>
-    void expect(JSON.parse(json.exchange(exchange))).toEqual(toRecord(exchange, { series: "s", headers: false }));
+  const holds = (exchange) => void expect(JSON.parse(json(exchange))).toEqual(recordOf(exchange));
   fc.assert(fc.property(exchanges, holds), propertyOptions(500));
 });
 
 test("whatever the traffic holds, a line is one line of printable text", () => {
   const holds = (exchange) => {
     const tunnel = { ...exchange, kind: "opaque", sentBytes: 0, receivedBytes: 0 };
-    for (const line of [text, json].flatMap((format) => [format.exchange(exchange), format.tunnel(tunnel)])) {
+    for (const line of [text, json].flatMap((format) => [format(exchange), format(tunnel)])) {
       expect(line).toMatch(/^[^\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]+\n$/u);
     }
   };
@@ -79,7 +77,7 @@ test("a secret in a query value, fragment, parameter or password is never shown,
       ["Link", `<${url}${rest}>`],
     ]);
     const exchange = finishedRequest({ target: url + rest, responseHeaders: fields });
-    expect(JSON.stringify(toRecord(exchange, { series: "s", headers: true }))).not.toContain("HUSH");
+    expect(JSON.stringify(detailsOf(exchange))).not.toContain("HUSH");
   };
   fc.assert(fc.property(urls, anyText, holds), propertyOptions(2000));
 });

@@ -1,15 +1,19 @@
 import { describe, expect, test } from "vitest";
 import { NO_HEADERS } from "../../src/exchange.js";
-import { findingsOf } from "../../src/summary/findings/findings.js";
+import { analyse } from "../../src/summary/analysis.js";
+import { OVERFLOW } from "../../src/summary/calls/groups.js";
+import { MAX_ROWS } from "../../src/summary/calls/rows.js";
 import { renderSummary } from "../../src/summary/text.js";
 import { showBytes, showTime } from "../../src/summary/units.js";
-import { MAX_ROWS, OVERFLOW, Summary } from "../../src/summary/summary.js";
+import { recordOf } from "../support/fixtures/records.js";
+import { runOf } from "../support/fixtures/summaries.js";
 
 const SETUP = { dnsMs: 1, connectMs: 2, tlsMs: 12 };
 const PUT = { service: "s3", operation: "PutObject" };
 
 function exchange({ call = PUT, setup, waitMs = 10, ...more } = {}) {
   return {
+    scheme: "https",
     method: "PUT",
     host: "s3.example.test",
     target: "/",
@@ -32,16 +36,12 @@ function exchange({ call = PUT, setup, waitMs = 10, ...more } = {}) {
 const many = (count, make = () => ({})) => Array.from({ length: count }, (_, index) => exchange(make(index)));
 
 function reportOf(exchanges, { tunnels = [], events = [] } = {}) {
-  const summary = new Summary();
-  summary.ledger.end(1000);
-  for (const each of exchanges) summary.addExchange(each);
-  for (const each of tunnels) summary.addTunnel(each);
-  for (const each of events) summary.count(each);
-  return summary.report();
+  const counts = events.map((name) => ({ type: "count", at: 0, name }));
+  return analyse(runOf([...[...exchanges, ...tunnels].map((work) => recordOf(work)), ...counts], 1000));
 }
 
-const findings = (exchanges, more) => findingsOf(reportOf(exchanges, more), 1000);
-const render = (report, width = Infinity) => renderSummary(report, findingsOf(report, 1000), 1000, width);
+const findings = (exchanges, more) => reportOf(exchanges, more).findings;
+const render = (report, width = Infinity) => renderSummary(report, width);
 const tunnel = {
   startedAt: 0,
   kind: "passthrough",
@@ -140,7 +140,7 @@ pinned.test:443 (passthrough)      2       0  80.0ms  3.00kB       14B
     const calls = many(6, (n) => ({ host: hostile, call, status: 400, startedAt: n * 100, waitMs: 90 }));
     const text = render(reportOf(calls, { tunnels: [{ ...tunnel, host: hostile }] }));
     expect(text).toMatch(/^[ -~\n]+$/);
-    expect(text).toContain(String.raw`a\u{1b}[2J\u{a}\u{202e}\u{9b}`);
+    expect(text).toContain(String.raw`a\x1b[2J\x0a\u{202e}\x9b`);
   });
 
   test("changes unit where rounding reaches the next", () => {

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { WaitingCalls, waitingFindings } from "../../src/summary/waiting.js";
 import { request } from "../support/fixtures/metrics.js";
+import { recordOf } from "../support/fixtures/records.js";
 
 const cut = (startedAt, endedAt, code = "client_closed") =>
   request({ startedAt, durationMs: endedAt - startedAt, phase: "wait", failure: { code } });
@@ -10,7 +11,7 @@ function named(...events) {
   const waiting = new WaitingCalls();
   for (const event of events) {
     if (typeof event === "number") waiting.interrupted(event);
-    else waiting.add(event);
+    else waiting.add(recordOf(event), true);
   }
   waiting.ended(60_000);
   return waiting.report();

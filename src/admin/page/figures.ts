@@ -1,19 +1,12 @@
-// Every figure that the page works out from the history's rows.
-import type { Outcome, Point, Row } from "../wire.js";
+// Selects and groups the history's rows. Their figures come from the code that the summary and the metrics use.
+import type { Point, Row } from "../wire.js";
+import { endOf } from "../../records/event.js";
+import { Figures as Tally } from "../../records/figures.js";
+import type { Shown } from "../../records/figures.js";
 import type { Key, View } from "./view.js";
 
-export interface Figures {
-  calls: number;
-  errors: number;
-  retries: number;
-  throttles: number;
-  connections: number;
-  sentBytes: number;
-  receivedBytes: number;
-  totalMs: number;
-  p50Ms: number | null;
-  p95Ms: number | null;
-}
+/** The percentiles are null if no call was timed. */
+export type Figures = Omit<Shown, "p50Ms" | "p95Ms"> & Pick<Point, "p50Ms" | "p95Ms">;
 
 export interface Group extends Figures {
   key: string;
@@ -21,15 +14,7 @@ export interface Group extends Figures {
   sample: Row;
 }
 
-/** Tokens add up the calls that stated them, and are null if none did. */
-export interface ModelGroup extends Figures {
-  model: string;
-  inputTokens: number | null;
-  cachedTokens: number | null;
-  outputTokens: number | null;
-  withoutUsage: number;
-  firstChunkP50Ms: number | null;
-}
+export type ModelGroup = Figures & { model: string };
 
 const OUTCOMES = new Map<string | undefined, (row: Row) => boolean>([
   ["errors", (row) => row.failed],
@@ -46,15 +31,6 @@ export function nameOf(row: Row, key: Key): string {
 /** Undefined for a call that is not to a model. */
 function modelOf(row: Row): string | undefined {
   return row.modelApi && (row.model ?? "(unknown)");
-}
-
-/** False where the proxy carried a request but could not follow it to its end. */
-export function isTimed(outcome: Outcome): boolean {
-  return outcome.error !== "proxy_unobserved";
-}
-
-export function endOf(row: Row): number {
-  return row.startedAt + row.durationMs;
 }
 
 export function isFiltered(view: View): boolean {
@@ -92,38 +68,8 @@ function searchText(row: Row): string {
 }
 
 export function figuresOf(rows: Row[]): Figures {
-  const figures: Figures = {
-    calls: rows.length,
-    errors: 0,
-    retries: 0,
-    throttles: 0,
-    connections: 0,
-    sentBytes: 0,
-    receivedBytes: 0,
-    totalMs: 0,
-    p50Ms: null,
-    p95Ms: null,
-  };
-  const durations: number[] = [];
-  for (const row of rows) {
-    if (row.failed) figures.errors++;
-    if (row.retry) figures.retries++;
-    if (row.throttled) figures.throttles++;
-    if (row.newConnection) figures.connections++;
-    figures.sentBytes += row.requestBytes;
-    figures.receivedBytes += row.responseBytes;
-    if (!isTimed(row)) continue;
-    figures.totalMs += row.durationMs;
-    durations.push(row.durationMs);
-  }
-  durations.sort((a, b) => a - b);
-  figures.p50Ms = nearestRank(durations, 50);
-  figures.p95Ms = nearestRank(durations, 95);
-  return figures;
-}
-
-function nearestRank(sorted: number[], percentile: number): number | null {
-  return sorted[Math.ceil((sorted.length * percentile) / 100) - 1] ?? null;
+  const shown = Tally.of(rows).show();
+  return shown.unmeasured < shown.calls ? shown : { ...shown, p50Ms: null, p95Ms: null };
 }
 
 export function groupsOf(rows: Row[], keys: readonly Key[]): Group[] {
@@ -137,29 +83,9 @@ export function modelsOf(rows: Row[]): ModelGroup[] {
   const calls = rows.filter((row) => row.modelApi !== undefined);
   const groups = Array.from(
     gather(calls, (row) => modelOf(row)!),
-    ([model, own]): ModelGroup => {
-      const stated = (field: keyof Row & (`${string}Tokens` | "firstChunkMs")): number[] =>
-        own.flatMap((row) => row[field] ?? []);
-      return {
-        ...figuresOf(own),
-        model,
-        inputTokens: sumOf(stated("inputTokens")),
-        cachedTokens: sumOf(stated("cachedTokens")),
-        outputTokens: sumOf(stated("outputTokens")),
-        withoutUsage: own.filter((row) => row.status >= 200 && row.status < 300 && row.inputTokens === undefined)
-          .length,
-        firstChunkP50Ms: nearestRank(
-          stated("firstChunkMs").sort((a, b) => a - b),
-          50,
-        ),
-      };
-    },
+    ([model, own]) => ({ ...figuresOf(own), model }),
   );
   return groups.sort((a, b) => b.totalMs - a.totalMs);
-}
-
-function sumOf(values: number[]): number | null {
-  return values.length === 0 ? null : values.reduce((sum, value) => sum + value);
 }
 
 /** Like the server's timeline, this files each request under the second in which it ended. */

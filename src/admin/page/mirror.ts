@@ -1,4 +1,4 @@
-import { RouteFolder } from "./text/route-folder.js";
+import { RouteFolder } from "../../text/route-folder.js";
 import type { Feed, Point, Row, Status } from "../wire.js";
 
 const POLL_MS = 1000;

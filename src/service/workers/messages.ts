@@ -1,11 +1,14 @@
 // What the primary and its workers say to each other.
 import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
-import type { Delta } from "../../metrics/delta.js";
-import type { KeptRecord } from "../../records/record.js";
+import type { ProxyMetricName } from "../../metrics/catalogue.js";
+import type { Flow } from "../../metrics/tally.js";
+import type { Event } from "../../records/event.js";
+import type { Heads } from "../../records/heads.js";
 import type { Gauges } from "../../sinks/graphite/reporter.js";
 import type { EngineConfig, Reloadable } from "../engine.js";
 import type { Survey } from "../survey.js";
+import type { PackedRows } from "./rows.js";
 
 export type ToWorker =
   | { type: "start"; config: EngineConfig; held: boolean }
@@ -18,15 +21,16 @@ export type ToWorker =
 
 export interface Results {
   type: "results";
-  deltas: Delta[];
+  rows: PackedRows;
+  flows: Flow[];
+  counts: ProxyMetricName[];
   lines: string;
-  records: KeptRecord[];
+  history: [Event, Heads | undefined][];
   diagnostics: LogRecord[];
   /** For the other workers, where a retry may arrive. */
   attempts: AttemptNews[];
   /** What was lost since the last results. */
-  droppedLines: number;
-  droppedDeltas: number;
+  dropped: Record<"lines" | "counts" | "history", number>;
 }
 
 export type ToPrimary =

@@ -12,9 +12,10 @@ import type { Gauges } from "../../sinks/graphite/reporter.js";
 import { UserError } from "../../user-error.js";
 import type { Engine, EngineConfig, Reloadable } from "../engine.js";
 import type { ToPrimary, ToWorker, Results } from "./messages.js";
-import type { Outlet } from "../pipeline.js";
+import type { Outlet } from "../sinks.js";
 import { aged, joinSurveys, NOTHING_OPEN } from "../survey.js";
 import type { Survey } from "../survey.js";
+import { unpackRows } from "./rows.js";
 
 const log = logger("workers");
 
@@ -168,27 +169,26 @@ class Workers implements Engine {
     }
   }
 
-  #take({ deltas, lines, records, diagnostics, droppedLines, droppedDeltas }: Results): void {
-    for (const delta of deltas) this.outlet.delta(delta);
-    if (lines !== "") this.outlet.line(lines);
-    for (const record of records) this.outlet.record(record);
+  #take({ rows, flows, counts, lines, history, diagnostics, dropped }: Results): void {
+    const { outlet } = this;
+    unpackRows(rows, outlet.add);
+    for (const flow of flows) outlet.addFlow(flow);
+    for (const name of counts) outlet.count(name);
+    if (lines !== "") outlet.line(lines);
+    for (const [event, heads] of history) outlet.keep(event, heads);
     for (const diagnostic of diagnostics) writeRecord(diagnostic);
-    this.#droppedLines += droppedLines;
-    if (droppedLines + droppedDeltas === 0) return;
-    log
-      .every(60_000, "behind")
-      ?.error(
-        `the primary process could not keep up: ${droppedLines} lines and ${droppedDeltas} batches of counts are lost`,
-      );
+    this.#droppedLines += dropped.lines;
+    for (let lost = 0; lost < dropped.history; lost++) outlet.count("dropped_history");
+    if (dropped.lines + dropped.counts + dropped.history === 0) return;
+    const lost = `${dropped.lines} lines, ${dropped.counts} counts and ${dropped.history} entries of the history`;
+    log.every(60_000, "behind")?.error(`the primary process could not keep up: ${lost} are lost`);
   }
 
   #remove(member: Member): void {
     this.#members.delete(member);
     member.answer?.();
     member.surveying?.done();
-    if (member.state === "listening" && member.worker.process.exitCode !== 0) {
-      this.outlet.delta({ texts: [], rows: new Float64Array(), events: new Map([["lost_workers", 1]]) });
-    }
+    if (member.state === "listening" && member.worker.process.exitCode !== 0) this.outlet.count("lost_workers");
     if (this.#stopping || member.state !== "listening") return;
     log.warning(`worker ${member.worker.process.pid} ended (${causeOfEnd(member.worker)}); starting another`);
     void this.#replace();

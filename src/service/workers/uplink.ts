@@ -1,52 +1,54 @@
 // A worker's outlet: it sends results to the primary in batches.
 import type { AttemptNews } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
-import type { Delta } from "../../metrics/delta.js";
-import type { KeptRecord } from "../../records/record.js";
+import type { ProxyMetricName } from "../../metrics/catalogue.js";
+import type { Flow } from "../../metrics/tally.js";
+import type { Event, TrafficRecord } from "../../records/event.js";
+import type { Heads } from "../../records/heads.js";
 import type { ToPrimary, Results } from "./messages.js";
-import type { Outlet } from "../pipeline.js";
+import type { Outlet } from "../sinks.js";
+import { Rows } from "./rows.js";
 
 const BATCH_DELAY_MS = 20;
 /** While the primary takes nothing, text is dropped past these bounds. Counts, which are far smaller, are kept longest. */
 const MAX_LINE_BYTES = 4 * 1024 * 1024;
-const MAX_RECORDS = 2000;
+const MAX_HISTORY = 10_000;
 const MAX_DIAGNOSTICS = 10_000;
-const MAX_DELTAS = 1000;
+const MAX_COUNTS = 1_000_000;
 const MAX_ATTEMPTS = 10_000;
 
-function noResults(): Results {
-  return {
-    type: "results",
-    deltas: [],
-    lines: "",
-    records: [],
-    diagnostics: [],
-    attempts: [],
-    droppedLines: 0,
-    droppedDeltas: 0,
-  };
+function noResults(): Omit<Results, "rows"> {
+  const dropped = { lines: 0, counts: 0, history: 0 };
+  return { type: "results", flows: [], counts: [], lines: "", history: [], diagnostics: [], attempts: [], dropped };
 }
 
 export class Uplink implements Outlet {
-  #results: Results = noResults();
+  #results = noResults();
+  #rows = new Rows();
   #timer: NodeJS.Timeout | undefined;
   #sending: Promise<void> | undefined;
 
-  delta(delta: Delta): void {
-    if (this.#results.deltas.length < MAX_DELTAS) this.#results.deltas.push(delta);
-    else this.#results.droppedDeltas++;
-    this.#sendSoon();
+  add(record: TrafficRecord, id: string): void {
+    if (this.#hasRoom("counts", this.#rows.length < MAX_COUNTS)) this.#rows.add(record, id);
+  }
+
+  addFlow(flow: Flow): void {
+    const { flows } = this.#results;
+    if (this.#hasRoom("counts", flows.length < MAX_COUNTS)) flows.push(flow);
+  }
+
+  count(name: ProxyMetricName): void {
+    const { counts } = this.#results;
+    if (this.#hasRoom("counts", counts.length < MAX_COUNTS)) counts.push(name);
   }
 
   line(text: string): void {
-    if (this.#results.lines.length < MAX_LINE_BYTES) this.#results.lines += text;
-    else this.#results.droppedLines++;
-    this.#sendSoon();
+    if (this.#hasRoom("lines", this.#results.lines.length < MAX_LINE_BYTES)) this.#results.lines += text;
   }
 
-  record(record: KeptRecord): void {
-    if (this.#results.records.length < MAX_RECORDS) this.#results.records.push(record);
-    this.#sendSoon();
+  keep(event: Event, heads?: Heads): void {
+    const { history } = this.#results;
+    if (this.#hasRoom("history", history.length < MAX_HISTORY)) history.push([event, heads]);
   }
 
   diagnostic(record: LogRecord): void {
@@ -66,9 +68,15 @@ export class Uplink implements Outlet {
     while (this.#sending !== undefined) await this.#sending;
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    const results = this.#results;
-    this.#results = noResults();
+    const results = { ...this.#results, rows: this.#rows.pack() };
+    [this.#results, this.#rows] = [noResults(), new Rows()];
     await (this.#sending = sendToPrimary(results).then(() => (this.#sending = undefined)));
+  }
+
+  #hasRoom(kind: keyof Results["dropped"], room: boolean): boolean {
+    if (!room) this.#results.dropped[kind]++;
+    this.#sendSoon();
+    return room;
   }
 
   #sendSoon(): void {

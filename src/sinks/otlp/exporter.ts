@@ -2,7 +2,7 @@
 import type { Tracer } from "@opentelemetry/api";
 import type { ExportResult } from "@opentelemetry/core";
 import type { ReadableSpan, SpanExporter as Transport } from "@opentelemetry/sdk-trace-base";
-import type { Exchange } from "../../exchange.js";
+import type { RequestRecord } from "../../records/event.js";
 import { isLoggingConfigured, logger } from "../../log/logger.js";
 import {
   BasicTracerProvider,
@@ -19,6 +19,7 @@ import {
   resourceFromAttributes,
 } from "./sdk.js";
 import { recordSpan } from "./span.js";
+import type { TraceContext } from "./span.js";
 import { otlpSetting } from "./wanted.js";
 
 const log = logger("otlp");
@@ -92,11 +93,11 @@ export class SpanExporter {
     this.#tracer = this.#provider.getTracer("cloudproxy", version);
   }
 
-  add(exchange: Exchange): void {
+  add(record: RequestRecord, context: TraceContext): void {
     // The SDK would drop the span too, but only after it was built, and would say so only once there is room again.
     if (this.#queued >= this.#queueSize)
       this.#drop(1, "the queue is full, because the collector is slow or unreachable");
-    else if (recordSpan(this.#tracer, exchange)) this.#queued++;
+    else if (recordSpan(this.#tracer, record, context)) this.#queued++;
   }
 
   /** Sends what is queued, for a bounded time, and reports the total that was lost. */

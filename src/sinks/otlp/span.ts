@@ -1,10 +1,7 @@
-// An exchange as a client span, by OpenTelemetry's semantic conventions for HTTP and for generative AI.
+// A request as a client span, by OpenTelemetry's semantic conventions for HTTP and for generative AI.
 import type { Attributes, HrTime, TextMapGetter, Tracer } from "@opentelemetry/api";
-import { isMeasured } from "../../exchange.js";
-import type { Exchange, HeaderBlock, ModelUse } from "../../exchange.js";
-import { toRecord } from "../../records/record.js";
-import type { RequestRecord } from "../../records/record.js";
-import { detach } from "../../text/detach.js";
+import { isTimed } from "../../records/event.js";
+import type { RequestRecord } from "../../records/event.js";
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, W3CTraceContextPropagator } from "./sdk.js";
 
 const KNOWN_METHODS = new Set([
@@ -19,17 +16,12 @@ const KNOWN_METHODS = new Set([
   "QUERY",
   "TRACE",
 ]);
-/** What W3C Trace Context asks every system to carry. */
-const MAX_TRACE_HEADER_LENGTH = 512;
+
+/** The request's W3C headers, by name. */
+export type TraceContext = Record<string, string | undefined>;
 
 const propagator = new W3CTraceContextPropagator();
-const traceHeaders: TextMapGetter<HeaderBlock> = {
-  keys: () => propagator.fields(),
-  get(headers, name) {
-    const value = headers.get(name);
-    return value === undefined || value.length > MAX_TRACE_HEADER_LENGTH ? undefined : detach(value);
-  },
-};
+const traceHeaders: TextMapGetter<TraceContext> = { keys: Object.keys, get: (headers, name) => headers[name] };
 
 /** Whole microseconds since the epoch are exact in a double; nanoseconds are not. */
 function toHrTime(epochMicros: number): HrTime {
@@ -44,10 +36,10 @@ function errorType(record: RequestRecord): string | undefined {
   return record.failed ? (record.providerError ?? "_OTHER") : undefined;
 }
 
-function modelAttributes(use: ModelUse): Attributes {
+function modelAttributes(use: RequestRecord): Attributes {
   return {
-    "gen_ai.provider.name": use.provider,
-    "gen_ai.operation.name": use.operation,
+    "gen_ai.provider.name": use.modelApi,
+    "gen_ai.operation.name": use.modelOperation,
     [use.modelFromAnswer ? "gen_ai.response.model" : "gen_ai.request.model"]: use.model,
     "gen_ai.usage.input_tokens": use.inputTokens,
     "gen_ai.usage.cache_read.input_tokens": use.cachedTokens,
@@ -56,10 +48,11 @@ function modelAttributes(use: ModelUse): Attributes {
   };
 }
 
-function attributesOf(exchange: Exchange, record: RequestRecord): Attributes {
+function attributesOf(record: RequestRecord): Attributes {
+  const scheme = record.url.startsWith("https:") ? "https" : "http";
   const known = KNOWN_METHODS.has(record.method);
   const [, bracketed, name, port] = /^(?:\[(.*)\]|(.*?))(?::(\d{0,5}))?$/.exec(record.host) ?? [];
-  const phases = isMeasured(exchange) && {
+  const phases = isTimed(record) && {
     "cloudproxy.dns_ms": record.dnsMs,
     "cloudproxy.connect_ms": record.connectMs,
     "cloudproxy.tls_ms": record.tlsMs,
@@ -71,9 +64,9 @@ function attributesOf(exchange: Exchange, record: RequestRecord): Attributes {
     "http.request.method": known ? record.method : "_OTHER",
     "http.request.method_original": known ? undefined : record.method,
     "url.full": record.url,
-    "url.scheme": exchange.scheme,
+    "url.scheme": scheme,
     "server.address": bracketed ?? name,
-    "server.port": port ? Number(port) : { http: 80, https: 443 }[exchange.scheme],
+    "server.port": port ? Number(port) : { http: 80, https: 443 }[scheme],
     "network.protocol.version": record.protocol.slice("HTTP/".length),
     "http.response.status_code": record.status || undefined,
     "http.request.body.size": record.requestBytes,
@@ -93,21 +86,20 @@ function attributesOf(exchange: Exchange, record: RequestRecord): Attributes {
     "cloudproxy.provider_error": record.providerError,
     "cloudproxy.request_id": record.requestId,
     ...phases,
-    ...(exchange.call?.modelUse && modelAttributes(exchange.call.modelUse)),
+    ...(record.modelApi !== undefined && modelAttributes(record)),
   };
 }
 
 /** Returns false if the sampler left the span out. */
-export function recordSpan(tracer: Tracer, exchange: Exchange): boolean {
-  const record = toRecord(exchange, { series: "", headers: false });
-  const startMicros = Math.round(exchange.startedAt * 1000);
+export function recordSpan(tracer: Tracer, record: RequestRecord, context: TraceContext): boolean {
+  const startMicros = Math.round(record.startedAt * 1000);
   const span = tracer.startSpan(
     KNOWN_METHODS.has(record.method) ? record.method : "HTTP",
-    { kind: SpanKind.CLIENT, startTime: toHrTime(startMicros), attributes: attributesOf(exchange, record) },
-    propagator.extract(ROOT_CONTEXT, exchange.requestHeaders, traceHeaders),
+    { kind: SpanKind.CLIENT, startTime: toHrTime(startMicros), attributes: attributesOf(record) },
+    propagator.extract(ROOT_CONTEXT, context, traceHeaders),
   );
   const sampled = span.isRecording();
   if (errorType(record) !== undefined) span.setStatus({ code: SpanStatusCode.ERROR, message: record.errorMessage });
-  span.end(toHrTime(startMicros + Math.round(exchange.durationMs * 1000)));
+  span.end(toHrTime(startMicros + Math.round(record.durationMs * 1000)));
   return sampled;
 }

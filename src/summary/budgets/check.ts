@@ -1,10 +1,11 @@
 // Holds a run to its budgets. One that cannot be checked fails too: a gate must not open because it saw nothing.
+import { fits } from "../../records/dimensions.js";
 import { bytesOf, sumOf } from "../compare/comparison.js";
 import { matchRows } from "../compare/match.js";
 import type { Match } from "../compare/match.js";
 import { ROW_FIGURES } from "../compare/saved.js";
 import type { Saved, SavedModel, SavedRow } from "../compare/saved.js";
-import { OVERFLOW } from "../summary.js";
+import { OVERFLOW } from "../calls/groups.js";
 import { showBytes, showList, showText, showTime } from "../units.js";
 import { MEASURES } from "./budget.js";
 import type { Budget } from "./budget.js";
@@ -106,17 +107,6 @@ function selectRows({ selector = "*" }: Budget, matches: Match[]): Match {
     };
   });
   return { old: sides.flatMap((match) => match.old), new: sides.flatMap((match) => match.new) };
-}
-
-/** `*` stands for any text. */
-function fits(name: string, selector: string): boolean {
-  const text = name.toLowerCase();
-  const [first = "", ...pieces] = selector.split("*");
-  const last = pieces.pop();
-  if (last === undefined) return text === first;
-  let at = text.startsWith(first) ? first.length : Infinity;
-  for (const piece of pieces) at = text.includes(piece, at) ? text.indexOf(piece, at) + piece.length : Infinity;
-  return at <= text.length - last.length && text.endsWith(last);
 }
 
 function read(budget: Budget, run: Saved, rows: SavedRow[]): Reading {

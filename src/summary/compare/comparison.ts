@@ -1,5 +1,5 @@
 // What changed between two summaries. `compare -format=json` prints this.
-import { OVERFLOW } from "../summary.js";
+import { OVERFLOW } from "../calls/groups.js";
 import { showList } from "../units.js";
 import { matchRows } from "./match.js";
 import type { Match } from "./match.js";

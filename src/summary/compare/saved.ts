@@ -144,6 +144,7 @@ function missedIn(document: Fields, total: Fields): string[] {
   const unparsed = count("unobserved_connections") + count("unobserved_streams") + total.number("unmeasured", 0);
   return [
     ...hosts,
+    ...(document.has("cutOff") ? ["its end, since its recording was cut off"] : []),
     ...(hosts.size === 0 && count("failed_client_handshakes") > 0 ? ["connections whose TLS handshake failed"] : []),
     ...(count("rejected_connections") > 0 ? ["connections over -max_connections"] : []),
     ...(unparsed > 0 ? ["traffic that could not be parsed"] : []),

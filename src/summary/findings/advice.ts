@@ -1,8 +1,6 @@
 // Findings that name a waste, what it cost and what to change. They state what was spent, and never what would be saved.
 import type { Report } from "../summary.js";
-import { percent, plural, showBytes, showList, showText, showTime } from "../units.js";
-import { BATCHES } from "../waste/batches.js";
-import type { Waste } from "../waste/waste.js";
+import { percent, plural, showList, showText, showTime } from "../units.js";
 
 /** Below this, a habit of the program cannot be told from chance. */
 const MIN_CALLS = 5;
@@ -18,7 +16,7 @@ interface Advice {
 /** Costliest first. */
 export function adviceOf(report: Report, wallMs: number): string[] {
   return [
-    ...report.waste.map((waste) => ({ costMs: waste.shareMs, text: describeWaste(waste, wallMs) })),
+    ...report.waste.map((waste) => ({ costMs: waste.shareMs, text: waste.advice })),
     ...connections(report),
     ...backoff(report, wallMs),
     ...serialCalls(report, wallMs),
@@ -26,55 +24,6 @@ export function adviceOf(report: Report, wallMs: number): string[] {
     .sort((a, b) => b.costMs - a.costMs)
     .slice(0, MAX_ADVICE)
     .map(({ text }) => text);
-}
-
-const COMPRESSION_ADVICE: Record<string, string> = {
-  not_offered: "Send Accept-Encoding: gzip.",
-  offered: "The client accepts compression, so turn it on in the server.",
-  stored: "Store the objects compressed.",
-};
-
-function describeWaste(waste: Waste, wallMs: number): string {
-  const { calls, refused, detail } = waste;
-  const name = showText(waste.name);
-  const cost = showCost(waste, wallMs);
-  switch (waste.kind) {
-    case "credentials":
-      return (
-        `${calls} calls of ${name} fetched the same credentials again, ${cost}. ` +
-        "Cache them until they expire, and reuse the client that holds them."
-      );
-    case "repeated_read":
-      return (
-        `${calls} calls of ${name} repeated an earlier read, ${cost}. ` +
-        "Cache the answer, unless you are waiting for it to change."
-      );
-    case "unbatched": {
-      const { operation, limit, unless } = BATCHES.get(waste.name)!;
-      const exception = unless === undefined ? "" : `, unless ${unless}`;
-      return `${calls} calls of ${name} carried one item each, ${cost}. Use ${operation}, which takes up to ${limit}${exception}.`;
-    }
-    case "early_retry":
-      return (
-        `${calls} ${calls === 1 ? "retry" : "retries"} of ${name} came sooner than Retry-After asked, ${cost}` +
-        `${refused > 0 ? `; ${refused} failed again` : ""}. Wait as long as that header says.`
-      );
-    case "redirect": {
-      const change = detail ? `Use a client for the bucket's region, ${detail}` : "Call the URL in the Location header";
-      return `${calls} calls of ${name} were only redirected, ${cost}. ${change}.`;
-    }
-    case "uncompressed":
-      return (
-        `${plural(calls, "call")} of ${name} received ${showBytes(waste.responseBytes)} of uncompressed text, ${cost}. ` +
-        COMPRESSION_ADVICE[detail!]
-      );
-  }
-}
-
-function showCost({ totalMs, shareMs }: Waste, wallMs: number): string {
-  const ofRun = `${percent(shareMs / wallMs)} of the run`;
-  if (shareMs >= totalMs * 0.99) return `taking ${showTime(totalMs)} (${ofRun})`;
-  return `taking ${showTime(totalMs)} in all (${ofRun}, as calls overlapped)`;
 }
 
 function connections({ total, hosts, time }: Report): Advice[] {

@@ -1,21 +1,19 @@
 // What a summary's numbers prove, in sentences. Nothing here guesses: each states its figures.
 import type { Report } from "../summary.js";
 import { plural } from "../units.js";
+import { waitingFindings } from "../waiting.js";
 import { adviceOf } from "./advice.js";
 import { list, sum } from "./counts.js";
-import { missedHosts, silence, unknownTokens, unseen } from "./gaps.js";
+import { incomplete, missedHosts, silence, unknownTokens, unseen } from "./gaps.js";
+import type { Context } from "./gaps.js";
 
-/** `wallMs` is how long the command ran, and `exclusions` are the user's own `no_proxy` entries. */
-export function findingsOf(
-  report: Report,
-  wallMs: number,
-  exclusions: string[] = [],
-  captured: boolean = false,
-): string[] {
+export function findingsOf(report: Report, context: Context): string[] {
   return [
-    ...silence(report, exclusions, captured),
+    ...incomplete(report),
+    ...waitingFindings(report.waiting),
+    ...silence(report, context),
     ...missedHosts(report),
-    ...adviceOf(report, wallMs),
+    ...adviceOf(report, report.wallMs),
     ...errors(report),
     ...unknownTokens(report),
     ...unseen(report),

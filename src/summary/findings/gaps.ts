@@ -1,22 +1,45 @@
 // Findings about what the summary's figures leave out.
+import type { StartEvent } from "../../records/event.js";
 import { describeMissed } from "../../records/missed.js";
+import { MAX_CALLS } from "../calls/table.js";
 import type { Count, ModelRow, Report } from "../summary.js";
 import { plural, showText } from "../units.js";
 import { list, sum } from "./counts.js";
 
 const MAX_MISSED = 20;
 
+export interface Context {
+  /** Absent for a log or a history. */
+  start: StartEvent | undefined;
+  /** Calls and tunnels that the query left out. */
+  filteredOut: number;
+}
+
+export function incomplete({ cutOff, time }: Report): string[] {
+  const found: string[] = [];
+  if (cutOff) {
+    found.push(
+      "The recording was cut off, or its run has not ended. Calls that were open then, and later ones, are missing.",
+    );
+  }
+  if (time.estimated)
+    found.push(`The advice covers only the first ${MAX_CALLS} calls. Choose others with report -from.`);
+  return found;
+}
+
 export function silence(
   { total, tunnels, events, clientConnections }: Report,
-  exclusions: string[],
-  captured: boolean,
+  { start, filteredOut }: Context,
 ): string[] {
   if (total.calls > 0) return [];
+  if (filteredOut > 0) return [`No call matches the filters, which left out ${filteredOut}.`];
   if (tunnels.some((row) => row.errors < row.connections)) {
     return ["No request was seen: the traffic was not decrypted, or was not HTTP."];
   }
   if (tunnels.length > 0) return ["No request was seen: every connection failed or was refused."];
-  if (captured || clientConnections > 0 || Object.keys(events).length > 0) return ["No request was seen."];
+  if (!start || start.captured || clientConnections > 0 || Object.keys(events).length > 0)
+    return ["No request was seen."];
+  const { exclusions } = start;
   const excluded = exclusions.length === 0 ? "" : ` Your no_proxy excludes ${showText(exclusions.join(", "))}.`;
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
@@ -40,8 +63,8 @@ export function missedHosts({ missed }: Report): string[] {
 export function unknownTokens({ models }: Report): string[] {
   const counts = (calls: (row: ModelRow) => number): Count[] =>
     models.map((row) => ({ name: row.model, calls: calls(row) })).filter((count) => count.calls > 0);
-  const silent = counts((row) => row.withoutUsage - row.unread);
-  const unread = counts((row) => row.unread);
+  const silent = counts((row) => (row.withoutUsage ?? 0) - (row.unread ?? 0));
+  const unread = counts((row) => row.unread ?? 0);
   const found: string[] = [];
   if (silent.length > 0) {
     found.push(

@@ -1,15 +1,9 @@
-// Accounts for a run's wall clock in bounded memory.
-//
-// Spans arrive as they end. The latest are kept whole, and older time is settled into slices of equal length. All is
-// exact unless a span began in time that was already settled: then it is laid over the slices, and `estimated` is set.
-import { Slice } from "./slice.js";
-import { sweep } from "./sweep.js";
-import type { Span } from "./sweep.js";
+// Divides the wall clock among the calls, the waits to retry, and the rest.
+import type { Call } from "../calls/table.js";
+import { Stretches } from "./stretches.js";
 
-/** Half of them are settled at a time, which must not hold up the traffic for more than a few milliseconds. */
-const MAX_SPANS = 16_384;
-/** When they are used up, neighbours are joined. So a slice is at most 1/128 of the run. */
-const MAX_SLICES = 256;
+/** Times are sums of rounded phases, so a call may seem to end a hair after the next began. */
+export const ROUNDING_MS = 0.005;
 
 export interface TimeFigures {
   /** These three add up to the run's length. */
@@ -24,78 +18,67 @@ export interface TimeFigures {
   estimated: boolean;
 }
 
-export class WallClock<Owner> {
-  #spans: Span<Owner>[] = [];
-  #slices: Slice<Owner>[] = [];
-  #sliceMs = 2 ** -10;
-  #settledMs = 0;
-  #endMs = Infinity;
-  #estimated = false;
+export interface WallClock {
+  time: TimeFigures;
+  /** By the calls' indexes. Each moment is split evenly among the calls that were open in it. */
+  shares: Float64Array;
+  /** The moments of `otherMs`. */
+  other: Stretches;
+}
 
-  constructor(readonly maxSpans = MAX_SPANS) {}
-
-  /** Times count from the run's start. What lies outside the run is left out. */
-  add(span: Span<Owner>): void {
-    span.fromMs = Math.max(span.fromMs, 0);
-    span.toMs = Math.min(span.toMs, this.#endMs);
-    if (!(span.fromMs < span.toMs)) return;
-    if (span.fromMs < this.#settledMs) this.#overlay(span);
-    if (this.#spans.push(span) < this.maxSpans) return;
-    this.#settle(this.#spans.slice(0, this.maxSpans / 2).reduce((latest, { toMs }) => Math.max(latest, toMs), 0));
+/** `calls` are in the order of their starts. What lies outside `run` is left out. */
+export function divideWallClock(run: Stretches, calls: Call[], unparsed: Stretches): WallClock {
+  const busy = new Stretches();
+  const waits: [number, number][] = [];
+  for (const { startedAt, durationMs, previousAttemptEndedAt } of calls) {
+    busy.append(startedAt, startedAt + durationMs);
+    if (previousAttemptEndedAt !== undefined) waits.push([previousAttemptEndedAt, startedAt]);
   }
+  const [free, backoff] = [run.without(busy), Stretches.of(waits)];
+  const other = free.without(backoff);
+  const { shares, callsMs, summedMs, mostAtOnce } = shareOut(run, calls);
+  const time = {
+    callsMs,
+    backoffMs: free.within(backoff).lengthMs,
+    otherMs: other.lengthMs,
+    unparsedMs: other.within(unparsed).lengthMs,
+    mostAtOnce,
+    meanAtOnce: callsMs > 0 ? Math.round((100 * summedMs) / callsMs) / 100 : 0,
+    estimated: false,
+  };
+  return { time, shares, other };
+}
 
-  end(wallMs: number): void {
-    this.#endMs = wallMs;
-  }
-
-  /** Before `end`, the run is taken to end with its last span. */
-  report(): { time: TimeFigures; shares: Map<Owner | undefined, number> } {
-    const lastMs = this.#spans.reduce((latest, { toMs }) => Math.max(latest, toMs), this.#settledMs);
-    const wallMs = this.#endMs === Infinity ? lastMs : this.#endMs;
-    const whole = new Slice<Owner>();
-    const rest = sweep(this.#spans, this.#settledMs, Math.max(wallMs, this.#settledMs));
-    whole.extend(rest);
-    for (const slice of this.#slices) {
-      whole.join(slice);
-      slice.addSharesTo(rest.shares);
+function shareOut(
+  run: Stretches,
+  calls: Call[],
+): { shares: Float64Array; callsMs: number; summedMs: number; mostAtOnce: number } {
+  // Until a call has ended, its place holds its end.
+  const shares = new Float64Array(calls.length);
+  for (const { index, endedAt } of calls) shares[index] = endedAt;
+  const byEnd = Array.from(shares.keys()).sort((a, b) => shares[a]! - shares[b]!);
+  const earnedAtStart = new Float64Array(calls.length);
+  const edges = [...run].flat();
+  let [open, at, earned, callsMs, summedMs, mostAtOnce] = [0, -Infinity, 0, 0, 0, 0];
+  for (let started = 0, ended = 0, edge = 0; ended < calls.length;) {
+    const [nextStart, nextEnd] = [calls[started]?.startedAt ?? Infinity, shares[byEnd[ended]!]!];
+    const next = Math.min(nextStart, nextEnd, edges[edge] ?? Infinity);
+    if (open > 0 && edge % 2 === 1) {
+      // What a call that was open all the time would have got by now. A call's share is the difference of two.
+      earned += (next - at) / open;
+      callsMs += next - at;
+      summedMs += (next - at) * open;
+      if (next - at > ROUNDING_MS) mostAtOnce = Math.max(mostAtOnce, open);
     }
-    const { call, backoff, unparsed } = whole.ms;
-    const time = {
-      callsMs: call,
-      backoffMs: backoff,
-      otherMs: Math.max(0, wallMs - call - backoff),
-      unparsedMs: unparsed,
-      mostAtOnce: whole.mostAtOnce,
-      meanAtOnce: call > 0 ? Math.round((100 * whole.summedMs) / call) / 100 : 0,
-      estimated: this.#estimated,
-    };
-    return { time, shares: rest.shares };
+    at = next;
+    if (next === nextStart) {
+      earnedAtStart[calls[started++]!.index] = earned;
+      open++;
+    } else if (next === nextEnd) {
+      const index = byEnd[ended++]!;
+      shares[index] = earned - earnedAtStart[index]!;
+      open--;
+    } else edge++;
   }
-
-  #settle(untilMs: number): void {
-    while (untilMs > MAX_SLICES * this.#sliceMs) this.#joinNeighbours();
-    while (this.#settledMs < untilMs) {
-      const index = Math.floor(this.#settledMs / this.#sliceMs);
-      const toMs = Math.min(untilMs, (index + 1) * this.#sliceMs);
-      (this.#slices[index] ??= new Slice()).extend(sweep(this.#spans, this.#settledMs, toMs));
-      this.#settledMs = toMs;
-    }
-    this.#spans = this.#spans.filter(({ toMs }) => toMs > this.#settledMs);
-  }
-
-  #joinNeighbours(): void {
-    const slices = this.#slices;
-    for (let index = 1; index < slices.length; index += 2) slices[index - 1]!.join(slices[index]!);
-    this.#slices = slices.filter((_, index) => index % 2 === 0);
-    this.#sliceMs *= 2;
-  }
-
-  #overlay(span: Span<Owner>): void {
-    this.#estimated ||= span.kind !== "unparsed";
-    for (let index = Math.floor(span.fromMs / this.#sliceMs); index < this.#slices.length; index++) {
-      const [fromMs, toMs] = [index * this.#sliceMs, Math.min((index + 1) * this.#sliceMs, this.#settledMs)];
-      const coveredMs = Math.min(span.toMs, toMs) - Math.max(span.fromMs, fromMs);
-      if (coveredMs > 0) this.#slices[index]!.overlay(span, coveredMs / (toMs - fromMs));
-    }
-  }
+  return { shares, callsMs, summedMs, mostAtOnce };
 }

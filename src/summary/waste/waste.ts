@@ -1,43 +1,54 @@
-// Decides which of a row's signs of waste are a habit of the command, and so worth a finding.
-import { BATCHES } from "./batches.js";
-import type { Sign } from "./signs.js";
+// The list of rules, and what their calls cost.
+import { OVERFLOW } from "../calls/groups.js";
+import type { Call } from "../calls/table.js";
+import { percent, plural, showText, showTime } from "../units.js";
+import { credentials, repeatedRead } from "./repeated-read.js";
+import type { Found, Rule, Run, Waste } from "./rule.js";
+import { earlyRetry, redirect, uncompressed } from "./single-calls.js";
+import { unbatched } from "./unbatched.js";
 
-/** The calls of one row that show one sign. */
-export interface Cost {
-  calls: number;
-  /** Those of them that failed or were throttled. */
-  refused: number;
-  responseBytes: number;
-  totalMs: number;
-  shareMs: number;
-  detail?: string | undefined;
-}
-
-export type Costs = Partial<Record<Sign | "plain" | "failed", Cost>>;
-export type Waste = Cost & { kind: Sign | "unbatched"; name: string };
-
-/** With the first call, that makes five. */
-const MIN_REPEATS = 4;
-const MIN_REDIRECTS = 5;
-const MIN_UNBATCHED = 10;
-const MIN_TEXT_BYTES = 500_000;
-
-const IS_HABIT: Record<Sign, (cost: Cost, rowCalls: number) => boolean> = {
-  credentials: ({ calls }) => calls >= MIN_REPEATS,
-  repeated_read: ({ calls }, rowCalls) => calls >= Math.max(MIN_REPEATS, rowCalls / 20),
-  early_retry: () => true,
-  // Where the second request has the same name as the first, as in S3, half of the row is every call.
-  redirect: ({ calls }, rowCalls) => calls >= Math.max(MIN_REDIRECTS, rowCalls * 0.4),
-  uncompressed: ({ responseBytes }) => responseBytes >= MIN_TEXT_BYTES,
+/** By their `kind`. A call counts under the first that names it, so no time is counted twice. */
+const RULES: Record<string, Rule> = {
+  early_retry: earlyRetry,
+  redirect,
+  credentials,
+  repeated_read: repeatedRead,
+  uncompressed,
+  unbatched,
 };
 
-export function wasteOf(name: string, calls: number, costs: Costs): Waste[] {
-  const found: Waste[] = [];
-  for (const kind of Object.keys(IS_HABIT) as Sign[]) {
-    const cost = costs[kind];
-    if (cost !== undefined && IS_HABIT[kind](cost, calls)) found.push({ kind, name, ...cost });
+/** Costliest first. */
+export function wasteOf(run: Omit<Run, "rows">): Waste[] {
+  const rows = new Map<string, Call[]>();
+  for (const call of run.calls) {
+    const { name } = call.groupIn("operation");
+    if (name !== OVERFLOW && !rows.get(name)?.push(call)) rows.set(name, [call]);
   }
-  const { plain } = costs;
-  if (plain && plain.calls >= MIN_UNBATCHED && BATCHES.has(name)) found.push({ kind: "unbatched", name, ...plain });
-  return found;
+  const waste: Waste[] = [];
+  const named = new Uint8Array(run.calls.length);
+  for (const [kind, rule] of Object.entries(RULES)) {
+    for (const found of Array.from(rule({ ...run, rows }))) {
+      waste.push(toWaste(kind, found, run.wallMs));
+      for (const { index } of found.calls) named[index] = 1;
+      rows.set(
+        found.name,
+        rows.get(found.name)!.filter(({ index }) => !named[index]),
+      );
+    }
+  }
+  return waste.sort((a, b) => b.shareMs - a.shareMs);
+}
+
+function toWaste(kind: string, { name, calls, detail, advice }: Found, wallMs: number): Waste {
+  const waste = { kind, name, calls: calls.length, refused: 0, responseBytes: 0, totalMs: 0, shareMs: 0, detail };
+  for (const call of calls) {
+    if (call.failed || call.throttled) waste.refused++;
+    waste.responseBytes += call.responseBytes;
+    waste.totalMs += call.durationMs;
+    waste.shareMs += call.shareMs;
+  }
+  const [time, ofRun] = [showTime(waste.totalMs), `${percent(waste.shareMs / wallMs)} of the run`];
+  const alone = waste.shareMs >= waste.totalMs * 0.99;
+  const cost = alone ? `taking ${time} (${ofRun})` : `taking ${time} in all (${ofRun}, as calls overlapped)`;
+  return { ...waste, advice: advice(`${plural(calls.length, "call")} of ${showText(name)}`, cost, waste) };
 }

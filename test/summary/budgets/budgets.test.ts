@@ -8,7 +8,7 @@ const s3 = (operation, count) =>
   times(count, () => ({ call: namedCall({ operation }), requestBytes: 0, responseBytes: 1000 }));
 const user = { host: "localhost:8443", call: { route: "GET /users/:id" }, status: 500 };
 const chat = (inputTokens) => ({
-  call: { route: "POST /chat", modelUse: { model: "gpt-x", inputTokens, outputTokens: 10 } },
+  call: { route: "POST /chat", modelUse: { provider: "openai", model: "gpt-x", inputTokens, outputTokens: 10 } },
 });
 const before = savedOf([...s3("GetObject", 10), ...s3("ListBuckets", 1), chat(90)]);
 const CALLS = [...s3("GetObject", 12), ...s3("PutObject", 3), user, chat(100)];

@@ -8,7 +8,9 @@ import { reportOf, savedOf, times } from "../../support/fixtures/summaries.js";
 const s3 = (operation, more) => ({ call: namedCall({ operation }), ...more });
 const route = (path, host = "api.test") => ({ host, call: { route: `GET ${path}` } });
 const statuses = (before, after) => compare(before, after).rows.map(({ name, status }) => `${name} ${status}`);
-const chat = (inputTokens) => ({ call: namedCall({ modelUse: { model: "m", inputTokens, outputTokens: 5 } }) });
+const chat = (inputTokens) => ({
+  call: namedCall({ modelUse: { provider: "openai", model: "m", inputTokens, outputTokens: 5 } }),
+});
 
 test("the text has the totals, and the rows that changed", () => {
   const before = savedOf([s3("Put"), s3("List"), s3("Head"), chat(100)]);
@@ -72,7 +74,7 @@ test("text from traffic stays text", () => {
   expect(renderText(comparison, [], 80)).toMatch(/^[ -~\n]+$/);
   const markdown = renderMarkdown(comparison, []);
   expect(markdown).toContain(
-    "| `api.test GET \\u{60}\\u{7c}\\u{3c}b\\u{3e}[x](http://y) @team #1\\u{a}\\u{1b}[2J` | new |",
+    "| `api.test GET \\u{60}\\u{7c}\\u{3c}b\\u{3e}[x](http://y) @team #1\\x0a\\x1b[2J` | new |",
   );
   expect(markdown).toContain("calls to \\`\\|\\<b\\>\\[x\\](http:&#8203;//y) @&#8203;team #&#8203;1\\\\u{a}");
 });

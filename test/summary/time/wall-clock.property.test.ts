@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { analyse } from "../../../src/summary/analysis.js";
 import { partsOf } from "../../../src/summary/time/line.js";
-import { WallClock } from "../../../src/summary/time/wall-clock.js";
 import { showTime } from "../../../src/summary/units.js";
+import { eventsOf, runOf } from "../../support/fixtures/summaries.js";
 import { propertyOptions } from "../../support/property.js";
 
 const WALL_MS = 1000;
@@ -17,11 +18,18 @@ const span = fc
   .map((each) => ({ ...each, toMs: each.fromMs + each.lengthMs }));
 const spans = fc.array(span, { maxLength: 80, size: "max" });
 
-function account(list, maxSpans) {
-  const clock = new WallClock(maxSpans);
-  clock.end(WALL_MS);
-  for (const each of list.toSorted((a, b) => a.toMs - b.toMs)) clock.add({ ...each });
-  return clock.report();
+const [CALL] = eventsOf([{ method: "POST" }]);
+
+/** A wait to retry ends in a call that takes no time. */
+function toEvent({ kind, owner, fromMs, toMs }) {
+  if (kind === "backoff") return { ...CALL, startedAt: toMs, durationMs: 0, previousAttemptEndedAt: fromMs };
+  const call = { ...CALL, trackingId: owner, startedAt: fromMs, durationMs: toMs - fromMs };
+  return kind === "call" ? call : { ...call, error: "proxy_unobserved" };
+}
+
+function account(events, wallMs) {
+  const { time, groups } = analyse(runOf(events, wallMs), { by: "tracking_id" });
+  return { time, shares: new Map(groups.map(({ name, shareMs }) => [name, shareMs])) };
 }
 
 /** Looks at each millisecond in turn. */
@@ -39,44 +47,33 @@ function byHand(list) {
   return sums;
 }
 
-test("with room for every span, all figures are exact", () => {
+test("all figures are exact, and the parts add up", () => {
   fc.assert(
     fc.property(spans, (list) => {
-      const { time, shares } = account(list);
+      const { time, shares } = account(list.toSorted((a, b) => a.toMs - b.toMs).map(toEvent), WALL_MS);
       const found = { ...time, ...Object.fromEntries(shares) };
       for (const [name, value] of Object.entries(byHand(list))) expect(found[name] ?? 0, name).toBeCloseTo(value, 6);
+      expect(time.callsMs + time.backoffMs + time.otherMs).toBeCloseTo(WALL_MS, 6);
+      expect([...shares.values()].reduce((sum, ms) => sum + ms, 0)).toBeCloseTo(time.callsMs, 6);
       expect(time.estimated).toBe(false);
     }),
     propertyOptions(60),
   );
 });
 
-test("with little room, the parts still add up, and each late span costs at most 1/128 of the run", () => {
-  fc.assert(
-    fc.property(spans, (list) => {
-      const [{ time, shares }, exact] = [account(list, 8), byHand(list)];
-      expect(time.callsMs + time.backoffMs + time.otherMs).toBeCloseTo(WALL_MS, 6);
-      expect([...shares.values()].reduce((sum, ms) => sum + ms, 0)).toBeCloseTo(time.callsMs, 6);
-      const allowedMs = time.estimated ? (list.length * WALL_MS) / 128 : 1e-6;
-      for (const part of ["callsMs", "backoffMs"]) expect(Math.abs(time[part] - exact[part])).toBeLessThan(allowedMs);
-      if (!time.estimated) for (const owner of OWNERS) expect(shares.get(owner) ?? 0).toBeCloseTo(exact[owner], 6);
-    }),
-    propertyOptions(60),
-  );
-});
-
 test.each([
-  ["alone", [], { callsMs: 1_000_000, mostAtOnce: 1, estimated: false }, 1_000_000],
+  ["alone", [], { callsMs: 50_000, mostAtOnce: 1 }, 50_000],
   // It has half of each short call's time, and all of each gap's.
-  ["under one that began long before", [500_000.5], { callsMs: 1_749_999.5, mostAtOnce: 2, estimated: true }, 625_000],
-])("a million calls %s", (_name, longStarts, { callsMs, ...rest }, shortMs) => {
-  const clock = new WallClock();
-  for (let n = 0; n < 1_000_000; n++) clock.add({ kind: "call", fromMs: 2 * n, toMs: 2 * n + 1, owner: "short" });
-  for (const fromMs of longStarts) clock.add({ kind: "call", fromMs, toMs: 2_000_000, owner: "long" });
-  const { time, shares } = clock.report();
-  expect(time).toMatchObject(rest);
-  expect(time.callsMs / callsMs).toBeCloseTo(1, 4);
-  expect(shares.get("short") / shortMs).toBeCloseTo(1, 3);
+  ["under one that began long before", [25_000], { callsMs: 87_500, mostAtOnce: 2 }, 31_250],
+])("many calls %s are exact too", (_name, longStarts, figures, shortMs) => {
+  const short = Array.from({ length: 50_000 }, (_, n) => ({ owner: "short", fromMs: 2 * n, toMs: 2 * n + 1 }));
+  const long = longStarts.map((fromMs) => ({ owner: "long", fromMs, toMs: 100_000 }));
+  const { time, shares } = account(
+    [...short, ...long].map((each) => toEvent({ kind: "call", ...each })),
+    100_000,
+  );
+  expect(time).toMatchObject({ ...figures, estimated: false });
+  expect(shares.get("short")).toBeCloseTo(shortMs, 3);
 });
 
 test("the parts add up as they are shown", () => {

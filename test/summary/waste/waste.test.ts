@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { findingsOf } from "../../../src/summary/findings/findings.js";
 import { headerBlock, namedCall } from "../../support/fixtures/finished-request.js";
 import { reportOf, times } from "../../support/fixtures/summaries.js";
 
@@ -59,18 +58,16 @@ test.each([
 
 test("the five costliest are named, in order", () => {
   const calls = times(7, (host) => times(6, () => read({ host: `h${host}`, durationMs: host + 1 }))).flat();
-  expect(findingsOf(reportOf(calls), 10_000).map((text) => text.split(" ")[3])).toEqual(["h6", "h5", "h4", "h3", "h2"]);
+  expect(reportOf(calls).findings.map((text) => text.split(" ")[3])).toEqual(["h6", "h5", "h4", "h3", "h2"]);
 });
 
 test("calls that overlap are not charged more of the run than they held", () => {
   const calls = times(11, () => read({ startedAt: 0, durationMs: 1100 }));
-  expect(findingsOf(reportOf(calls), 10_000).join()).toContain(
-    "taking 11.0s in all (10% of the run, as calls overlapped)",
-  );
+  expect(reportOf(calls).findings.join()).toContain("taking 11.0s in all (10% of the run, as calls overlapped)");
 });
 
 test("a wait to retry is a finding, with its cause", () => {
-  expect(findingsOf(reportOf([{ call: namedCall({ throttled: true }) }, retry(2010)]), 10_000)).toEqual([
+  expect(reportOf([{ call: namedCall({ throttled: true }) }, retry(2010)]).findings).toEqual([
     "Waiting to retry calls of s3 GetObject took 2.00s (20% of the run). They were throttled: call less often, or raise the quota.",
   ]);
 });

@@ -2,7 +2,7 @@
 import type { Details } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
 import type { Child } from "../dom.js";
-import { isTimed } from "../figures.js";
+import { isTimed } from "../../../records/event.js";
 import { count, counted, day, duration, preciseClock } from "../format.js";
 import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
 import { saved } from "../saved.js";

@@ -23,8 +23,8 @@ const COLUMNS: Column[] = [
   { name: "p50", title: "p50", figure: "p50Ms", format: duration },
   { name: "p95", title: "p95", figure: "p95Ms", format: duration },
   { name: "time", title: "Total time", figure: "totalMs", format: duration },
-  { name: "sent", title: "Sent", figure: "sentBytes", format: bytes },
-  { name: "received", title: "Received", figure: "receivedBytes", format: bytes },
+  { name: "sent", title: "Sent", figure: "requestBytes", format: bytes },
+  { name: "received", title: "Received", figure: "responseBytes", format: bytes },
   { name: "connections", title: "New conn.", figure: "connections", format: count },
 ];
 
@@ -92,7 +92,7 @@ function nameCell(group: Group, key: Key, view: View): HTMLElement {
 }
 
 function figureCell(group: Group, column: Column, largestMs: number): HTMLElement {
-  const value = group[column.figure];
+  const value = group[column.figure] ?? null;
   const made = cell(`number ${column.name}`, value === null ? duration(null) : column.format(value));
   if (!value) made.classList.add("zero");
   if (column.name === "time") made.style.setProperty("--share", `${(100 * group.totalMs) / (largestMs || 1)}%`);

@@ -25,7 +25,7 @@ const table = new Table<ModelGroup>(byId("models"), (group) => group.model);
 
 export function showModels(rows: Row[], view: View, selection: string): void {
   const groups = modelsOf(rows);
-  const unknown = groups.reduce((sum, group) => sum + group.withoutUsage, 0);
+  const unknown = groups.reduce((sum, group) => sum + (group.withoutUsage ?? 0), 0);
   byId("models-card").hidden = groups.length === 0;
   update(
     byId("model-count"),
@@ -39,7 +39,7 @@ export function showModels(rows: Row[], view: View, selection: string): void {
       const { model } = group;
       const href = linkTo({ ...view, model, order: undefined, request: undefined });
       const figures = COLUMNS.map(([name, , figure, format]) => {
-        const value = group[figure];
+        const value = group[figure] ?? null;
         return cell(`number ${name}${value ? "" : " zero"}`, value === null ? NOTHING : format(value));
       });
       const name = cell("name", element("a", { href, title: model }, model));

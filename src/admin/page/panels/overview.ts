@@ -2,7 +2,8 @@
 import type { Point, Row, Status } from "../../wire.js";
 import { showCharts } from "./charts.js";
 import { byId, element, update } from "../dom.js";
-import { endOf, figuresOf, isFiltered, pointsOf } from "../figures.js";
+import { endOf } from "../../../records/event.js";
+import { figuresOf, isFiltered, pointsOf } from "../figures.js";
 import { bytes, count, counted, duration, moment, percent } from "../format.js";
 import { saved } from "../saved.js";
 import { linkTo } from "../view.js";
@@ -39,7 +40,7 @@ export function showFigures({ status, view, all, rows }: Selection): void {
     tile("retries", "Retries", count(retries), percent(retries, calls)),
     tile("throttles", "Throttles", count(throttles), percent(throttles, calls)),
     tile("latency", "Median", duration(p50Ms), `p95 ${duration(p95Ms)}`),
-    tile("time", "Total time", duration(totalMs), `${bytes(sizes.sentBytes + sizes.receivedBytes)} moved`),
+    tile("time", "Total time", duration(totalMs), `${bytes(sizes.requestBytes + sizes.responseBytes)} moved`),
   );
   update(byId("coverage"), coverage(status, all, isFiltered(view) ? rows.length : undefined));
 }

@@ -1,7 +1,7 @@
 // The list of requests. For one tracking id in order of time it is a waterfall; otherwise all bars start at zero.
 import type { Row } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
-import { endOf, isTimed } from "../figures.js";
+import { endOf, isTimed } from "../../../records/event.js";
 import { bytes, counted, duration, preciseClock } from "../format.js";
 import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
 import { cell, heading, sortHeading, Table } from "../table.js";

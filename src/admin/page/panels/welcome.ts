@@ -1,7 +1,7 @@
 // How to connect a client, shown until the first request comes.
 import type { Status } from "../../wire.js";
 import { byId, update } from "../dom.js";
-import { shellWord } from "../text/shell.js";
+import { shellWord } from "../../../text/shell.js";
 
 const commands = byId("commands");
 const copy = byId("copy");

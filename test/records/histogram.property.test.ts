@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Histogram } from "../../src/metrics/histogram.js";
+import { Histogram } from "../../src/records/histogram.js";
 import { propertyOptions } from "../support/property.js";
 
 const time = fc.integer({ min: -3000, max: 9000 }).map((exponent) => 10 ** (exponent / 1000));

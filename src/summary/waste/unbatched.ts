@@ -1,6 +1,10 @@
-// The AWS operations that have a batch form.
+// Calls of an AWS operation that has a batch form.
+import { succeeded } from "./rule.js";
+import type { Rule } from "./rule.js";
 
-export interface Batch {
+const MIN_CALLS = 10;
+
+interface Batch {
   operation: string;
   /** The most items in one call. */
   limit: number;
@@ -11,7 +15,7 @@ export interface Batch {
 const WRITE_ITEMS: Batch = { operation: "BatchWriteItem", limit: 25, unless: "they need conditions" };
 
 /** By the row's name. */
-export const BATCHES = new Map<string, Batch>([
+const BATCHES = new Map<string, Batch>([
   ["dynamodb GetItem", { operation: "BatchGetItem", limit: 100 }],
   ["dynamodb PutItem", WRITE_ITEMS],
   ["dynamodb DeleteItem", WRITE_ITEMS],
@@ -29,3 +33,13 @@ export const BATCHES = new Map<string, Batch>([
   ["glue GetPartition", { operation: "BatchGetPartition", limit: 1000 }],
   ["glue CreatePartition", { operation: "BatchCreatePartition", limit: 100 }],
 ]);
+
+export const unbatched: Rule = function* ({ rows }) {
+  for (const [name, all] of rows) {
+    const batch = BATCHES.get(name);
+    const calls = batch ? all.filter(succeeded) : [];
+    if (batch === undefined || calls.length < MIN_CALLS) continue;
+    const change = `Use ${batch.operation}, which takes up to ${batch.limit}${batch.unless ? `, unless ${batch.unless}` : ""}.`;
+    yield { name, calls, advice: (what, cost) => `${what} carried one item each, ${cost}. ${change}` };
+  }
+};

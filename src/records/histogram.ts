@@ -4,6 +4,8 @@ const BUCKETS_PER_E = 1 / Math.log(GROWTH);
 // A tenth of a microsecond to about three years, in milliseconds: at most 2,321 buckets.
 const SMALLEST = 1e-4;
 const LARGEST = 1e11;
+/** Up to this many values, a reader can check a percentile against a list of them. So it is exact. */
+const MAX_EXACT = 100;
 
 /** A distribution of times. Count, sum, mean and extremes are exact; percentiles are within 1%. */
 export class Histogram {
@@ -13,12 +15,13 @@ export class Histogram {
   #min = Infinity;
   /** Sparse, because most histograms hold a handful of values. */
   readonly #buckets = new Map<number, number>();
+  readonly #values: number[] = [];
 
   add(value: number): void {
     const time = value > 0 ? Math.min(value, LARGEST) : 0;
     const bucket = time < SMALLEST ? 0 : 1 + Math.floor(Math.log(time / SMALLEST) * BUCKETS_PER_E);
     this.#buckets.set(bucket, (this.#buckets.get(bucket) ?? 0) + 1);
-    this.count++;
+    if (++this.count <= MAX_EXACT) this.#values.push(time);
     this.sum += time;
     if (time > this.max) this.max = time;
     if (time < this.#min) this.#min = time;
@@ -28,6 +31,7 @@ export class Histogram {
   merge(other: Histogram): void {
     for (const [bucket, count] of other.#buckets) this.#buckets.set(bucket, (this.#buckets.get(bucket) ?? 0) + count);
     this.count += other.count;
+    if (this.count <= MAX_EXACT) this.#values.push(...other.#values);
     this.sum += other.sum;
     this.max = Math.max(this.max, other.max);
     this.#min = Math.min(this.#min, other.#min);
@@ -60,6 +64,7 @@ export class Histogram {
     const rank = Math.ceil((percent * this.count) / 100);
     if (rank >= this.count) return this.max;
     if (rank <= 1) return this.#min;
+    if (this.#values.length === this.count) return Float64Array.from(this.#values).sort()[rank - 1]!;
     let seen = 0;
     for (const bucket of Int16Array.from(this.#buckets.keys()).sort()) {
       seen += this.#buckets.get(bucket) ?? 0;

@@ -1,0 +1,83 @@
+// The ways to group, filter and name calls. The dashboard's page runs this too.
+import { HostRouteFolder } from "../text/route-folder.js";
+import type { RequestRecord } from "./event.js";
+
+/** The group of calls that have no value in a dimension. */
+export const NONE = "(none)";
+export const UNKNOWN = "(unknown)";
+
+/** Joins names once there prove to be many alike. */
+export interface Folder {
+  fold(name: string): string;
+  /** Takes note of a name. True if that has changed how earlier names fold. */
+  learn(name: string): boolean;
+}
+
+export interface Dimension {
+  /** The name of a call's group, before any folding. */
+  of(call: RequestRecord): string | undefined;
+  /** Further names by which a filter finds the call. */
+  aliases?(call: RequestRecord): (string | undefined)[];
+  folder?(): Folder;
+}
+
+/** Such as `s3 GetObject`, or `GET /users/:id` where the API is not recognised. */
+export function callName({ service, operation, route, method }: RequestRecord): string {
+  return operation === undefined ? (route ?? method) : `${service} ${operation}`;
+}
+
+const TABLE = {
+  operation: {
+    of: (call) => (call.operation === undefined ? `${call.host} ${callName(call)}` : callName(call)),
+    aliases: ({ operation, route }) => [operation, route],
+    folder: () => new HostRouteFolder(),
+  },
+  service: { of: ({ service, host }) => service ?? host },
+  host: { of: ({ host }) => host, aliases: ({ host }) => [host.replace(/:\d+$/, "")] },
+  tracking_id: { of: ({ trackingId }) => trackingId },
+  status: {
+    of: ({ status, error }) => (status === 0 ? error : String(status)),
+    aliases: ({ status }) => [`${Math.floor(status / 100)}xx`],
+  },
+  model: { of: ({ modelApi, model }) => modelApi && (model ?? UNKNOWN) },
+} satisfies Record<string, Dimension>;
+
+export type DimensionKey = keyof typeof TABLE;
+export const DIMENSIONS: Record<DimensionKey, Dimension> = TABLE;
+export const DIMENSION_KEYS = Object.keys(TABLE) as DimensionKey[];
+
+export interface Filter {
+  key: DimensionKey;
+  pattern: string;
+}
+
+/** A call passes if, for each key, it fits one of that key's patterns. */
+export function filterBy(filters: Filter[]): (call: RequestRecord) => boolean {
+  const tests = [...new Set(filters.map(({ key }) => key))].map((key) => {
+    const { of, aliases } = DIMENSIONS[key];
+    const patterns = filters.filter((filter) => filter.key === key).map(({ pattern }) => pattern.toLowerCase());
+    const fitsOne = (name: string | undefined): boolean =>
+      name !== undefined && patterns.some((pattern) => fits(name, pattern) || fitsFolded(name, pattern));
+    return (call: RequestRecord): boolean => fitsOne(of(call) ?? NONE) || (aliases?.(call).some(fitsOne) ?? false);
+  });
+  return (call) => tests.every((test) => test(call));
+}
+
+/** `pattern` is in lower case, and `*` in it stands for any text. */
+export function fits(name: string, pattern: string): boolean {
+  const text = name.toLowerCase();
+  const [first = "", ...pieces] = pattern.split("*");
+  const last = pieces.pop();
+  if (last === undefined) return text === first;
+  let at = text.startsWith(first) ? first.length : Infinity;
+  for (const piece of pieces) at = text.includes(piece, at) ? text.indexOf(piece, at) + piece.length : Infinity;
+  return at <= text.length - last.length && text.endsWith(last);
+}
+
+/** A row's name may have `:id` where its calls had many different words. */
+function fitsFolded(name: string, pattern: string): boolean {
+  if (!pattern.includes("/:id")) return false;
+  const wanted = pattern.split("/");
+  const folded = name.split("/").map((segment, at) => (wanted[at] === ":id" ? ":id" : segment));
+  return fits(folded.join("/"), pattern);
+}
