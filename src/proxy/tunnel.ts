@@ -16,7 +16,8 @@ import { Relay } from "./relay/relay.js";
 
 const log = logger("tunnel");
 
-const ESTABLISHED = Buffer.from("HTTP/1.1 200 Connection established\r\n\r\n");
+const ESTABLISHED_LINE = "HTTP/1.1 200 Connection established\r\n";
+const ESTABLISHED = Buffer.from(`${ESTABLISHED_LINE}\r\n`);
 
 /** Long enough for a cold JVM to send its hello. A client that waits for the origin to speak first is closed then. */
 export const LAST_CALL_MS = 3000;
@@ -52,7 +53,7 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
     return refuse(connection, request.head, dial.failure);
   }
 
-  client.write(ESTABLISHED);
+  client.write(established(request.head, dial));
   const connected = connectsFirst ? Promise.resolve() : dial.connect();
   const origin = connected.then(() => dial.link?.socket);
   // Until the client speaks, this may be a spare connection on which nothing waits.
@@ -134,6 +135,12 @@ export class Tunnel {
     const authority = target.authority.replace(scheme === "https" ? /:443$/ : /:80$/, "");
     return { scheme, authority, trackingId, setup: dial.setup, observed };
   }
+}
+
+/** Our preload for Node is told the origin's address (RFC 9209, 2.1.2), which a socket shows as its other end. */
+function established(head: HeaderBlock, dial: Dial): Buffer | string {
+  const address = head.get("cloudproxy-explain") && !dial.parent && dial.link?.tcp.remoteAddress;
+  return address ? `${ESTABLISHED_LINE}Proxy-Status: cloudproxy; next-hop="${address}"\r\n\r\n` : ESTABLISHED;
 }
 
 /**

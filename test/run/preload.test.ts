@@ -128,11 +128,9 @@ describe.each(["http", "https"])("over %s", (scheme) => {
     expect((await node({ url: `http://127.0.0.1:${await freePort()}` }, refused)).stdout).toContain("ECONNREFUSED");
   });
 
-  test("HTTP/2 works on a socket of the program's own, and where Node cannot move a socket", async () => {
+  test("HTTP/2 works on a socket of the program's own", async () => {
     const url = await h2(atOnce);
-    const script = `const prototype = tls.TLSSocket.prototype;
-      for (const key of Object.getOwnPropertySymbols(prototype)) if (/Reinit/.test(key.description)) delete prototype[key];
-      const createConnection = ({ hostname, port }) =>
+    const script = `const createConnection = ({ hostname, port }) =>
         ${scheme === "https" ? "tls" : "net"}.connect({ host: hostname, port: +port, ALPNProtocols: ["h2"] });
       const session = http2.connect("${url}", { createConnection });
       console.log(await text(session.request())); session.unref();`;

@@ -3,49 +3,42 @@ import dns = require("node:dns");
 import fs = require("node:fs");
 import net = require("node:net");
 import type tls = require("node:tls");
+import handles = require("./handle.cjs");
 import trust = require("./trust.cjs");
+import variables = require("./variables.cjs");
 
-type Options = tls.ConnectionOptions & Partial<net.TcpNetConnectOpts> & { method?: string };
+type Options = tls.ConnectionOptions & Partial<net.TcpNetConnectOpts> & { method?: string; blockList?: unknown };
 
 interface Route {
   proxy: URL;
+  host: string;
+  port: number;
   /** `host:port`, as CONNECT takes it. */
   authority: string;
+  /** The proxy's CA, for a connection whose own list of CAs needs it. */
+  extraRoot: string | undefined;
 }
 
 /** Undefined for a connection that is to be made as the program asked. */
 function routeFor(options: Options, secure: boolean): Route | undefined {
   // A Unix socket, TLS over an existing stream, or a client that is asking a proxy of its own for a tunnel.
   if (options.path || options.socket || options.method === "CONNECT") return undefined;
-  const proxy = proxyFrom(secure ? "https_proxy" : "http_proxy");
+  const proxy = variables.proxyFor(secure);
   const host = bare(String(options.host || "localhost"));
   const port = Number(options.port);
   // Node reports a bad host or port better than the proxy could.
   if (proxy === undefined || !/^[\w.:-]+$/.test(host) || !(port > 0 && port < 65536)) return undefined;
 
-  const isProxy = (url: URL | undefined): boolean =>
-    url !== undefined && bare(url.hostname) === host && portOf(url) === port;
-  if (isProxy(proxy) || isProxy(proxyFrom(secure ? "http_proxy" : "https_proxy"))) return undefined;
-  if (isExcluded(variable("no_proxy") ?? "", host, port)) return undefined;
+  if (variables.knownProxies().some((url) => bare(url.hostname) === host && portOf(url) === port)) return undefined;
+  if (isExcluded(variables.visible("no_proxy") ?? "", host, port)) return undefined;
 
   const authority = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
   const obstacle = obstacleIn(options, secure);
-  if (obstacle === undefined) return { proxy, authority };
+  if (obstacle === undefined) {
+    return { proxy, host, port, authority, extraRoot: secure && options.ca ? trust.rootToAdd(options.ca) : undefined };
+  }
   if (!process.env._CLOUDPROXY_CAPTURED?.split(",").includes(String(port))) warnOnce(obstacle, authority);
   return undefined;
-}
-
-function variable(name: string): string | undefined {
-  return process.env[name] || process.env[name.toUpperCase()];
-}
-
-function proxyFrom(name: string): URL | undefined {
-  try {
-    const url = new URL(variable(name) ?? "");
-    return url.protocol === "http:" ? url : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 function portOf(proxy: URL): number {
@@ -79,6 +72,8 @@ function isInNetwork(address: string, network: string): boolean {
 
 /** What the program asked for that would be lost or broken on the way through the proxy. */
 function obstacleIn(options: Options, secure: boolean): string | undefined {
+  if (!handles.CAN_MOVE) return "kind of socket, in this old Node";
+  if (options.blockList) return "list of blocked addresses";
   if (options.lookup && options.lookup !== dns.lookup) return "name look-up";
   if (options.localAddress || options.localPort) return "local address";
   if (!secure) return undefined;
@@ -88,7 +83,7 @@ function obstacleIn(options: Options, secure: boolean): string | undefined {
   if (options.secureContext) return "TLS context";
   if (options.rejectUnauthorized === false && autoPassthrough) return undefined;
   if (!options.ca) return trust.trustedByDefault() ? undefined : "NODE_EXTRA_CA_CERTS";
-  return (autoPassthrough ? trust.proxyCa() : trust.withProxyCa(options.ca)) ? undefined : "list of CAs";
+  return (autoPassthrough ? trust.proxyCa() : trust.rootToAdd(options.ca)) ? undefined : "list of CAs";
 }
 
 const warned = new Set<string>();

@@ -40,13 +40,12 @@ function trustedByDefault(): boolean {
 
 /**
  * The proxy intercepts the origins that its own roots vouch for. So a list that shares one of those needs the proxy's
- * CA too, and is returned with it. Any other list is for origins that the proxy does not trust, and gives undefined.
+ * CA too, which is returned as PEM. Any other list is for origins that the proxy does not trust, and gives undefined.
  */
-function withProxyCa(ca: Ca): Ca | undefined {
+function rootToAdd(ca: Ca): string | undefined {
   const [ours, own] = [proxyCa(), new Set(certificatesIn([ca].flat().join("\n")))];
   if (ours === undefined || !bundle!.some((root) => own.has(root))) return undefined;
-  const pem = `-----BEGIN CERTIFICATE-----\n${ours.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`;
-  return own.has(ours) ? ca : [...[ca].flat(), pem];
+  return `-----BEGIN CERTIFICATE-----\n${ours.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`;
 }
 
-export = { proxyCa, trustedByDefault, withProxyCa };
+export = { proxyCa, trustedByDefault, rootToAdd };

@@ -1,123 +1,78 @@
-// Sockets that reach an origin through CONNECT. Each is returned at once, as `net.connect` returns one: an agent counts
-// a socket against `maxSockets` only when it has it, so a late one would change how many the program opens.
+// Connects the program's own socket through CONNECT. Only the dial is replaced: no byte or event passes through the
+// preload afterwards, so closing, errors, timeouts and flow control are Node's own.
 import net = require("node:net");
 import querystring = require("node:querystring");
-import stream = require("node:stream");
-import tls = require("node:tls");
+import timers = require("node:timers");
+import handles = require("./handle.cjs");
 import refusal = require("./refusal.cjs");
 import routing = require("./route.cjs");
 
 type Options = Parameters<typeof routing.routeFor>[0];
 type Route = NonNullable<ReturnType<typeof routing.routeFor>>;
-type Control = (typeof CONTROLS)[number];
 
-const CONTROLS = ["ref", "unref", "setKeepAlive", "setNoDelay"] as const;
 const MAX_REPLY_BYTES = 64 * 1024;
-const tunnels = new WeakSet<object>();
+// As they are before the program can replace them, as tracers and fake timers do.
+const { connect } = net.Socket.prototype;
+const { setImmediate } = timers;
 
-function openPlain({ proxy, authority }: Route, options: Options): net.Socket {
-  const socket = net.connect({
-    ...options,
-    host: routing.bare(proxy.hostname),
-    port: routing.portOf(proxy),
-    family: 0,
+/** `start` is the socket's own `connect`. To the program, "connect" still means that the origin was reached. */
+function divert(socket: net.Socket, route: Route, options: Options, start: (options: Options) => void): void {
+  // Node looks no name up for an address, and never gets to dial this one.
+  start({ ...options, host: "127.0.0.1", port: routing.portOf(route.proxy) });
+  if (!net.isIP(route.host)) Reflect.set(socket, "_host", options.host || route.host);
+  if (route.extraRoot !== undefined) handles.addRoot(socket, route.extraRoot);
+
+  handles.replaceDial(socket, (connected) => {
+    const tunnel = askProxy(route, (head, early) => {
+      const address = net.isIP(route.host) ? route.host : originAddressIn(head);
+      const family = net.isIP(address);
+      if (family && address !== route.host && !socket.destroyed)
+        socket.emit("lookup", null, address, family, route.host);
+      if (socket.destroyed) return;
+      const handle = handles.detach(tunnel, early.length);
+      socket.off("close", abandon);
+      abandon();
+      connected({ handle, early, peer: { port: route.port, ...(family && { address, family: `IPv${family}` }) } });
+    });
+    const abandon = (): void => void tunnel.destroy();
+    socket.once("close", abandon);
+    tunnel.on("error", (error) => socket.destroy(error));
   });
+}
+
+/** If the proxy refuses, that is the socket's error. */
+function askProxy({ proxy, authority }: Route, onAccepted: (head: string, early: Buffer) => void): net.Socket {
+  const tunnel = new net.Socket();
+  Reflect.apply(connect, tunnel, [routing.portOf(proxy), routing.bare(proxy.hostname)]);
   const user = querystring.unescape(`${proxy.username}:${proxy.password}`);
   const credentials = user === ":" ? "" : `Proxy-Authorization: Basic ${Buffer.from(user).toString("base64")}\r\n`;
-  // Without the last header, `run` would reset the connection to say that the origin cannot be reached.
-  socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}Cloudproxy-Explain: 1\r\n\r\n`);
-  hideReply(socket, authority, holdConnect(socket));
-  tunnels.add(socket);
-  return socket;
-}
+  // The last header asks for the origin's address, or for the reason why it cannot be reached.
+  tunnel.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}Cloudproxy-Explain: 1\r\n\r\n`);
 
-/**
- * To the program, "connect" means that the origin was reached: `fetch` loses an error that comes right after it. Returns
- * a function that emits it. The listeners so far are Node's own, which start the reading and the writing.
- */
-function holdConnect(socket: net.Socket): () => void {
-  socket.read(0);
-  const nodes = socket.rawListeners("connect");
-  const emit = socket.removeAllListeners("connect").emit.bind(socket) as (...args: unknown[]) => boolean;
-  socket.emit = (event: string | symbol, ...args: unknown[]): boolean => {
-    if (event === "connect") for (const listener of nodes) listener.call(socket);
-    return event === "connect" || event === "ready" || emit(event, ...args);
-  };
-  return () => {
-    Reflect.deleteProperty(socket, "emit");
-    socket.emit("connect");
-    socket.emit("ready");
-  };
-}
-
-/** Takes the proxy's answer to CONNECT out of what the socket's reader gets. */
-function hideReply(socket: net.Socket, authority: string, onAccepted: () => void): void {
   let reply = Buffer.alloc(0);
-  socket.push = (chunk: Buffer | null): boolean => {
+  // The stream never sees the bytes, so it never asks for more.
+  tunnel.push = (chunk: Buffer | null): boolean => {
     if (chunk !== null) reply = Buffer.concat([reply, chunk]);
     const end = reply.indexOf("\r\n\r\n");
     if (end < 0 && chunk !== null && reply.length <= MAX_REPLY_BYTES) return true;
 
-    Reflect.deleteProperty(socket, "push");
-    const status = /^HTTP\/1\.[01] (\d{3}[ -~]{0,100})/.exec(reply.toString("latin1", 0, 200))?.[1];
-    if (end >= 0 && status?.startsWith("2")) {
-      onAccepted();
-      return end + 4 === reply.length || socket.push(reply.subarray(end + 4));
+    const head = reply.toString("latin1", 0, Math.max(end, 0));
+    const status = /^HTTP\/1\.[01] (\d{3}[ -~]{0,100})/.exec(head)?.[1];
+    if (status?.startsWith("2")) {
+      handles.stopReading(tunnel);
+      // Node is still inside its read of this descriptor.
+      setImmediate(() => tunnel.destroyed || onAccepted(head, reply.subarray(end + 4)));
+    } else {
+      tunnel.destroy(refusal.errorFor(authority, status, head));
     }
-    socket.destroy(refusal.errorFor(authority, status, reply.toString("latin1", 0, Math.max(end, 0))));
-    return false;
+    return true;
   };
+  return tunnel;
 }
 
-/** The tunnel for a TLS connection with these options. */
-function openBeneath(route: Route, { keepAlive, keepAliveInitialDelay, noDelay }: Options): net.Socket {
-  return openPlain(route, { keepAlive, keepAliveInitialDelay, noDelay, allowHalfOpen: true });
+/** Empty if the proxy does not know it, as behind a parent. */
+function originAddressIn(head: string): string {
+  return /^proxy-status:.*\bnext-hop="([\da-f.:]+)"/im.exec(head)?.[1] ?? "";
 }
 
-function openSecure(route: Route, options: Options): tls.TLSSocket {
-  const tunnel = openBeneath(route, options);
-  const secure = tls.connect({ ...options, socket: asStream(tunnel) });
-  forward(secure, tunnel);
-  for (const name of ["localAddress", "localPort", "remoteAddress", "remoteFamily", "remotePort"] as const) {
-    Object.defineProperty(secure, name, { configurable: true, get: () => tunnel[name] });
-  }
-  // `tls.connect` leaves this option to the owner of the socket that it is given.
-  if (options.timeout) secure.setTimeout(options.timeout);
-  return secure;
-}
-
-/** TLS and HTTP/2 read a `net.Socket`'s descriptor themselves, and so would meet the reply to CONNECT. */
-function asStream(tunnel: net.Socket): stream.Duplex {
-  const duplex = new stream.Duplex({
-    // Its user closes it, having read everything.
-    autoDestroy: false,
-    read: () => tunnel.resume(),
-    // A failed write also comes as the socket's error.
-    write: (chunk, _encoding, done) => tunnel.write(chunk, () => done()),
-    final: (done) => tunnel.end(() => done()),
-    destroy: (error, done) => {
-      tunnel.destroy();
-      done(error);
-    },
-  });
-  tunnel.on("data", (chunk) => duplex.push(chunk) || tunnel.pause());
-  tunnel.on("end", () => duplex.push(null));
-  tunnel.on("error", (error) => duplex.destroy(error));
-  return duplex;
-}
-
-/** Passes calls on to the real socket. Without `unref`, an idle kept-alive connection would keep the program running. */
-function forward(outer: object, tunnel: net.Socket, names: readonly Control[] = CONTROLS): void {
-  for (const name of names) {
-    Reflect.set(outer, name, (...args: unknown[]) => {
-      Reflect.apply(tunnel[name], tunnel, args);
-      return outer;
-    });
-  }
-}
-
-function isTunnel(socket: object): socket is net.Socket {
-  return tunnels.has(socket);
-}
-
-export = { openPlain, openBeneath, openSecure, asStream, forward, isTunnel };
+export = { divert };
