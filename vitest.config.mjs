@@ -8,11 +8,12 @@ const coverage = process.env.NODE_V8_COVERAGE && {
   server: { deps: { external: [/\/dist\//] } },
 };
 
-const project = (name, belongs, setupFiles = []) => ({
+const project = (name, belongs, { setupFiles = [], env } = {}) => ({
   test: {
     name,
     include: testFiles().filter(belongs),
     setupFiles: coverage ? [...setupFiles, "test/support/coverage.ts"] : setupFiles,
+    env,
     // Generous, because tests start JVMs and browsers on small machines. No test asserts on these.
     testTimeout: 60_000,
     hookTimeout: 120_000,
@@ -23,11 +24,15 @@ const project = (name, belongs, setupFiles = []) => ({
 export default defineConfig({
   test: {
     // Enough to keep two cores busy while some tests wait. More would only slow the tests that watch a clock.
-    maxWorkers: 4,
+    maxWorkers: 5,
     sequence: { sequencer: SlowFirst },
     projects: [
       project("programs", startsPrograms),
-      project("unit", (file) => !startsPrograms(file), ["test/support/suite/unit-setup.ts"]),
+      project("unit", (file) => !startsPrograms(file), {
+        setupFiles: ["test/support/suite/unit-setup.ts"],
+        // Node would parse the user's certificates again for each file.
+        env: { NODE_EXTRA_CA_CERTS: "" },
+      }),
     ],
   },
 });

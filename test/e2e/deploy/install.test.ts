@@ -101,7 +101,7 @@ describeWith(["git", "make", "npm", "curl"], "a fresh clone", () => {
     async () => {
       const tarball = path.join(
         clone,
-        (await shell(clone, "make -s ca >&2; npm pack --silent")).trim().split("\n").at(-1),
+        (await shell(clone, "test -d pki || make -s ca >&2; npm pack --silent")).trim().split("\n").at(-1),
       );
       expect(await shell(clone, `tar tzf ${tarball}`)).not.toMatch(/pki|\.pem|\.key/);
       const project = await expectWorkingInstall(tarball);
