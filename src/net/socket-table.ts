@@ -18,7 +18,14 @@ export interface SocketRow {
 }
 
 /** `fs/promises` would take milliseconds of every start to load. */
-const readFile = promisify(fs.readFile);
+const readv = promisify(fs.readv);
+
+/**
+ * The kernel gives at most a page for each read, and a busy event loop would be slow to ask for the next. `readv` goes on
+ * to its next buffer for as long as each is filled, so these are smaller than a page.
+ */
+const PIECE_BYTES = 3072;
+const PIECES = 64;
 
 const ROW = /^ *\d+: (\w+):(\w{4}) (\w+):(\w{4}) \w+ (\w+):\w+(?: +\S+){4} +(\d+)/gm;
 
@@ -36,24 +43,44 @@ export function readSocketTable(pid: number | "self" = "self", protocol: "tcp" |
   read.next ??= read.reading.then(async () => {
     read.next = undefined;
     const rows: SocketRow[] = [];
-    for (const name of [file, `${file}6`]) {
-      const text = await readFile(name, "latin1").catch(() => "");
-      for (const [, localHex, local, remoteHex, remote, queued, inode] of text.matchAll(ROW)) {
-        const [localPort, remotePort] = [parseInt(local!, 16), parseInt(remote!, 16)];
-        rows.push({
-          localHex: localHex!,
-          localPort,
-          remoteHex: remoteHex!,
-          remotePort,
-          unsent: parseInt(queued!, 16) > 0,
-          inode: Number(inode),
-        });
-      }
-    }
+    for await (const part of socketRows(pid, protocol)) rows.push(...part);
     return rows;
   });
   read.reading = read.next;
   return read.next;
+}
+
+/** The same table in parts, IPv4 first, for a reader that may stop early. Even an empty one takes milliseconds. */
+export async function* socketRows(pid: number | "self", protocol: "tcp" | "udp"): AsyncGenerator<SocketRow[]> {
+  const buffer = Buffer.allocUnsafe(PIECES * PIECE_BYTES);
+  const pieces = Array.from({ length: PIECES }, (_, n) => buffer.subarray(n * PIECE_BYTES, (n + 1) * PIECE_BYTES));
+  for (const name of [protocol, `${protocol}6`]) {
+    let fd: number | undefined;
+    try {
+      fd = fs.openSync(`/proc/${pid}/net/${name}`, "r");
+      for (let rest = "", count; (count = (await readv(fd, pieces)).bytesRead) > 0;) {
+        const text = rest + buffer.toString("latin1", 0, count);
+        const end = text.lastIndexOf("\n") + 1;
+        rest = text.slice(end);
+        yield [...text.slice(0, end).matchAll(ROW)].map(rowOf);
+      }
+    } catch {
+      // There is no such table.
+    } finally {
+      if (fd !== undefined) fs.closeSync(fd);
+    }
+  }
+}
+
+function rowOf([, localHex, local, remoteHex, remote, queued, inode]: RegExpMatchArray): SocketRow {
+  return {
+    localHex: localHex!,
+    localPort: parseInt(local!, 16),
+    remoteHex: remoteHex!,
+    remotePort: parseInt(remote!, 16),
+    unsent: parseInt(queued!, 16) > 0,
+    inode: Number(inode),
+  };
 }
 
 /** The kernel prints each four bytes of an address as a number in the machine's own byte order. */
