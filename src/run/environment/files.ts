@@ -18,6 +18,7 @@ import type { ClientFiles } from "./variables.js";
 
 const NODE_PRELOAD = fileURLToPath(new URL("../preload/main.cjs", import.meta.url));
 const PYTHON_PRELOAD = fileURLToPath(new URL("../preload/sitecustomize.py", import.meta.url));
+const PYTHON_NOTES = fileURLToPath(new URL("../preload/notes.py", import.meta.url));
 
 /**
  * Writes the files into a folder under `parent` that is named after their content, so that the same settings give the
@@ -43,6 +44,7 @@ export function writeClientFiles(parent: string, caPem: string, roots: Roots, en
   // OpenSSL opens only the file with this name, and GnuTLS every file. Both then take all that it holds.
   const caFolder = path.dirname(write(`certs/${subjectHash(certificatesAsDer(caPem)[0]!)}.0`, bundleBytes));
   const aptText = ownApt === undefined ? undefined : aptConfig(bundle, ownApt);
+  write("cloudproxy-python/_cloudproxy_notes.py", fs.readFileSync(PYTHON_NOTES));
   // Node does not start without its preload. The installed one outlasts a run, so it is used where it can be.
   const needsCopy = !isReadableByAll(NODE_PRELOAD) && isReadableByAll(bundle);
   return {

@@ -95,13 +95,17 @@ PATCHES = {
     "pip._vendor.requests.sessions": patch_requests,
     "pycurl": patch_pycurl,
 }
+# Those of notes.py, which only `run` has a use for.
+OBSERVERS = {}
 
 
 def patch(name, module):
-    try:
-        PATCHES[name](module)
-    except (AttributeError, TypeError):
-        pass  # Another module of the same name, or a version that cannot be patched.
+    for table in PATCHES, OBSERVERS:
+        try:
+            if name in table:
+                table[name](module)
+        except (AttributeError, TypeError):
+            pass  # Another module of the same name, or a version that cannot be patched.
 
 
 class PatchingLoader(object):
@@ -122,7 +126,7 @@ class PatchingFinder(object):
 
     def find_spec(self, name, path=None, target=None):
         # Another hook may ask all the finders in its turn.
-        if name not in PATCHES or name in self.searching:
+        if (name not in PATCHES and name not in OBSERVERS) or name in self.searching:
             return None
         self.searching.add(name)
         try:
@@ -153,7 +157,9 @@ def import_hidden_sitecustomize():
 
 
 if sys.version_info >= (3, 4) and BUNDLE:
+    if os.environ.get("_CLOUDPROXY_NOTES") and os.path.isfile(os.path.join(FOLDER, "_cloudproxy_notes.py")):
+        OBSERVERS.update(__import__("_cloudproxy_notes").PATCHES)
     sys.meta_path.insert(0, PatchingFinder())
-    for loaded in set(PATCHES).intersection(sys.modules):
+    for loaded in set(PATCHES).union(OBSERVERS).intersection(sys.modules):
         patch(loaded, sys.modules[loaded])
 import_hidden_sitecustomize()
