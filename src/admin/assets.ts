@@ -13,6 +13,7 @@ const SHARED = [
   "records/event.js",
   "records/figures.js",
   "records/histogram.js",
+  "records/model-names.js",
   "text/route-folder.js",
   "text/shell.js",
 ];

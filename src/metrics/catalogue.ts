@@ -85,12 +85,18 @@ export const MODEL_METRICS: TallyMetric[] = [
   THROTTLES,
   total("input_tokens", "Input tokens, cached ones included", "inputTokens", "inputTokens"),
   total("cached_tokens", "Input tokens that were read from the provider's cache", "cachedTokens", "cachedTokens"),
+  total("cache_write_tokens", "Input tokens that were written to that cache", "cacheWriteTokens", "cacheWriteTokens"),
   total("output_tokens", "Output tokens, reasoning included", "outputTokens", "outputTokens"),
+  total("reasoning_tokens", "Output tokens that were spent on reasoning", "reasoningTokens", "reasoningTokens"),
+  total("cost_usd", "US dollars, at list prices or those of -prices", "costUsd", "costUsd"),
+  total("unpriced", "Calls with tokens and no price, which the cost leaves out", "unpriced", "unpriced"),
   total("without_usage", "Answered calls whose tokens are unknown", "withoutUsage", "withoutUsage"),
   timed("duration_ms.mean", "Mean duration", (i) => i.duration.mean),
   timed("duration_ms.p95", "95th percentile of duration", (i) => i.duration.percentile(95)),
   timed("first_chunk_ms.mean", "Mean time from a call's start to its stream's first event", (i) => i.firstChunk?.mean),
   timed("first_chunk_ms.p95", "95th percentile of that time", (i) => i.firstChunk?.percentile(95)),
+  timed("first_token_ms.mean", "Mean time to its first event with content", (i) => i.firstToken?.mean),
+  timed("first_token_ms.p95", "95th percentile of that time", (i) => i.firstToken?.percentile(95)),
 ];
 
 const EVENTS: Record<ProxyEvent, string> = {

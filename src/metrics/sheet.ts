@@ -34,7 +34,7 @@ export function pointsOf({ name, kind, totals, gauges, interval }: Sheet): Point
       metric.kind === "interval" && "read" in metric
         ? metric.read(tally)
         : (totals[metric.name] ?? gauges[metric.name]);
-    if (value !== undefined) points.push([`${name}.${metric.name}`, round(value)]);
+    if (value !== undefined) points.push([`${name}.${metric.name}`, round(value, metric.name)]);
   }
   return points;
 }
@@ -84,6 +84,8 @@ function reviveInterval(stored: object): Interval {
   return interval;
 }
 
-function round(value: number): number {
-  return Number.isInteger(value) ? value : Math.round(value * 10_000) / 10_000;
+/** One call can cost a millionth of a dollar. */
+function round(value: number, name: string): number {
+  const scale = name.endsWith("_usd") ? 1e6 : 1e4;
+  return Number.isInteger(value) ? value : Math.round(value * scale) / scale;
 }

@@ -1,6 +1,7 @@
 // What every output is made from: plain JSON data, redacted, printable and bounded. Times are in milliseconds, rounded
 // to the microsecond, and moments count from the epoch. The dashboard's page compiles this file.
 import type { ErrorCode, Missed, Phase, Protocol, Provider, ProxyEvent, TunnelKind } from "../codes.js";
+import type { InputPrices, PromptFacts } from "../model-use.js";
 
 /** The version of a recording. It rises only if an older reader would misread: new fields and events are skipped. */
 export const FORMAT = 1;
@@ -41,16 +42,33 @@ export interface ModelCall {
   model?: string;
   /** The answer named the model, and not only the request. */
   modelFromAnswer?: true;
+  /** The name in the request, if it is another. */
+  requestedModel?: string;
   inputTokens?: number;
   cachedTokens?: number;
+  cacheWriteTokens?: number;
   outputTokens?: number;
+  reasoningTokens?: number;
+  costUsd?: number;
+  /** The day of the list prices, or `own`. */
+  pricesFrom?: string;
+  /** The tokens and the cost include those of another model, such as an advisor. */
+  severalModels?: true;
   firstChunkMs?: number;
+  firstTokenMs?: number;
+  stopReason?: string;
   /** The proxy gave up reading the answer. */
   usageUnread?: true;
+  /** The stream ended early, so its counts may be too low. */
+  usagePartial?: true;
+  /** Of the rate limits that the answer stated, the one nearest to its end. */
+  rateLimitUnit?: string;
+  rateLimit?: number;
+  rateLimitRemaining?: number;
 }
 
 /** What findings need to know of the parts that redaction hides. Present only where a record may be analysed. */
-export interface Facts {
+export interface Facts extends PromptFacts, Partial<InputPrices> {
   /** Equal for two reads, or two fetches of a credential, that ask for the same. Its key is never written. */
   requestHash?: number;
   /** Equal for two answers with the same size, ETag and checksum header. */

@@ -19,6 +19,11 @@ export const REQUEST_FIELDS: { [Field in keyof RequestRecord]-?: KindOf<NonNulla
 
   modelApi: "text", modelOperation: "text", model: "text", modelFromAnswer: "flag", usageUnread: "flag",
   inputTokens: "number", cachedTokens: "number", outputTokens: "number", firstChunkMs: "number",
+  requestedModel: "text", cacheWriteTokens: "number", reasoningTokens: "number", firstTokenMs: "number",
+  stopReason: "text", usagePartial: "flag", costUsd: "number", pricesFrom: "text", severalModels: "flag",
+  rateLimitUnit: "text", rateLimit: "number", rateLimitRemaining: "number",
+  inputPrice: "number", cacheReadPrice: "number", cacheWritePrice: "number",
+  promptHash: "text", promptBytes: "number", promptStarts: "text",
 
   requestHash: "number", answerHash: "number", fetchesCredential: "flag",
   previousAttemptEndedAt: "number", retryAfterMs: "number",

@@ -1,11 +1,21 @@
 // The figures of a group of calls. The summary, the metrics and the pages all add up with these, so they agree.
+import type { RateLimit } from "../model-use.js";
 import { isTimed } from "./event.js";
 import type { ModelCall, RequestRecord, TunnelRecord } from "./event.js";
 import { Histogram } from "./histogram.js";
 
 /** Each adds up the model calls that stated it, and is undefined if none did. */
-export const MODEL_SUMS = ["inputTokens", "cachedTokens", "outputTokens"] as const satisfies (keyof ModelCall)[];
+export const MODEL_SUMS = [
+  "inputTokens",
+  "cachedTokens",
+  "cacheWriteTokens",
+  "outputTokens",
+  "reasoningTokens",
+  "costUsd",
+] as const satisfies (keyof ModelCall)[];
 type ModelSums = Partial<Record<(typeof MODEL_SUMS)[number], number>>;
+
+const MAX_PRICE_LISTS = 8;
 
 type Counted = Omit<RequestRecord, "time" | "series" | "url">;
 
@@ -35,15 +45,24 @@ export class Sums implements ModelSums {
   tunnelReceivedBytes = 0;
   tunnelMs = 0;
   modelCalls = 0;
-  /** Model calls with a successful status whose tokens are unknown; and those that the proxy gave up reading. */
+  /** Answered calls whose tokens are not all known. Of those, the ones that were not read, and those that broke off. */
   withoutUsage = 0;
   unread = 0;
+  brokenOff = 0;
+  /** Calls with tokens and no price. */
+  unpriced = 0;
   /** Streams that have a time to their first chunk, and the sum of those. */
   streams = 0;
   firstChunkMs = 0;
+  /** The same for the first token. */
+  firstTokens = 0;
+  firstTokenMs = 0;
   inputTokens?: number;
   cachedTokens?: number;
+  cacheWriteTokens?: number;
   outputTokens?: number;
+  reasoningTokens?: number;
+  costUsd?: number;
 
   add(call: Counted): void {
     this.calls++;
@@ -87,12 +106,20 @@ export class Sums implements ModelSums {
 
   #addModelCall(call: Counted): void {
     this.modelCalls++;
-    if (call.status >= 200 && call.status < 300 && call.inputTokens === undefined) this.withoutUsage++;
+    const uncounted = call.status >= 200 && call.status < 300 && call.inputTokens === undefined;
+    // A stream that ends in good order, though without the mark of its end, has stated all that it will.
+    const brokenOff = call.usagePartial ? call.failed || call.outputTokens === undefined : uncounted && call.failed;
+    if (call.usageUnread || brokenOff || uncounted) this.withoutUsage++;
     if (call.usageUnread) this.unread++;
+    else if (brokenOff) this.brokenOff++;
+    if (call.inputTokens !== undefined && call.costUsd === undefined) this.unpriced++;
     for (const field of MODEL_SUMS) if (call[field] !== undefined) this[field] = (this[field] ?? 0) + call[field];
     if (call.firstChunkMs === undefined) return;
     this.streams++;
     this.firstChunkMs += call.firstChunkMs;
+    if (call.firstTokenMs === undefined) return;
+    this.firstTokens++;
+    this.firstTokenMs += call.firstTokenMs;
   }
 }
 
@@ -120,6 +147,13 @@ export interface Shown extends ModelSums {
   receiveMs: number;
   withoutUsage?: number;
   unread?: number;
+  brokenOff?: number;
+  unpriced?: number;
+  pricesFrom?: string[];
+  /** The nearest that any of the calls came to a rate limit. */
+  rateLimit?: RateLimit;
+  firstTokenP50Ms?: number;
+  firstTokenP95Ms?: number;
   firstChunkP50Ms?: number;
   firstChunkP95Ms?: number;
 }
@@ -128,6 +162,9 @@ export interface Shown extends ModelSums {
 export class Figures extends Sums {
   readonly duration: Histogram = new Histogram();
   firstChunk: Histogram | undefined;
+  firstToken: Histogram | undefined;
+  pricesFrom: Set<string> | undefined;
+  rateLimit: RateLimit | undefined;
 
   static of(calls: Iterable<Counted>): Figures {
     const figures = new Figures();
@@ -138,18 +175,36 @@ export class Figures extends Sums {
   override add(call: Counted): void {
     super.add(call);
     if (isTimed(call)) this.duration.add(call.durationMs);
-    if (call.firstChunkMs !== undefined) (this.firstChunk ??= new Histogram()).add(call.firstChunkMs);
+    if (call.modelApi === undefined) return;
+    const { firstChunkMs, firstTokenMs, pricesFrom, rateLimitUnit: unit, rateLimit: limit, rateLimitRemaining } = call;
+    if (firstChunkMs !== undefined) (this.firstChunk ??= new Histogram()).add(firstChunkMs);
+    if (firstTokenMs !== undefined) (this.firstToken ??= new Histogram()).add(firstTokenMs);
+    if (pricesFrom !== undefined) this.#notePrices(pricesFrom);
+    if (unit && limit) this.#noteLimit({ unit, limit, remaining: rateLimitRemaining ?? limit });
   }
 
   override merge(other: Figures): void {
     super.merge(other);
     this.duration.merge(other.duration);
     if (other.firstChunk) (this.firstChunk ??= new Histogram()).merge(other.firstChunk);
+    if (other.firstToken) (this.firstToken ??= new Histogram()).merge(other.firstToken);
+    for (const from of other.pricesFrom ?? []) this.#notePrices(from);
+    if (other.rateLimit) this.#noteLimit(other.rateLimit);
+  }
+
+  #notePrices(from: string): void {
+    if ((this.pricesFrom ??= new Set()).size < MAX_PRICE_LISTS) this.pricesFrom.add(from);
+  }
+
+  #noteLimit(seen: RateLimit): void {
+    const known = this.rateLimit;
+    if (!known || seen.remaining / seen.limit < known.remaining / known.limit) this.rateLimit = seen;
   }
 
   show(): Shown {
     const { calls, errors, retries, throttles, connections, requestBytes, responseBytes, duration, firstChunk } = this;
-    const { totalMs, sendMs, waitMs, receiveMs, withoutUsage, unread } = this;
+    const { totalMs, sendMs, waitMs, receiveMs, withoutUsage, unread, brokenOff, unpriced } = this;
+    const { firstToken, pricesFrom, rateLimit } = this;
     const shown: Shown = {
       calls,
       errors,
@@ -167,10 +222,15 @@ export class Figures extends Sums {
       sendMs,
       waitMs,
       receiveMs,
-      ...(this.modelCalls > 0 && { withoutUsage, unread }),
+      ...(this.modelCalls > 0 && { withoutUsage, unread, brokenOff, unpriced }),
+      ...(pricesFrom && { pricesFrom: [...pricesFrom].sort() }),
+      ...(rateLimit && { rateLimit }),
+      ...(firstToken && { firstTokenP50Ms: firstToken.percentile(50), firstTokenP95Ms: firstToken.percentile(95) }),
       ...(firstChunk && { firstChunkP50Ms: firstChunk.percentile(50), firstChunkP95Ms: firstChunk.percentile(95) }),
     };
     for (const field of MODEL_SUMS) if (this[field] !== undefined) shown[field] = this[field];
+    // A sum of binary fractions is not quite the sum of the prices.
+    if (shown.costUsd) shown.costUsd = Math.round(shown.costUsd * 1e9) / 1e9;
     return shown;
   }
 }

@@ -1,6 +1,7 @@
 // Makes the record of a request or tunnel. This is the only place that redacts for the outputs: none of them sees more.
 import { isError } from "../exchange.js";
 import type { Exchange, Missed, ModelUse, Tunnel } from "../exchange.js";
+import { addTokens } from "../model-use.js";
 import { detach } from "../text/detach.js";
 import { hideKeys } from "../text/secrets.js";
 import { toMicrosecond } from "./event.js";
@@ -63,11 +64,19 @@ function toModelCall(use: ModelUse): ModelCall {
     modelOperation: use.operation,
     model: keepName(use.model),
     modelFromAnswer: use.modelFromAnswer || undefined,
-    inputTokens: use.inputTokens,
-    cachedTokens: use.cachedTokens,
-    outputTokens: use.outputTokens,
+    requestedModel: keepName(use.requestedModel),
+    ...addTokens({}, use),
+    costUsd: use.costUsd,
+    pricesFrom: use.pricesFrom,
+    severalModels: use.byModel && true,
     firstChunkMs: use.firstChunkMs && toMicrosecond(use.firstChunkMs),
+    firstTokenMs: use.firstTokenMs && toMicrosecond(use.firstTokenMs),
+    stopReason: keepName(use.stopReason),
     usageUnread: use.unread || undefined,
+    usagePartial: use.partial || undefined,
+    rateLimitUnit: use.rateLimit?.unit,
+    rateLimit: use.rateLimit?.limit,
+    rateLimitRemaining: use.rateLimit?.remaining,
   };
 }
 

@@ -35,6 +35,9 @@ const HARMLESS_HEADERS = oneOf(`
   x-amz-(?:content-sha256|crc32|date|decoded-content-length|id-2|request-id|sdk-checksum-algorithm)
   x-amz-(?:server-side-encryption|storage-class|target|trailer|user-agent|version-id)
   x-ms-(?:access-tier|blob-type|client-request-id|correlation-request-id|date|error-code|range|request-id|version)
+  x-ratelimit-(?:limit|remaining|reset)-(?:requests|tokens) retry-after-ms x-should-retry openai-processing-ms
+  anthropic-ratelimit-(?:requests|(?:input-|output-)?tokens)-(?:limit|remaining|reset) x-stainless-retry-count
+  x-amzn-bedrock-(?:invocation-latency|(?:output|(?:cache-read-|cache-write-)?input)-token-count)
   x-ms-ratelimit-remaining-(?:subscription|tenant)-(?:deletes|reads|writes)
   x-goog-(?:api-client|generation|hash|metageneration|storage-class|stored-content-length|user-project)
 `);

@@ -89,7 +89,12 @@ function toEntry(record: DetailedRecord): object {
     _inputTokens: record.inputTokens,
     _cachedTokens: record.cachedTokens,
     _outputTokens: record.outputTokens,
+    _cacheWriteTokens: record.cacheWriteTokens,
+    _reasoningTokens: record.reasoningTokens,
+    _costUsd: record.costUsd,
     _firstChunkMs: record.firstChunkMs,
+    _firstTokenMs: record.firstTokenMs,
+    _stopReason: record.stopReason,
   };
 }
 

@@ -42,7 +42,12 @@ const SERIES_FAMILIES: Family[] = [
 const OPERATION_FAMILIES: Family[] = [
   counter("operation_requests_total", "Requests for each operation", "calls"),
   counter("operation_errors_total", "Errors for each operation", "errors"),
-  { name: "operation_duration_seconds", type: "summary", help: "Duration for each operation", samples: sumAndCount },
+  {
+    name: "operation_duration_seconds",
+    type: "summary",
+    help: "Duration for each operation",
+    samples: times("totalMs", "measured"),
+  },
 ];
 
 const MODEL_FAMILIES: Family[] = [
@@ -57,9 +62,34 @@ const MODEL_FAMILIES: Family[] = [
     "cachedTokens",
   ),
   counter("model_output_tokens_total", "Output tokens, reasoning included", "outputTokens", "outputTokens"),
+  counter(
+    "model_cache_write_tokens_total",
+    "Input tokens written to the cache",
+    "cacheWriteTokens",
+    "cacheWriteTokens",
+  ),
+  counter("model_reasoning_tokens_total", "Output tokens spent on reasoning", "reasoningTokens", "reasoningTokens"),
+  counter("model_cost_usd_total", "US dollars, at list prices or those of -prices", "costUsd", "costUsd"),
+  counter("model_unpriced_total", "Calls with tokens and no price", "unpriced"),
   counter("model_without_usage_total", "Answered calls whose tokens are unknown", "withoutUsage"),
-  { name: "model_duration_seconds", type: "summary", help: "Duration for each model", samples: sumAndCount },
-  { name: "model_first_chunk_seconds", type: "summary", help: "Time to a stream's first event", samples: firstChunks },
+  {
+    name: "model_duration_seconds",
+    type: "summary",
+    help: "Duration for each model",
+    samples: times("totalMs", "measured"),
+  },
+  {
+    name: "model_first_chunk_seconds",
+    type: "summary",
+    help: "Time to a stream's first event",
+    samples: times("firstChunkMs", "streams"),
+  },
+  {
+    name: "model_first_token_seconds",
+    type: "summary",
+    help: "Time to a stream's first content",
+    samples: times("firstTokenMs", "firstTokens"),
+  },
 ];
 
 /** Small pieces of whole lines. The caller may pause between them while traffic goes on. */
@@ -135,15 +165,12 @@ function histogram(name: string, labels: string, tally: Tally): string {
     count += tally.durations[index] ?? 0;
     lines += `${name}_bucket{${labels},le="${boundMs / 1000}"} ${count}\n`;
   });
-  return `${lines}${name}_bucket{${labels},le="+Inf"} ${tally.totals.measured}\n${sumAndCount(name, labels, tally)}`;
+  return `${lines}${name}_bucket{${labels},le="+Inf"} ${tally.totals.measured}\n${times("totalMs", "measured")(name, labels, tally)}`;
 }
 
-function sumAndCount(name: string, labels: string, { totals }: Tally): string {
-  return `${name}_sum{${labels}} ${totals.totalMs / 1000}\n${name}_count{${labels}} ${totals.measured}\n`;
-}
-
-function firstChunks(name: string, labels: string, { totals }: Tally): string {
-  return `${name}_sum{${labels}} ${totals.firstChunkMs / 1000}\n${name}_count{${labels}} ${totals.streams}\n`;
+function times(sum: "totalMs" | "firstChunkMs" | "firstTokenMs", count: SumName): Family["samples"] {
+  return (name, labels, { totals }) =>
+    `${name}_sum{${labels}} ${totals[sum] / 1000}\n${name}_count{${labels}} ${totals[count]}\n`;
 }
 
 function quote(label: string): string {

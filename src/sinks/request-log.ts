@@ -31,20 +31,21 @@ function failureText({ error, errorMessage = "" }: TrafficRecord): string {
   return error === undefined ? "" : ` error=${error} cause=${quoted(errorMessage)}`;
 }
 
-function modelText({
-  model,
-  inputTokens,
-  cachedTokens,
-  outputTokens,
-  firstChunkMs,
-  usageUnread,
-}: RequestRecord): string {
-  let text = model === undefined ? "" : ` model=${word(model)}`;
-  if (inputTokens !== undefined) text += ` input_tokens=${inputTokens}`;
-  if (cachedTokens !== undefined) text += ` cached_tokens=${cachedTokens}`;
-  if (outputTokens !== undefined) text += ` output_tokens=${outputTokens}`;
-  if (firstChunkMs !== undefined) text += ` first_chunk=${decimal(firstChunkMs)}`;
-  return usageUnread ? `${text} usage_unread` : text;
+function modelText(call: RequestRecord): string {
+  const fields = {
+    model: call.model && word(call.model),
+    input_tokens: call.inputTokens,
+    cached_tokens: call.cachedTokens,
+    cache_write_tokens: call.cacheWriteTokens,
+    output_tokens: call.outputTokens,
+    reasoning_tokens: call.reasoningTokens,
+    cost_usd: call.costUsd?.toFixed(9).replace(/\.?0+$/, ""),
+    first_chunk: call.firstChunkMs && decimal(call.firstChunkMs),
+    first_token: call.firstTokenMs && decimal(call.firstTokenMs),
+    stop: call.stopReason && word(call.stopReason),
+  };
+  const text = Object.entries(fields).map(([name, value]) => (value === undefined ? "" : ` ${name}=${value}`));
+  return text.join("") + (call.usageUnread ? " usage_unread" : "");
 }
 
 function callText(call: RequestRecord): string {

@@ -10,10 +10,17 @@ test("a model's tokens add up across flushes, and what is unknown is counted and
   const rig = metricsRig();
   rig.add({}, to("gpt-4.1", { inputTokens: 10, outputTokens: 2, firstChunkMs: 3 }));
   rig.flush();
-  rig.add(to("gpt-4.1", { inputTokens: 5 }), {}, to("gpt-4.1", { unread: true }), to(undefined, {}, { status: 503 }));
+  rig.add(
+    to("gpt-4.1", { inputTokens: 5, costUsd: 0.000015 }),
+    {},
+    to("gpt-4.1", { unread: true }),
+    to(undefined, {}, { status: 503 }),
+  );
   expect(pick(rig.flush(), /^(?!.*duration).*model/)).toEqual({
     "p.job.api_test.model.gpt-4_1.hits": 3,
     "p.job.api_test.model.gpt-4_1.errors": 0,
+    "p.job.api_test.model.gpt-4_1.cost_usd": 0.000015,
+    "p.job.api_test.model.gpt-4_1.unpriced": 1,
     "p.job.api_test.model.gpt-4_1.input_tokens": 15,
     "p.job.api_test.model.gpt-4_1.output_tokens": 2,
     "p.job.api_test.model.gpt-4_1.without_usage": 1,

@@ -3,10 +3,11 @@ import type { Point, Row } from "../wire.js";
 import { endOf } from "../../records/event.js";
 import { Figures as Tally } from "../../records/figures.js";
 import type { Shown } from "../../records/figures.js";
+import { ModelNames, modelOf } from "../../records/model-names.js";
 import type { Key, View } from "./view.js";
 
 /** The percentiles are null if no call was timed. */
-export type Figures = Omit<Shown, "p50Ms" | "p95Ms"> & Pick<Point, "p50Ms" | "p95Ms">;
+export type Figures = Omit<Shown, "p50Ms" | "p95Ms" | "pricesFrom" | "rateLimit"> & Pick<Point, "p50Ms" | "p95Ms">;
 
 export interface Group extends Figures {
   key: string;
@@ -14,7 +15,7 @@ export interface Group extends Figures {
   sample: Row;
 }
 
-export type ModelGroup = Figures & { model: string };
+export type ModelGroup = Figures & Pick<Shown, "pricesFrom"> & { model: string };
 
 const OUTCOMES = new Map<string | undefined, (row: Row) => boolean>([
   ["errors", (row) => row.failed],
@@ -28,9 +29,11 @@ export function nameOf(row: Row, key: Key): string {
   return key === "host" ? row.host : row.operation;
 }
 
-/** Undefined for a call that is not to a model. */
-function modelOf(row: Row): string | undefined {
-  return row.modelApi && (row.model ?? "(unknown)");
+/** Gives the model in whose row a call is, or undefined for a call that is not to a model. */
+function modelNamer(rows: Row[]): (row: Row) => string | undefined {
+  const names = new ModelNames();
+  for (const row of rows) names.note(row);
+  return (row) => row.modelApi && names.resolve(modelOf(row)!);
 }
 
 export function isFiltered(view: View): boolean {
@@ -42,12 +45,13 @@ export function isFiltered(view: View): boolean {
 export function matching(rows: Row[], view: View): Row[] {
   const words = view.q?.toLowerCase().match(/\S+/g) ?? [];
   const hasOutcome = OUTCOMES.get(view.only);
+  const modelIn = modelNamer(view.model ? rows : []);
   return rows.filter(
     (row) =>
       (view.id === undefined || nameOf(row, "id") === view.id) &&
       (!view.host || row.host === view.host) &&
       (!view.op || row.operation === view.op) &&
-      (!view.model || modelOf(row) === view.model) &&
+      (!view.model || modelIn(row) === view.model) &&
       (hasOutcome === undefined || hasOutcome(row)) &&
       words.every((word) => searchText(row).includes(word)),
   );
@@ -81,8 +85,9 @@ export function groupsOf(rows: Row[], keys: readonly Key[]): Group[] {
 /** Costliest first. */
 export function modelsOf(rows: Row[]): ModelGroup[] {
   const calls = rows.filter((row) => row.modelApi !== undefined);
+  const modelIn = modelNamer(calls);
   const groups = Array.from(
-    gather(calls, (row) => modelOf(row)!),
+    gather(calls, (row) => modelIn(row)!),
     ([model, own]) => ({ ...figuresOf(own), model }),
   );
   return groups.sort((a, b) => b.totalMs - a.totalMs);

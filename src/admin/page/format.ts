@@ -3,6 +3,7 @@
 export const NOTHING = "–";
 
 const WHOLE = new Intl.NumberFormat("en");
+const CENTS = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const THREE_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 export function count(value: number): string {
@@ -36,6 +37,10 @@ export function bytes(value: number): string {
   let unit = 0;
   while (value / 1000 ** unit >= 999.5 && unit < units.length - 1) unit++;
   return `${THREE_DIGITS.format(value / 1000 ** unit)} ${units[unit]}`;
+}
+
+export function dollars(value: number): string {
+  return `$${value === 0 || value >= 1 ? CENTS.format(value) : THREE_DIGITS.format(value)}`;
 }
 
 /** In the viewer's time zone. */

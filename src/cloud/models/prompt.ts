@@ -1,6 +1,7 @@
 // What is kept of a model's request: the model that it names, and hashes that tell when a prompt or its start comes again.
 import { createHash, createHmac, type Hash } from "node:crypto";
-import { promptStartBytes, type PromptDigests, type PromptFacts, START_HASH_LENGTH } from "../../model-use.js";
+import { promptStartBytes, START_HASH_LENGTH } from "../../model-use.js";
+import type { InputPrices, ModelUse, PromptDigests, PromptFacts } from "../../model-use.js";
 import { JsonBody } from "./json-body.js";
 import { type Members, membersOf, modelName } from "./members.js";
 
@@ -69,4 +70,10 @@ export function promptFacts({ hash, bytes, starts }: PromptDigests, key: string)
     createHmac("sha256", key).update(digest).digest("hex").slice(0, length);
   const promptStarts = starts?.map((start) => keyed(start, START_HASH_LENGTH)).join("") || undefined;
   return { promptHash: keyed(hash, 16), promptBytes: bytes, promptStarts };
+}
+
+/** What the findings on a model's calls need. */
+export function modelFacts(use: ModelUse, key: string): PromptFacts & Partial<InputPrices> {
+  const { prompt, inputPrice, cacheReadPrice, cacheWritePrice } = use;
+  return { ...(prompt && promptFacts(prompt, key)), inputPrice, cacheReadPrice, cacheWritePrice };
 }

@@ -40,10 +40,16 @@ function modelAttributes(use: RequestRecord): Attributes {
   return {
     "gen_ai.provider.name": use.modelApi,
     "gen_ai.operation.name": use.modelOperation,
-    [use.modelFromAnswer ? "gen_ai.response.model" : "gen_ai.request.model"]: use.model,
+    "gen_ai.request.model": use.requestedModel ?? (use.modelFromAnswer ? undefined : use.model),
+    "gen_ai.response.model": use.modelFromAnswer && use.model,
+    "gen_ai.response.finish_reasons": use.stopReason && [use.stopReason],
     "gen_ai.usage.input_tokens": use.inputTokens,
     "gen_ai.usage.cache_read.input_tokens": use.cachedTokens,
     "gen_ai.usage.output_tokens": use.outputTokens,
+    "gen_ai.usage.cache_write.input_tokens": use.cacheWriteTokens,
+    "gen_ai.usage.reasoning.output_tokens": use.reasoningTokens,
+    "cloudproxy.cost_usd": use.costUsd,
+    "cloudproxy.first_token_ms": use.firstTokenMs,
     "gen_ai.response.time_to_first_chunk": use.firstChunkMs && use.firstChunkMs / 1000,
   };
 }

@@ -119,9 +119,9 @@ describeWith(["curl", "chromium"], "the dashboard", () => {
     for (const body of [{}, {}, { stream: true }]) await post(proxy, port, "/v1/chat/completions", body);
     await post(proxy, port, "/v1/embeddings", {});
     const page = await open((await adminOf(proxy)).url);
-    const figures = async () => (await page.rows("models")).map((cells) => cells.slice(0, 7).join("|")).sort();
-    await eventually(figures).toEqual(["embed-test|1|0|0|24|–|–", "gpt-test-2026|3|0|0|240|200|90"]);
-    expect(await page.text("#model-count")).toBe("2 models; the tokens of 1 call are unknown");
+    const figures = async () => (await page.rows("models")).map((cells) => cells.slice(0, 10).join("|")).sort();
+    await eventually(figures).toEqual(["embed-test|1|0|0|24|–|–|–|–|–", "gpt-test-2026|3|0|0|240|200|–|90|60|–"]);
+    expect(await page.text("#model-count")).toBe("2 models; no price for 3 calls; the tokens of 1 call are unknown");
 
     await page.click("#models a:text('embed-test')");
     await eventually(() => page.rows("requests")).toHaveLength(1);

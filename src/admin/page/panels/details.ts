@@ -3,7 +3,7 @@ import type { Details } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
 import type { Child } from "../dom.js";
 import { isTimed } from "../../../records/event.js";
-import { count, counted, day, duration, preciseClock } from "../format.js";
+import { count, counted, day, dollars, duration, preciseClock } from "../format.js";
 import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
 import { saved } from "../saved.js";
 import { linkTo } from "../view.js";
@@ -112,13 +112,23 @@ function facts(request: Details): [string, Child][] {
 }
 
 function modelFacts(request: Details): [string, Child][] {
-  const tokens = (value: number | undefined): string => (value === undefined ? "unknown" : count(value));
+  const stated = (value: number | undefined, show: (value: number) => string): string | undefined =>
+    value === undefined ? undefined : show(value);
+  const tokens = (value: number | undefined): string => stated(value, count) ?? "unknown";
+  const { rateLimit, rateLimitUnit, rateLimitRemaining: left = 0 } = request;
   return [
     ["Model", request.model ?? "unknown"],
+    ["Asked for as", request.requestedModel],
     ["Tokens in", tokens(request.inputTokens)],
     ["Of those, cached", tokens(request.cachedTokens)],
+    ["Written to the cache", stated(request.cacheWriteTokens, count)],
     ["Tokens out", tokens(request.outputTokens)],
-    ["First chunk", request.firstChunkMs === undefined ? undefined : duration(request.firstChunkMs)],
+    ["Of those, reasoning", stated(request.reasoningTokens, count)],
+    ["Cost", stated(request.costUsd, dollars) ?? "unknown"],
+    ["First chunk", stated(request.firstChunkMs, duration)],
+    ["First token", stated(request.firstTokenMs, duration)],
+    ["Stopped for", request.stopReason],
+    ["Rate limit", stated(rateLimit, (limit) => `${count(left)} of ${count(limit)} ${rateLimitUnit} left`)],
     ["Usage", request.usageUnread && "The answer was past a limit, or could not be decoded."],
   ];
 }

@@ -3,12 +3,12 @@ import type { Row } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
 import { modelsOf } from "../figures.js";
 import type { ModelGroup } from "../figures.js";
-import { count, counted, duration, NOTHING } from "../format.js";
+import { count, counted, dollars, duration, NOTHING } from "../format.js";
 import { cell, heading, Table } from "../table.js";
 import { linkTo } from "../view.js";
 import type { View } from "../view.js";
 
-type Figure = Exclude<keyof ModelGroup, "model">;
+type Figure = Exclude<keyof ModelGroup, "model" | "pricesFrom">;
 
 const COLUMNS: [name: string, title: string, figure: Figure, format: (value: number) => string][] = [
   ["calls", "Calls", "calls", count],
@@ -16,21 +16,33 @@ const COLUMNS: [name: string, title: string, figure: Figure, format: (value: num
   ["throttles", "Throttles", "throttles", count],
   ["input", "Tokens in", "inputTokens", count],
   ["cached", "Cached", "cachedTokens", count],
+  ["written", "Cache writes", "cacheWriteTokens", count],
   ["output", "Tokens out", "outputTokens", count],
-  ["first", "First chunk", "firstChunkP50Ms", duration],
+  ["reasoning", "Reasoning", "reasoningTokens", count],
+  ["cost", "Cost", "costUsd", dollars],
+  ["first", "First token", "firstTokenP50Ms", duration],
   ["total", "Total time", "totalMs", duration],
 ];
 
 const table = new Table<ModelGroup>(byId("models"), (group) => group.model);
 
+function notesOn(groups: ModelGroup[]): string[] {
+  const sum = (figure: Figure): number => groups.reduce((total, group) => total + (group[figure] ?? 0), 0);
+  const prices = [...new Set(groups.flatMap((group) => group.pricesFrom ?? []))];
+  const [unknown, unpriced] = [sum("withoutUsage"), sum("unpriced")];
+  const at = prices.map((from) => (from === "own" ? "your own prices" : `list prices of ${from}`)).join(" and ");
+  return [
+    counted(groups.length, "model"),
+    at !== "" && `${unknown + unpriced > 0 ? "at least " : ""}${dollars(sum("costUsd"))} at ${at}`,
+    unpriced > 0 && `no price for ${counted(unpriced, "call")}`,
+    unknown > 0 && `the tokens of ${counted(unknown, "call")} are unknown`,
+  ].filter((note) => typeof note === "string");
+}
+
 export function showModels(rows: Row[], view: View, selection: string): void {
   const groups = modelsOf(rows);
-  const unknown = groups.reduce((sum, group) => sum + (group.withoutUsage ?? 0), 0);
   byId("models-card").hidden = groups.length === 0;
-  update(
-    byId("model-count"),
-    counted(groups.length, "model") + (unknown > 0 ? `; the tokens of ${counted(unknown, "call")} are unknown` : ""),
-  );
+  update(byId("model-count"), notesOn(groups).join("; "));
   table.show({
     items: groups,
     signature: selection,
