@@ -33,10 +33,11 @@ const MAY_IMPORT = {
   summary: [...BASE, "metrics", "records"],
   sinks: [...FOR_IO, "metrics", "records"],
   admin: [...FOR_IO, "metrics", "records", "summary", "sinks"],
+  recording: [...FOR_IO, "records", "sinks"],
   settings: [...FOR_IO, "proxy"],
   service: BELOW_SERVICE,
-  run: [...BELOW_SERVICE, "summary", "service"],
-  cli: [...BELOW_SERVICE, "summary", "service", "run"],
+  run: [...BELOW_SERVICE, "summary", "recording", "service"],
+  cli: [...BELOW_SERVICE, "summary", "recording", "service", "run"],
   index: [...BELOW_SERVICE, "service"],
 };
 
@@ -59,6 +60,14 @@ test("imports run one way", () => {
       .map((target) => `${file} imports ${target}`),
   );
   expect(wrong).toEqual([]);
+});
+
+test("nothing after the record is made can reach an exchange, which holds credentials", () => {
+  const reached = new Set(
+    [...IMPORTS.keys()].filter((file) => /^(metrics|summary|sinks|admin|recording)\//.test(file)),
+  );
+  for (const file of reached) for (const target of IMPORTS.get(file) ?? []) reached.add(target);
+  expect([...reached].filter((file) => IMPORTS.get(file)?.includes("exchange"))).toEqual([]);
 });
 
 test("no files import each other in a circle, not even for types", () => {

@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import { logger } from "../log/logger.js";
-import { messageOf } from "../user-error.js";
+import { messageOf, UserError } from "../user-error.js";
 import type { Gate } from "./gate.js";
 import { Pacer } from "./pacer.js";
 import type { Resource, Route } from "./routes.js";
@@ -45,6 +45,7 @@ export class Answerer {
       const resource = this.admit(request, response);
       if (resource !== undefined) await this.send(resource, response);
     } catch (error) {
+      if (error instanceof UserError && !response.headersSent) return say(response, 400, error.message);
       log.every(60_000, "answer")?.error(`an admin route failed: ${messageOf(error)}`);
       // Once the head is out, only a broken connection tells the viewer that the body is not whole.
       if (response.headersSent) response.destroy();

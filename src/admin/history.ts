@@ -19,10 +19,19 @@ export class History {
   private readonly queue = new PackedQueue();
   private readonly maxBytes: number;
   // Ids start at the clock's microseconds, so a link from before a restart never shows another request.
-  private next = Date.now() * 1000;
+  private readonly firstId = Date.now() * 1000;
+  private next = this.firstId;
 
   constructor(private readonly size: number) {
     this.maxBytes = Math.max(MIN_BYTES, size * BYTES_PER_REQUEST);
+  }
+
+  get length(): number {
+    return this.queue.length;
+  }
+
+  get hasDropped(): boolean {
+    return this.oldestId > this.firstId;
   }
 
   get oldestId(): number {
@@ -45,6 +54,12 @@ export class History {
     const entries = this.queue.copies(Math.max(0, id + 1 - this.oldestId));
     const firstId = this.next - entries.length;
     return lazily(entries, (entry, index) => JSON.stringify(toRow(firstId + index, recordIn(entry))));
+  }
+
+  /** What is held now. It can be read several times, and each event is made when it is reached. */
+  events(): Iterable<Event> {
+    const entries = this.queue.copies(0);
+    return { [Symbol.iterator]: () => lazily(entries, recordIn)[Symbol.iterator]() };
   }
 
   /** The JSON of one whole record. */

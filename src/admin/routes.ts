@@ -5,6 +5,7 @@ import { toHar } from "../sinks/har.js";
 import { renderPrometheus } from "../sinks/prometheus.js";
 import { loadAssets } from "./assets.js";
 import type { History } from "./history.js";
+import { queryOf, summaryOf } from "./summary.js";
 import type { Timeline } from "./timeline.js";
 import type { OpenList, Status } from "./wire.js";
 
@@ -36,13 +37,12 @@ export interface Resource {
   body(): Iterable<string>;
 }
 
-/** Undefined where the query names something that is not there. */
+/** Undefined where the query names something that is not there. It throws a UserError for a bad one. */
 export type Route = (query: URLSearchParams) => Resource | undefined;
 
 export function createRoutes(
   sources: Sources,
-  history: History,
-  timeline: Timeline,
+  { history, others, timeline }: { history: History; others: History; timeline: Timeline },
   needsToken: boolean,
 ): Map<string, Route> {
   const startedAt = Date.now();
@@ -101,6 +101,10 @@ export function createRoutes(
     holdsHistory: true,
     body: () => toHar(history.records(query.get("tracking_id") ?? query.get("id") ?? undefined), sources.version),
   }));
+  routes.set("/summary.json", (parameters) => {
+    const query = queryOf(parameters);
+    return { type: JSON_TYPE, holdsHistory: true, body: () => summaryOf(history, others, query, sources.version) };
+  });
   routes.set("/ca.pem", () => ({
     type: "application/x-pem-file",
     fileName: "ca.pem",

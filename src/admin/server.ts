@@ -44,12 +44,13 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const { address } = options;
   const token = options.tokenFile === undefined ? undefined : readToken(options.tokenFile);
   const history = new History(options.historySize);
+  const others = new History(options.historySize);
   const timeline = new Timeline();
 
   const server = http.createServer(SERVER_TIMEOUTS);
   const bound = await listen(server, address, options.port);
   const gate = new Gate({ address, bound, token });
-  const routes = createRoutes(options, history, timeline, gate.needsToken);
+  const routes = createRoutes(options, { history, others, timeline }, gate.needsToken);
   const answerer = new Answerer(gate, routes, options.healthy);
   serveViewers(server, (request, response) => answerer.answer(request, response));
   server.on("connect", (_request, socket) => refuseConnect(socket));
@@ -64,7 +65,7 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
     port: bound.port,
     url: `http://${hostPort({ host, port: bound.port })}/${query}`,
     add(event, heads): void {
-      if (event.type !== "request") return;
+      if (event.type !== "request") return others.add(event);
       history.add(event, heads);
       timeline.add(history.newestId, event);
     },

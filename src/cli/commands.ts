@@ -13,6 +13,7 @@ const loadServe: Loader = () => import("./serve-command.js");
 /** In the order of help. Each is loaded on demand, so that it starts with only what it needs. */
 const COMMANDS = new Map<string, Loader>([
   ["run", () => import("./run-command.js")],
+  ["report", () => import("./report-command.js")],
   ["compare", () => import("./compare-command.js")],
   ["env", () => import("./env-command.js")],
   ["ca", () => import("./ca-command.js")],

@@ -11,10 +11,10 @@ import { defineCommand } from "./command.js";
 import { print } from "./print.js";
 
 export const command = defineCommand({
-  summary: "Show what changed between the summaries of two runs",
-  usage: "[flags] OLD.json NEW.json",
+  summary: "Show what changed between two runs",
+  usage: "[flags] OLD NEW",
   description:
-    "Compares two files from run -summary_json: new and vanished calls, counts, bytes, errors, tokens and time. " +
+    "Compares two recordings, JSON request logs or files from -summary_json: new and vanished calls, counts, bytes, errors, tokens and time. " +
     "Exits 3 if a budget is broken or cannot be checked.",
   examples: [
     "cloudproxy compare main.json branch.json",
@@ -29,7 +29,7 @@ export const command = defineCommand({
   async run({ values, words }) {
     if (words.length !== 2)
       throw new UsageError("compare needs two files, as in: cloudproxy compare old.json new.json");
-    const [before, after] = [readSummary(words[0]!), readSummary(words[1]!)];
+    const [before, after] = [await readSummary(words[0]!), await readSummary(words[1]!)];
     const comparison = compare(before, after);
     const budgets = checkBudgets(values.budget, after, before);
     const renderers = {

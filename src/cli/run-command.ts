@@ -3,7 +3,7 @@ import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, portList, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
+import { optional, portList, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -16,17 +16,18 @@ import {
   ORIGIN_FLAGS,
 } from "../settings/flags.js";
 import { applyLogFlags } from "../settings/log-flags.js";
-import { flagName, UsageError } from "../settings/parse.js";
+import { UsageError } from "../settings/parse.js";
 import type { Parsed } from "../settings/parse.js";
 import { dieOf, leftBehind, releaseSignals, runChild } from "../run/child.js";
 import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
 import type { Shells } from "../run/shells.js";
-import { OutputFile, writeTo } from "../run/output-file.js";
+import { placeOf, writeTo } from "../run/output-file.js";
+import type { OutputFile } from "../run/output-file.js";
 import { parentsFor } from "../run/environment/parent.js";
 import { showProgress } from "../run/progress/progress.js";
 import { Recorder } from "../run/recorder.js";
-import { Results } from "../run/results.js";
+import { RecordingWriter } from "../recording/writer.js";
 import { withNetwork } from "../run/network.js";
 import type { Network } from "../run/network.js";
 import { withTempFolder } from "../run/temp-folder.js";
@@ -35,9 +36,8 @@ import { dropServiceIdentity } from "../run/own-service.js";
 import { startService } from "../service/service.js";
 import type { Sink } from "../service/sinks.js";
 import { settingsFrom } from "../settings/settings.js";
-import { Analysis } from "../summary/analysis.js";
-import { parseBudget } from "../summary/budgets/budget.js";
 import { defineCommand } from "./command.js";
+import { checkOutputs, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
 
 const LOG_FLUSH_MS = 2000;
 const MAX_CAPTURED_PORTS = 100;
@@ -49,11 +49,9 @@ const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 const RUN_FLAGS = {
   capture: toggle("Measure programs that ignore proxy variables too (Linux; sudo does not work inside)"),
   capturePorts: valued("PORTS", portList(MAX_CAPTURED_PORTS), "80,443", "The TCP ports that -capture takes"),
-  summaryJson: optional("FILE", text, "Write the summary to this file as JSON"),
-  report: optional("FILE", text, "Write the run's dashboard, with its findings, to this HTML file, redacted"),
+  ...SUMMARY_FLAGS,
+  record: optional("FILE", text, "Keep the recording for cloudproxy report in this file, or none"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
-  budget: repeated("LIMIT", parseBudget, "Exit 3 past this limit, as in 'errors<=0' or 's3 GetObject:calls<=100'"),
-  baseline: optional("FILE", text, "The summary that a budget such as 'calls<=+20%' counts from"),
   requestLog: optional("FILE", text, "Write a line for each request to this file"),
   noProgress: toggle("Show no progress on the terminal while the command runs"),
   logFormat: valued(
@@ -73,7 +71,6 @@ const RUN_FLAGS = {
 };
 
 type RunValues = Values<typeof RUN_FLAGS>;
-type Outputs = Partial<Record<"summaryJson" | "report" | "har" | "requestLog", OutputFile>>;
 
 export const command = defineCommand({
   summary: "Run one command through a temporary proxy, and summarise its calls",
@@ -91,25 +88,22 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   if (!words[0]) throw new UsageError("run needs a command, as in: cloudproxy run -- curl https://example.com");
   if (given.has("capturePorts") && !values.capture && !given.has("capture"))
     throw new UsageError("-capture_ports needs -capture; add it");
-  if (values.requestLog !== undefined && !given.has("logFormat")) values.logFormat = "text";
+  if (values.requestLog !== undefined && !given.has("logFormat"))
+    values.logFormat = /\.(?:json|jsonl|ndjson)$/i.test(values.requestLog) ? "json" : "text";
   const talkative = values.debug || values.v > 0 || values.vmodule || values.logDir || given.has("minloglevel");
   applyLogFlags(talkative ? values : { ...values, minloglevel: "WARNING" }, values.logFormat === "json");
 
-  const outputs = checkOutputs(values);
-  const gated = values.budget.length > 0 || values.baseline !== undefined;
-  const gate = gated ? (await import("../run/gate.js")).openGate(values.budget, values.baseline) : undefined;
+  const chosen = values.record === undefined ? undefined : placeOf(values.record);
+  const recording = values.record?.toLowerCase() === "none" ? undefined : new RecordingWriter(chosen);
+  const outputs = checkOutputs(values, recording && chosen ? [chosen.path] : []);
+  const results = await openResults(values, outputs);
   const ownCa = Object.keys(CA_FLAGS).some((flag) => given.has(flag));
   const store = ownCa ? await import("../ca/store/open.js") : undefined;
   const authority = store ? (await store.openAuthority(values, given)).authority : createAuthority();
-  const results = new Results({
-    analysis: new Analysis(),
-    historySize: values.historySize,
-    json: outputs.summaryJson,
-    har: outputs.har,
-    html: outputs.report && new (await import("../run/report.js")).HtmlReport(outputs.report, values.historySize),
-    gate,
+  const recorder = new Recorder((event, heads) => {
+    recording?.add(event);
+    results.add(event, heads);
   });
-  const recorder = new Recorder((event, heads) => results.add(event, heads));
   const sink: Sink = {
     needs: results.showsHeaders ? ["facts", "heads"] : ["facts"],
     take: recorder.add.bind(recorder),
@@ -138,31 +132,20 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   );
 
   if (ending.kind === "unstarted") {
+    await recording?.discard();
     await writeTo(process.stderr, `cloudproxy: cannot run ${JSON.stringify(words[0])}: ${ending.cause}\n`);
     return ending.exitCode;
   }
   recorder.end(ending);
+  const lost = await recording?.close();
   await flushLogs(LOG_FLUSH_MS);
   // What is left can wait without limit for a reader, so it must be possible to interrupt it.
   releaseSignals();
   const exitCode = await results.deliver(process.stderr);
+  if (lost) await writeTo(process.stderr, `cloudproxy: ${lost}\n`);
   await flushLogs(LOG_FLUSH_MS);
   if (ending.kind === "killed") dieOf(ending.signal);
   return ending.exitCode || exitCode;
-}
-
-function checkOutputs(values: RunValues): Outputs {
-  const outputs: Outputs = {};
-  for (const key of ["summaryJson", "report", "har", "requestLog"] as const) {
-    const file = values[key];
-    if (file === undefined) continue;
-    const output = new OutputFile(flagName(key), file);
-    if (!output.isShared && Object.values(outputs).some((other) => other.path === output.path)) {
-      throw new UsageError(`-${flagName(key)} names the same file as another flag; give each its own file`);
-    }
-    outputs[key] = output;
-  }
-  return outputs;
 }
 
 async function runBehindProxy(

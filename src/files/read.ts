@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { messageOf, UserError } from "../user-error.js";
 
-const MAX_FILE_BYTES = 16 * 1024 * 1024;
+export const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
 const REMEDIES: Record<string, string> = {
   ENOENT: "it does not exist; check the path",
@@ -25,24 +25,33 @@ export function readUserFile(file: string, what: string): Buffer {
     }
     throw new Error("it is over 16 MiB; check that it is the right file");
   } catch (error) {
-    const cause = REMEDIES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
-    throw new UserError(`cannot read the ${what} ${file}: ${cause}`);
+    throw cannotRead(file, what, error);
   } finally {
     if (descriptor !== undefined) fs.closeSync(descriptor);
   }
 }
 
+export function cannotRead(file: string, what: string, error: unknown): UserError {
+  const cause = REMEDIES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
+  return new UserError(`cannot read the ${what} ${file}: ${cause}`);
+}
+
 /** Text as editors save it (UTF-8 or UTF-16, with or without a BOM, any line ending), with LF line endings. */
 export function decodeText(bytes: Buffer): string {
-  const [first, second] = bytes;
-  let encoding = "utf-8";
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = "utf-16le";
-  else if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) encoding = "utf-16be";
+  return withPlainLines(new TextDecoder(encodingOf(bytes)).decode(bytes));
+}
+
+export function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? "utf-16be" : "utf-8";
+}
+
+export function withPlainLines(text: string): string {
+  const lines = text.includes("\r")
+    ? text.replace(/\r+\n?/g, (ending) => (ending.endsWith("\n") ? "\n" : "\n".repeat(ending.length)))
+    : text;
   // Joining files with `cat` leaves a BOM at the start of a later line too.
-  return new TextDecoder(encoding)
-    .decode(bytes)
-    .replace(/\r+\n?/g, (ending) => (ending.endsWith("\n") ? "\n" : "\n".repeat(ending.length)))
-    .replace(/^\uFEFF/gm, "");
+  return lines.includes("\uFEFF") ? lines.replace(/^\uFEFF/gm, "") : lines;
 }
 
 export function readUserText(file: string, what: string): string {

@@ -39,3 +39,7 @@ function portsWith(host: string): string {
 export function describeMissed({ host, reason, program }: Missed): string {
   return TEXTS[reason](host, program);
 }
+
+export function isMissedReason(text: string): boolean {
+  return Object.hasOwn(TEXTS, text);
+}

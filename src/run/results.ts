@@ -4,8 +4,9 @@ import type { Event, RequestRecord } from "../records/event.js";
 import { withHeaders } from "../records/heads.js";
 import type { Heads } from "../records/heads.js";
 import type { Analysis } from "../summary/analysis.js";
+import { toTrace } from "../summary/calls/trace.js";
 import { renderSummary } from "../summary/text.js";
-import { toJson } from "../summary/units.js";
+import { showText, toJson } from "../summary/units.js";
 import { UserError } from "../user-error.js";
 import { VERSION } from "../version.js";
 import type { Gate } from "./gate.js";
@@ -19,6 +20,7 @@ interface ResultOptions {
   analysis: Analysis;
   json: OutputFile | undefined;
   har: OutputFile | undefined;
+  trace: OutputFile | undefined;
   html: HtmlReport | undefined;
   gate: Gate | undefined;
   /** The most requests in the HAR. */
@@ -47,9 +49,11 @@ export class Results {
   }
 
   /** Prints the summary and writes the files. Gives the exit code for a command that succeeded. */
-  async deliver(stream: NodeJS.WriteStream): Promise<number> {
-    const { analysis, json, har, html, gate } = this.#options;
-    const summary = { version: VERSION, ...analysis.summary() };
+  async deliver(stream: NodeJS.WriteStream, { unread = [] }: { unread?: string[] } = {}): Promise<number> {
+    const { analysis, json, har, trace, html, gate } = this.#options;
+    const found = analysis.summary();
+    const findings = [...unread.map(showText), ...found.findings];
+    const summary = { version: VERSION, ...found, ...(unread.length > 0 && { unread }), findings };
     await writeTo(stream, renderSummary(summary, stream.columns || Infinity));
 
     const judgement = gate?.(toJson(summary));
@@ -57,6 +61,7 @@ export class Results {
     const wrote = [
       !json || (await attempt(json, [toJson({ ...summary, budgets: judgement?.verdicts })])),
       !har || (await attempt(har, await this.#toHar())),
+      !trace || (await attempt(trace, toTrace(analysis.calls, analysis.calls[0]?.startedAt ?? 0))),
       !html || (await attempt(html.file, html.render(summary, judgement?.verdicts ?? []))),
     ];
     return judgement?.exitCode || (wrote.includes(false) ? 1 : 0);

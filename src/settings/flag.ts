@@ -1,6 +1,7 @@
 // Kinds of flag, and how each reads its value. A parser throws an Error whose message says what was expected.
 import fs from "node:fs";
 import net from "node:net";
+import { durationMs } from "../text/duration.js";
 
 export interface Flag<T> {
   help: string;
@@ -129,19 +130,11 @@ export function choice<const T extends string>(...choices: T[]): Parser<T> {
   };
 }
 
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-
 /** Reads `500ms`, `10s`, `1m30s`, `2h` or `7d` as milliseconds. The bounds are written the same way. */
 export function duration(min: string, max: string): Parser<number> {
-  const toMs = (value: string): number => {
-    if (value === "0") return 0;
-    if (!/^(\d+(\.\d+)?(ms|s|m|h|d))+$/.test(value)) return NaN;
-    const parts = [...value.matchAll(/([\d.]+)([a-z]+)/g)];
-    return Math.round(parts.reduce((sum, [, amount, unit]) => sum + Number(amount) * UNIT_MS[unit!]!, 0));
-  };
   return (value) => {
-    const ms = toMs(value.toLowerCase());
-    if (!(ms >= toMs(min) && ms <= toMs(max))) {
+    const ms = durationMs(value);
+    if (!(ms >= durationMs(min) && ms <= durationMs(max))) {
       throw new Error(`expected a duration with its unit (ms, s, m, h or d), from ${min} to ${max}`);
     }
     return ms;

@@ -145,6 +145,7 @@ function missedIn(document: Fields, total: Fields): string[] {
   return [
     ...hosts,
     ...(document.has("cutOff") ? ["its end, since its recording was cut off"] : []),
+    ...(document.list("unread").length > 0 ? ["the calls in lines that could not be read"] : []),
     ...(hosts.size === 0 && count("failed_client_handshakes") > 0 ? ["connections whose TLS handshake failed"] : []),
     ...(count("rejected_connections") > 0 ? ["connections over -max_connections"] : []),
     ...(unparsed > 0 ? ["traffic that could not be parsed"] : []),
