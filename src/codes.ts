@@ -14,6 +14,7 @@ export const ERROR_CODES = [
   "origin_reset",
   "origin_cancelled",
   "origin_goaway",
+  "origin_http2_only",
   "client_closed",
   "client_reset",
   "client_cancelled",

@@ -1,6 +1,7 @@
 // Forwards requests in absolute form to one origin.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Failure } from "../exchange.js";
+import { logger } from "../log/logger.js";
 import type { RequestStep } from "../observe/http1/parser.js";
 import type { Connection } from "./connection.js";
 import { isRefusal } from "./failure.js";
@@ -13,10 +14,21 @@ import type { AbsoluteUrl } from "./client/rewrite.js";
 import type { Parent } from "./origin/routes.js";
 import type { Caller } from "./tunnel.js";
 
+const log = logger("session");
+
 export type Request = Extract<RequestStep, { kind: "head" }>;
 
 /** How much of the answer to an upgrade request is searched for its status, past any interim responses. */
 const MAX_UPGRADE_ANSWER = 16 * 1024;
+
+/** A SETTINGS or GOAWAY frame for the whole connection (RFC 9113 section 4.1). */
+const HTTP2_OPENING = /^\0..[\x04\x07]\0{5}/s;
+const HTTP2_ONLY: Failure = {
+  code: "origin_http2_only",
+  message:
+    "the origin answered in HTTP/2 (h2c), but the client asked in HTTP/1.1. curl drops --http2-prior-knowledge " +
+    "when it uses a proxy; add --proxytunnel to keep it",
+};
 
 export class PlainOrigin {
   /** Undefined while an upgrade request awaits its answer. */
@@ -71,9 +83,14 @@ export class PlainOrigin {
 
   #inspect(chunk: Buffer): Failure | undefined {
     if (this.upgraded === undefined) this.#readUpgradeAnswer(chunk);
-    if (this.parent === undefined) return undefined;
-    const startsAnswer = !this.#heard || this.relay.observer.waitingFor === "answer";
+    const isFirst = !this.#heard;
     this.#heard = true;
+    if (isFirst && HTTP2_OPENING.test(chunk.toString("latin1", 0, 9))) {
+      log.every(60_000, HTTP2_ONLY.code)?.warning(`${HTTP2_ONLY.code}: ${HTTP2_ONLY.message}`);
+      return HTTP2_ONLY;
+    }
+    if (this.parent === undefined) return undefined;
+    const startsAnswer = isFirst || this.relay.observer.waitingFor === "answer";
     // The parent's challenge is meant for us. Passed on, it would make the client offer its password for this proxy.
     const challenged = startsAnswer && /^HTTP\/1\.[01] 407/.test(chunk.toString("latin1", 0, 12));
     return challenged ? parentRefusal(this.parent, "407").failure : undefined;

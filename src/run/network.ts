@@ -11,7 +11,8 @@ const log = logger("run");
 export interface Network {
   /** The words to put before the command. */
   readonly launcher?: string[];
-  readonly variables?: Record<string, string>;
+  /** One that is undefined is left out. */
+  readonly variables?: NodeJS.ProcessEnv;
   /** The proxy has started. */
   open(proxy: Proxy): Promise<void>;
   /** The command has started. */

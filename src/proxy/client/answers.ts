@@ -19,6 +19,7 @@ const ANSWERS: Partial<Record<ErrorCode, [status: number, type: string]>> = {
   origin_timeout: [504, "http_response_timeout"],
   origin_closed: [502, "connection_terminated"],
   origin_reset: [502, "connection_terminated"],
+  origin_http2_only: [502, "http_protocol_error"],
   client_malformed: [400, "http_request_error"],
   client_timeout: [408, "http_request_error"],
   parent_unreachable: [502, "destination_unavailable"],

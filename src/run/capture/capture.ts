@@ -12,6 +12,7 @@ import type { Endpoint } from "../../net/host-port.js";
 import { readSocketTable } from "../../net/socket-table.js";
 import type { Service } from "../../service/service.js";
 import { OVERFLOW } from "../../summary/summary.js";
+import { commandText } from "../environment/command-text.js";
 import { jdkStores } from "../environment/java-stores.js";
 import { warnOfLeftBehind } from "../process/left-behind.js";
 import { poll } from "../watch/poll.js";
@@ -101,9 +102,12 @@ export class Capture {
     return this.#namespaces.launcher();
   }
 
-  /** So that the preload for Node does not warn of connections that are measured all the same. */
-  get variables(): Record<string, string> {
-    return { _CLOUDPROXY_CAPTURED: this.#options.ports.join() };
+  get variables(): NodeJS.ProcessEnv {
+    const { ports, command, env } = this.#options;
+    // libcurl speaks HTTP/1.1 to a proxy whatever it was told. Unlike most clients, it does not read HTTP_PROXY.
+    const wantsH2c = !env.http_proxy && /--http2-prior|_PRIOR_KNOWLEDGE/.test(commandText(command, env));
+    // With the ports, the preload for Node does not warn of connections that are measured all the same.
+    return { _CLOUDPROXY_CAPTURED: ports.join(), ...(wantsH2c && { http_proxy: undefined }) };
   }
 
   follow(pid: number): void {
