@@ -20,6 +20,11 @@ export function kindOf(text: string): Kind {
   return text.split("\n").some((line) => /^\s*(machine|pcrs)\s/i.test(line)) ? "machine list" : "policy";
 }
 
+/** Such a file could be meant as either kind. */
+export function isEmpty(text: string): boolean {
+  return contentLines(text).every((line) => /^\s*(#|$)/.test(line));
+}
+
 /** A file's lines, with those of the signature and the expiry left empty. */
 export function contentLines(text: string): string[] {
   return text.split("\n").map((line) => (isSignatureLine(line) || isExpiryLine(line) ? "" : line));
@@ -58,7 +63,8 @@ export function verifySigned(text: string, file: string, kind: Kind, { file: key
   const bytes = signedBytes(text, kind);
   const signer = [...keys].find(([, key]) => verify(null, bytes, key, Buffer.from(encoded, "base64")));
   if (signer) return signer[0];
-  if (kindOf(text) !== kind) throw new UserError(`${file} is a ${kindOf(text)}, not a ${kind}; check the path`);
+  if (!isEmpty(text) && kindOf(text) !== kind)
+    throw new UserError(`${file} is a ${kindOf(text)}, not a ${kind}; check the path`);
   throw new UserError(
     `${file}:${index + 1}: the ${kind} was changed after signing, or signed by a key that is not in ${keyFile}; ${remedy}`,
   );

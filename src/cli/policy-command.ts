@@ -10,7 +10,7 @@ import type { Visit } from "../access/guard.js";
 import { parsePolicy } from "../access/policy-file.js";
 import { loadAccess, loadPolicy } from "../access/rules.js";
 import type { AccessRules } from "../access/rules.js";
-import { contentLines, kindOf, readSigningKey, signPolicy } from "../access/signature.js";
+import { contentLines, isEmpty, kindOf, readSigningKey, signPolicy } from "../access/signature.js";
 import { readUserText } from "../files/read.js";
 import { createFiles, replaceFile } from "../files/write.js";
 import { hostPort } from "../net/host-port.js";
@@ -166,6 +166,12 @@ async function sign({ values, words }: Parsed<typeof SIGN_FLAGS>): Promise<numbe
   );
   if (values.signingKey === undefined) throw new UsageError("-signing_key is missing; name the private key with it");
   const original = readUserText(file, "policy file");
+  if (isEmpty(original)) {
+    throw new UserError(
+      `${file} is empty; a machine list needs the lines that \`cloudproxy ca machine\` prints, ` +
+        'and a policy at least "default deny" or "default allow"',
+    );
+  }
   const kind = kindOf(original);
   if (kind === "policy") parsePolicy(original, file);
   else (await import("../ca/tpm/machines.js")).parseMachines(contentLines(original), file);

@@ -16,10 +16,24 @@ const REMEDIES: Record<string, string> = {
   EACCES: "permission denied; choose a folder that this user may write to",
   EROFS: "the file system is read-only; choose another folder",
   ENOSPC: "the disk is full; make room",
+  EDQUOT: "this user's quota is used up; make room",
   EISDIR: "it is a folder; name a file in it",
   ENOTDIR: "a part of the path is a file; check the path",
   EEXIST: "a part of the path is a file; check the path",
 };
+
+/** Out of space, of inodes or of quota. */
+export function isFull(error: unknown): boolean {
+  return ["ENOSPC", "EDQUOT"].includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
+}
+
+/** For a folder that the user did not choose by a flag. */
+export function remedyIn(folder: string, error: unknown): string {
+  if (isFull(error)) return `make room in ${folder}`;
+  const { code } = error as NodeJS.ErrnoException;
+  if (code === "EROFS") return `mount ${folder} for writing`;
+  return code === "EACCES" || code === "EPERM" ? `let this user write to ${folder}` : `check ${folder}`;
+}
 
 /** Creates all the files, in order, or none. Returns false if one of them exists; nothing is ever overwritten. */
 export function createFiles(files: NewFile[]): boolean {

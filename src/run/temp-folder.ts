@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
+import { isFull } from "../files/write.js";
 import { messageOf, UserError } from "../user-error.js";
 import { startShells } from "./shells.js";
 import type { Shells } from "./shells.js";
@@ -9,10 +10,14 @@ const [READ, ENTER] = [0o004, 0o001];
 
 /** Calls `use` with a folder that goes however this process ends. Other users will read it: put no secret there. */
 export async function withTempFolder<T>(use: (folder: string, shells: Shells) => Promise<T>): Promise<T> {
+  const place = path.resolve(placeForFolder());
+  const full = (): UserError =>
+    new UserError(`there is no room for temporary files in ${place}; make room, or set TMPDIR to another folder`);
   let folder: string;
   try {
-    folder = fs.mkdtempSync(path.resolve(placeForFolder(), "cloudproxy-run-"));
+    folder = fs.mkdtempSync(path.join(place, "cloudproxy-run-"));
   } catch (error) {
+    if (isFull(error)) throw full();
     throw new UserError(`cannot make a temporary folder (${messageOf(error)}); set TMPDIR to a writable one`);
   }
 
@@ -27,6 +32,8 @@ export async function withTempFolder<T>(use: (folder: string, shells: Shells) =>
   process.once("exit", remove);
   try {
     return await use(folder, shells);
+  } catch (error) {
+    throw isFull(error instanceof UserError ? error.cause : error) ? full() : error;
   } finally {
     process.off("exit", remove);
     remove();

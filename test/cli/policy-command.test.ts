@@ -105,3 +105,11 @@ test("sign leaves a faulty policy as it is", async () => {
   await expect(main(["sign", `-signing_key=${key}`, file])).rejects.toThrow(`${file}:1: `);
   expect(fs.readFileSync(file, "utf8")).toBe("allow\ndefault deny\n");
 });
+
+test.each([[[]], [["# no machine is left", "", "expires 2099-01-01T00:00:00Z"]]])(
+  "sign does not take the empty file %j for a policy",
+  async (lines) => {
+    const signing = main(["sign", "-signing_key=unread", policyFile(...lines)]);
+    await expect(signing).rejects.toThrow(/is empty; a machine list needs .*ca machine/);
+  },
+);

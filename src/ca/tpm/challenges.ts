@@ -3,7 +3,7 @@
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
-import { createFiles } from "../../files/write.js";
+import { createFiles, remedyIn } from "../../files/write.js";
 import { messageOf, UserError } from "../../user-error.js";
 import { dateText } from "../x509/certificate.js";
 
@@ -63,5 +63,5 @@ export async function spendChallenge(certFile: string, challenge: string, issue:
 }
 
 function unwritable(folder: string, error: unknown): UserError {
-  return new UserError(`cannot keep challenges (${messageOf(error)}); let this user write to ${folder}`);
+  return new UserError(`cannot keep challenges (${messageOf(error)}); ${remedyIn(folder, error)}`);
 }

@@ -7,6 +7,7 @@ import os from "node:os";
 import path from "node:path";
 import { buffer } from "node:stream/consumers";
 import { printable } from "../../text/printable.js";
+import { remedyIn } from "../../files/write.js";
 import { messageOf, UserError } from "../../user-error.js";
 import type { Pcrs } from "./pcrs.js";
 
@@ -127,6 +128,6 @@ function namelessFile(): number {
     fs.unlinkSync(file);
     return descriptor;
   } catch (error) {
-    throw new UserError(`tpm2-tools need working files (${messageOf(error)}); let this user write to ${folder}`);
+    throw new UserError(`tpm2-tools need working files (${messageOf(error)}); ${remedyIn(folder, error)}`);
   }
 }
