@@ -7,9 +7,8 @@ import path from "node:path";
 import { messageOf } from "../user-error.js";
 import { isPlainFile } from "./environment/command-text.js";
 import { asBytes } from "./process/bytes.js";
-import { inheritedStdio } from "./process/descriptors.js";
+import { STDIO } from "./process/descriptors.js";
 import { descendantsOf, statOf } from "./process/table.js";
-import { startWithWaiter } from "./process/waiter.js";
 import type { Started } from "./process/waiter.js";
 import type { Shells } from "./shells.js";
 import { FORWARDED } from "./signal-probe.js";
@@ -27,9 +26,6 @@ export type Ending =
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|SYS|XCPU|XFSZ)$/;
 
 const LEAVING_MS = 200;
-
-/** Read as this module loads, which is before `run` opens anything. */
-const STDIO = inheritedStdio();
 
 export interface ChildOptions {
   shells: Shells;
@@ -49,9 +45,6 @@ export async function runChild(
 ): Promise<Ending> {
   await shells.ready();
 
-  // Node makes a pipe non-blocking when it first opens a stream on it, for every process that shares the pipe. `spawn`
-  // makes the three descriptors blocking again, so open ours now and never later.
-  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   // The debugger that NODE_OPTIONS asks for is the command's, and so is its port.
   if (process.env.NODE_OPTIONS?.includes("--inspect")) process.getBuiltinModule("node:inspector").close();
 
@@ -83,7 +76,7 @@ export async function runChild(
 
   try {
     if (launcher !== undefined) checkRunnable(command, env);
-    const start = startCommand([...(launcher ?? []), ...command], env).then((each) => {
+    const start = startCommand([...(launcher ?? []), ...command], env, shells).then((each) => {
       pid = each.pid;
       return each;
     });
@@ -107,8 +100,8 @@ export async function runChild(
   return endingOf(status);
 }
 
-async function startCommand(words: string[], env: NodeJS.ProcessEnv): Promise<Started> {
-  const waitedFor = await startWithWaiter(words, env, STDIO);
+async function startCommand(words: string[], env: NodeJS.ProcessEnv, { waiter }: Shells): Promise<Started> {
+  const waitedFor = await waiter?.start(words, env);
   if (waitedFor !== undefined) return waitedFor;
   const { program, args, verbatim } =
     process.platform === "win32"

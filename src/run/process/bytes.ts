@@ -1,8 +1,8 @@
 // Node reads its arguments and variables as UTF-8, and replaces what is not. Linux still has the bytes.
-import { isUtf8 } from "node:buffer";
 import fs from "node:fs";
 
 const REPLACED = "\uFFFD";
+const NOT_ASCII = /[^\0-\x7f]/;
 
 /** One character for each byte. */
 export interface Bytes {
@@ -17,7 +17,7 @@ export function asBytes(words: string[], env: NodeJS.ProcessEnv): Bytes {
   const variables = new Map<string, string>();
   for (const [name, value] of Object.entries(env)) if (value !== undefined) variables.set(encode(name), encode(value));
 
-  for (const entry of entriesOf("environ").filter((each) => !isUtf8(Buffer.from(each, "latin1")))) {
+  for (const entry of entriesOf("environ").filter((each) => NOT_ASCII.test(each))) {
     const [, name, value] = /^([^=]+)=(.*)$/s.exec(entry) ?? [];
     if (name === undefined || value === undefined) continue;
     // Node hides a variable whose name it cannot read. To some others we have added.
@@ -33,7 +33,7 @@ export function asBytes(words: string[], env: NodeJS.ProcessEnv): Bytes {
   };
 }
 
-const encode = (text: string): string => Buffer.from(text).toString("latin1");
+const encode = (text: string): string => (NOT_ASCII.test(text) ? Buffer.from(text).toString("latin1") : text);
 const decode = (bytes: string): string => Buffer.from(bytes, "latin1").toString();
 
 function entriesOf(file: "cmdline" | "environ"): string[] {

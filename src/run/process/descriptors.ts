@@ -10,8 +10,10 @@ const FIRST_UNMARKED = 16;
 const MAX_PARENT_DESCRIPTORS = 64;
 const EVENT_LOOP = /^anon_inode:\[(eventpoll|eventfd|io_uring)\]$/;
 
-/** Call it before anything is opened. */
-export function inheritedStdio(): Stdio {
+/** Read as this module loads, which is before `run` opens anything. */
+export const STDIO: Stdio = inheritedStdio();
+
+function inheritedStdio(): Stdio {
   const inherited = process.platform === "linux" ? fromProc() : namedInArguments();
   const stdio: Stdio = ["inherit", "inherit", "inherit"];
   for (let fd = 3; fd <= Math.max(0, ...inherited); fd++) stdio.push(inherited.includes(fd) ? fd : "ignore");
@@ -21,7 +23,8 @@ export function inheritedStdio(): Stdio {
 function fromProc(): number[] {
   const targets = new Map<number, string>();
   for (let fd = 3; ; fd++) {
-    const target = attempt(() => fs.readlinkSync(`/proc/self/fd/${fd}`));
+    const link = `/proc/self/fd/${fd}`;
+    const target = fs.existsSync(link) ? attempt(() => fs.readlinkSync(link)) : undefined;
     if (target !== undefined) targets.set(fd, target);
     else if (fd >= FIRST_UNMARKED) break;
   }
@@ -29,17 +32,20 @@ function fromProc(): number[] {
   // Node takes the lowest free numbers: first for an epoll, and last for an eventfd. What follows is a preload's, or unmarked.
   const first = ofLoops.find((fd) => targets.get(fd)!.includes("eventpoll")) ?? Infinity;
   const last = Math.max(FIRST_UNMARKED, ...ofLoops);
-  const all = [...targets.values()];
-  let parents: string[] | undefined;
-  // Node holds both ends of its pipes. So do the jobs of make, but theirs are their parent's too.
-  const isOwnPipe = (target: string): boolean =>
-    target.startsWith("pipe:") &&
-    all.indexOf(target) !== all.lastIndexOf(target) &&
-    !(parents ??= targetsOf(process.ppid)).includes(target) &&
-    hasBothEnds([...targets.keys()].filter((fd) => targets.get(fd) === target));
+  const own = ownPipes(targets);
   return [...targets]
-    .filter(([fd, target]) => fd < first || (fd < last && !ofLoops.includes(fd) && !isOwnPipe(target)))
+    .filter(([fd, target]) => fd < first || (fd < last && !ofLoops.includes(fd) && !own.includes(target)))
     .map(([fd]) => fd);
+}
+
+/** Node holds both ends of a pipe for each epoll, and of one more. The jobs of make have such a pipe too, as does their parent. */
+function ownPipes(targets: Map<number, string>): string[] {
+  const all = [...targets.values()];
+  const pipes = all.filter((target, index) => target.startsWith("pipe:") && all.indexOf(target) < index);
+  if (pipes.length === all.filter((target) => target.includes("[eventpoll]")).length + 1) return pipes;
+  const parents = targetsOf(process.ppid);
+  const fdsOf = (pipe: string): number[] => [...targets.keys()].filter((fd) => targets.get(fd) === pipe);
+  return pipes.filter((pipe) => !parents.includes(pipe) && hasBothEnds(fdsOf(pipe)));
 }
 
 /** The mode of a descriptor's link tells how it was opened. */

@@ -9,9 +9,6 @@ my ($socket_fd, $prctl, $sigstop) = @ARGV;
 my $proxy = getppid;
 
 open(my $socket, "+<&=", $socket_fd) or exit 1;
-my ($count, @variables) = do { local $/ = "\0"; map { chop; $_ } readline $socket };
-my @words = splice @variables, 0, $count;
-@words or exit 1;
 
 # A process whose parent ends becomes our child, so that what the command leaves behind is known.
 syscall(0 + $prctl, $PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) if $prctl;
@@ -19,7 +16,10 @@ syscall(0 + $prctl, $PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) if $prctl;
 pipe(my $gate, my $open_gate) && pipe(my $failure, my $tell_failure) or exit 1;
 my $command = fork // exit 1;
 if ($command == 0) {
-  close $_ for $socket, $open_gate;
+  close $open_gate;
+  my ($count, @variables) = do { local $/ = "\0"; map { chop; $_ } readline $socket };
+  my @words = splice(@variables, 0, $count) or exit 1;
+  close $socket;
   %ENV = ();
   /\A([^=]+)=(.*)\z/s and $ENV{$1} = $2 for @variables;
   sysread $gate, my $nothing, 1;

@@ -24,12 +24,15 @@ export interface Started {
   waiter?: ChildProcess;
 }
 
-/** Throws what `spawn` would. Undefined, with nothing started, where there is no Perl that works. */
-export async function startWithWaiter(
-  words: string[],
-  env: NodeJS.ProcessEnv,
-  stdio: Stdio,
-): Promise<Started | undefined> {
+export interface Waiter {
+  /** Throws what `spawn` would. Undefined, with nothing started, if Perl does not work. */
+  start(words: string[], env: NodeJS.ProcessEnv): Promise<Started | undefined>;
+  /** Ends it if it has started nothing. */
+  dismiss(): void;
+}
+
+/** It gets ready while the proxy does. Undefined where there is no Perl. */
+export function startWaiter(stdio: Stdio): Waiter | undefined {
   if (process.platform !== "linux" || !fs.existsSync(PERL)) return undefined;
   const slots: (Stdio[number] | "pipe")[] = [...stdio, "ignore"];
   const socketFd = slots.indexOf("ignore");
@@ -37,12 +40,20 @@ export async function startWithWaiter(
   const args = [SCRIPT, socketFd, PRCTL[process.arch] ?? 0, os.constants.signals.SIGSTOP].map(String);
   const waiter = spawn(PERL, args, { argv0: "cloudproxy-waiter", env: {}, stdio: slots }).on("error", () => {});
   if (waiter.pid === undefined) return undefined;
-
-  // Secrets go through the socket, since every user can read a command line.
-  const bytes = asBytes(words, env);
   const socket = (waiter.stdio[socketFd] as Duplex).on("error", () => {});
-  socket.end([words.length, ...bytes.words, ...bytes.variables, ""].join("\0"), "latin1");
+  const started = listen(waiter, socket);
+  return {
+    start: (words, env) => {
+      // Secrets go through the socket, since every user can read a command line.
+      const bytes = asBytes(words, env);
+      socket.end([words.length, ...bytes.words, ...bytes.variables, ""].join("\0"), "latin1");
+      return started;
+    },
+    dismiss: () => void socket.end(),
+  };
+}
 
+function listen(waiter: ChildProcess, socket: Duplex): Promise<Started | undefined> {
   return new Promise((resolve, reject) => {
     let end!: (status: number) => void;
     const status = new Promise<number>((done) => (end = done));
