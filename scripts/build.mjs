@@ -74,9 +74,22 @@ function forProgram(build) {
     return { contents: fs.readFileSync(file, "utf8").replaceAll("import.meta.", meta) };
   });
 }
+// Only code that has run has bytecode, and a command's first call would wait while the rest was compiled.
+const CALL_ITSELF = `import http2 from "node:http2";
+import { createAuthority } from "./dist/ca/create.js";
+import { Leaves } from "./dist/ca/leaves.js";
+const leaf = new Leaves(createAuthority()).contextFor("localhost");
+const options = { allowHTTP1: true, SNICallback: (_, use) => use(null, leaf) };
+const origin = http2.createSecureServer(options, (_, response) => response.end("ok"));
+origin.listen(0, "127.0.0.1", async () => {
+  const url = "https://localhost:" + origin.address().port;
+  await (await fetch(url)).text();
+  http2.connect(url).request().on("end", process.exit).resume();
+});`;
+const WORDS = ["run", "-upstream_insecure", "--", process.execPath, "--input-type=module", "-e", CALL_ITSELF];
 // V8 takes bytecode only under the flags that it was saved with, so this run sets none.
 const SAVE_BYTECODE = `require("node:v8").setFlagsFromString = () => {};
-process.argv = [process.execPath, "cloudproxy", "run", "--", process.execPath, "--version"];
+process.argv = [process.execPath, "cloudproxy", ...${JSON.stringify(WORDS)}];
 process.on("exit", require("./dist/launch.cjs")());`;
 if (process.argv.includes("--sourceMap")) {
   fs.writeFileSync("dist/launch.cjs", 'module.exports = () => import("./cli/main.js");\n');
