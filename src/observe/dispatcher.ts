@@ -15,6 +15,7 @@ export function createObserver(context: ObserverContext): Observer {
 class Dispatcher implements Observer, ObservedConnection {
   readonly context: ObserverContext;
   stopped = false;
+  cutOffBy: Failure | undefined;
   retainedBytes = 0;
   originChunkMs = 0;
   #setupTaken = false;
@@ -60,7 +61,7 @@ class Dispatcher implements Observer, ObservedConnection {
   }
 
   fromOrigin(chunk: Buffer, nowMs: number): void {
-    if (this.stopped) return;
+    if (this.stopped || (this.cutOffBy !== undefined && this.following)) return;
     this.originChunkMs = nowMs;
     try {
       if (this.#sniffer !== undefined) this.#settle(this.#sniffer, this.#sniffer.fromOrigin(chunk, nowMs));
@@ -72,6 +73,12 @@ class Dispatcher implements Observer, ObservedConnection {
 
   originEnded(nowMs: number): void {
     if (!this.stopped) this.#protocol?.originEnded(nowMs);
+  }
+
+  cutOff(failure: Failure, nowMs: number): void {
+    if (this.stopped || this.cutOffBy !== undefined) return;
+    this.cutOffBy = failure;
+    this.#protocol?.cutOff(failure, nowMs);
   }
 
   close(failure: Failure, nowMs: number): void {

@@ -1,4 +1,4 @@
-import type { Setup } from "../exchange.js";
+import type { Failure, Setup } from "../exchange.js";
 import type { ObserverContext } from "./observer.js";
 
 /** What the observer of one protocol needs from the connection that it serves. */
@@ -6,6 +6,8 @@ export interface ObservedConnection {
   readonly context: ObserverContext;
   /** True once the connection is closed or given up on, which a callback can cause in the middle of a chunk. */
   readonly stopped: boolean;
+  /** Why no more answers can come, once that is so. */
+  readonly cutOffBy: Failure | undefined;
   /** The size of the headers that its open requests keep in memory. */
   retainedBytes: number;
   /** When the origin's latest chunk arrived. */

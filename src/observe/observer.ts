@@ -35,6 +35,11 @@ export interface Observer {
   fromOrigin(chunk: Buffer, nowMs: number): void;
   /** The origin closed its side in good order, which completes a body that has no other end. */
   originEnded(nowMs: number): void;
+  /**
+   * No more answers can come. Each request whose head has been read yields its exchange, with this failure; any other does
+   * so when the client has sent it. Later calls do nothing.
+   */
+  cutOff(failure: Failure, nowMs: number): void;
   /** The connection is over: each request still open yields its exchange, with this failure. Later calls do nothing. */
   close(failure: Failure, nowMs: number): void;
   /** The open requests as they stand. */

@@ -23,6 +23,8 @@ export class TunnelCounter implements Observer {
 
   originEnded(): void {}
 
+  cutOff(): void {}
+
   close(): void {}
 
   open(): [] {

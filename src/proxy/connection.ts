@@ -66,9 +66,7 @@ export class Connection {
     readonly inside?: Inside,
   ) {
     this.client = tcp;
-    // A captured socket's peer address is the one that the client dialled.
-    const peer = inside ? "127.0.0.1" : tcp.remoteAddress;
-    this.clientAddress = canonicalHost(peer ?? "") ?? peer ?? "unknown";
+    this.clientAddress = addressOf(tcp, inside);
     this.useClient(tcp);
     log.v(2)?.info(`conn=${id} opened from ${this.clientAddress} port ${tcp.remotePort}`);
   }
@@ -228,6 +226,12 @@ export class Connection {
     activity?.stop(failure);
     onEnding?.(failure);
   }
+}
+
+export function addressOf(client: net.Socket, inside: Inside | undefined): string {
+  // A captured socket's peer address is the one that the client dialled.
+  const peer = inside ? "127.0.0.1" : client.remoteAddress;
+  return canonicalHost(peer ?? "") ?? peer ?? "unknown";
 }
 
 function ignore(): void {}

@@ -4,7 +4,9 @@ import type { Leaves } from "../ca/leaves.js";
 import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import type { ObserverContext } from "../observe/observer.js";
 import type { Hold } from "./hold.js";
+import type { Acceptances } from "./intercept/acceptance.js";
 import type { Obstacles } from "./intercept/obstacles.js";
+import type { LastAnswers } from "./last-answers.js";
 import type { OriginTls } from "./origin/tls.js";
 import type { Routes } from "./origin/routes.js";
 import type { WriteBatch } from "./relay/batch.js";
@@ -54,8 +56,8 @@ export interface ProxyContext {
   readonly onOriginFailure: "answer" | "close";
   /** The proxy serves one command, and is stopped only after that has ended. */
   readonly forOneCommand: boolean;
-  /** Whose request was last answered, and when. */
-  readonly lastAnswer: { clientAddress: string; authority: string; atMs: number };
+  readonly lastAnswers: LastAnswers;
+  readonly acceptances: Acceptances;
   /** Undefined without `-auto_passthrough`. */
   obstacles: Obstacles | undefined;
   /** True from the start of shutdown on. */

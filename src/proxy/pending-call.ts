@@ -1,8 +1,9 @@
 // A call whose origin is still being reached. If it gets no further, it is counted with the phase that it was in.
 import type { Counted, Exchange, Failure, OpenWork, Phase, Tunnel } from "../exchange.js";
+import { failureAnswer } from "./client/answers.js";
 import { now, wallClock } from "./clock.js";
 import type { Activity, Connection } from "./connection.js";
-import { CLIENT_CLOSED } from "./failure.js";
+import { CLIENT_CLOSED, isRefusal } from "./failure.js";
 import type { Dial } from "./origin/dial.js";
 import { unsentExchanges } from "./relay/observation.js";
 import type { Traffic } from "./relay/observation.js";
@@ -67,11 +68,11 @@ export class PendingCall implements Activity {
   }
 
   #wasSpare(endMs: number): boolean {
-    const { clientAddress, authority, atMs } = this.#connection.context.lastAnswer;
-    const sameCaller =
-      clientAddress === this.#connection.clientAddress && authority === this.#options.traffic.authority;
-    const servedMeanwhile = sameCaller && atMs > this.#startMs;
-    return this.#options.head === undefined && servedMeanwhile && endMs - this.#startMs < SPARE_DIAL_MS;
+    const { context, clientAddress, acceptedMs } = this.#connection;
+    if (this.#options.head !== undefined || endMs - this.#startMs >= SPARE_DIAL_MS) return false;
+    const answeredMs = context.lastAnswers.of(clientAddress, this.#options.traffic.authority).atMs;
+    // A busy proxy may accept a dial only after the answer that made it needless. Its client is then gone at once.
+    return answeredMs > acceptedMs - (endMs - acceptedMs < NO_WAIT_MS ? SPARE_DIAL_MS : 0);
   }
 
   #asExchanges(failure: Failure | undefined, atMs: number): Exchange[] {
@@ -83,6 +84,7 @@ export class PendingCall implements Activity {
       target: head === undefined ? "" : exchange.target,
       failure,
       phase,
+      ...(failure && isRefusal(failure) && { status: failureAnswer(failure).status, phase: undefined }),
       counted: this.#counted,
     }));
   }

@@ -5,7 +5,7 @@ import { logger } from "../log/logger.js";
 import { prepareHuffman } from "../observe/http2/huffman.js";
 import { openCaptured } from "./captured.js";
 import type { Inside } from "./client/presence.js";
-import { failureAnswer, toHttp1 } from "./client/answers.js";
+import { TurnedAway } from "./client/turn-away.js";
 import { checkAnchor, now } from "./clock.js";
 import { KEEP_ALIVE_DELAY_MS } from "./origin/connect.js";
 import { Connection } from "./connection.js";
@@ -17,23 +17,20 @@ import { Session } from "./client/session.js";
 const log = logger("proxy");
 
 const DRAIN_TICK_MS = 25;
-/** Clients over the limit that may be waiting to read their 503, and for how long. Further ones are just closed. */
-const MAX_TURNED_AWAY = 64;
-const TURNED_AWAY_MS = 1000;
-const FULL = toHttp1(failureAnswer({ code: "proxy_overloaded", message: "the proxy is at -max_connections" }));
 
 export class ProxyServer {
   readonly #context: ProxyContext;
   readonly #nextId: () => number;
   readonly #server: net.Server;
   readonly #connections = new Set<Connection>();
-  readonly #turnedAway = new Set<net.Socket>();
+  readonly #turnedAway: TurnedAway;
   #ticker: NodeJS.Timeout | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(context: ProxyContext, nextId: () => number) {
     this.#context = context;
     this.#nextId = nextId;
+    this.#turnedAway = new TurnedAway(context);
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_DELAY_MS };
     this.#server = net.createServer(options, (socket) => this.accept(socket));
   }
@@ -51,8 +48,7 @@ export class ProxyServer {
   }
 
   /** Does the slow preparations before a client's clock can be running. */
-  warmUp(): void {
-    this.#context.originTls.warmUp();
+  #warmUp(): void {
     this.#context.leaves.warmUp();
     prepareHuffman();
     // Node compiles its IPv6 pattern in its first two uses, which would show in the first request's `dns_ms`.
@@ -60,7 +56,7 @@ export class ProxyServer {
   }
 
   async listen(address: string, port: number): Promise<Listener> {
-    this.warmUp();
+    this.#warmUp();
     const listener = await listenOn(this.#server, address, port);
     this.#server.on("error", (error) => {
       this.#context.reports.event("rejected_connections");
@@ -76,7 +72,7 @@ export class ProxyServer {
   async stop(drainTimeoutMs: number): Promise<void> {
     this.#server.close();
     this.#context.draining = true;
-    for (const socket of this.#turnedAway) socket.destroy();
+    this.#turnedAway.close();
     if (this.#connections.size > 0) {
       this.#tickEvery(DRAIN_TICK_MS);
       let deadline: NodeJS.Timeout | undefined;
@@ -92,6 +88,7 @@ export class ProxyServer {
       if (connection.ending || connection.activity?.usage !== "busy") connection.close(SHUTDOWN);
       else connection.abort(SHUTDOWN);
     }
+    this.#context.acceptances.clear();
   }
 
   #tickEvery(intervalMs: number): void {
@@ -124,14 +121,6 @@ export class ProxyServer {
       ?.warning(
         `turning clients away at ${this.#connections.size} connections; raise -max_connections, and ulimit -n with it`,
       );
-    socket.on("error", () => {});
-    if (inside?.dialled !== undefined) return void socket.resetAndDestroy();
-    if (this.#turnedAway.size >= MAX_TURNED_AWAY) return void socket.destroy();
-    const timer = setTimeout(() => socket.destroy(), TURNED_AWAY_MS);
-    this.#turnedAway.add(socket.end(FULL).resume());
-    socket.on("close", () => {
-      clearTimeout(timer);
-      this.#turnedAway.delete(socket);
-    });
+    this.#turnedAway.add(this.#nextId(), socket, inside);
   }
 }

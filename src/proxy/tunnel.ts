@@ -49,7 +49,6 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
   if (connectsFirst) await dial.connect();
   if (connection.closed) return;
   if (dial.failure !== undefined && (connectsFirst || isRefusal(dial.failure))) {
-    if (isRefusal(dial.failure)) tunnel.pending.tunnelKind ??= "opaque";
     return refuse(connection, request.head, dial.failure);
   }
 

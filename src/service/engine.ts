@@ -12,7 +12,9 @@ import type { Inside } from "../proxy/client/presence.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
 import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
+import { Acceptances } from "../proxy/intercept/acceptance.js";
 import { Obstacles } from "../proxy/intercept/obstacles.js";
+import { LastAnswers } from "../proxy/last-answers.js";
 import { OriginTls } from "../proxy/origin/tls.js";
 import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Routes } from "../proxy/origin/routes.js";
@@ -52,8 +54,6 @@ export interface Engine {
   /** Serves a client that was accepted elsewhere. Workers cannot. */
   adopt?(client: net.Socket, inside: Inside): void;
   hold(active: boolean): void;
-  /** Only the engine of `run` starts cold. */
-  warmUp?(): void;
   reload(next: Reloadable): void;
   /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */
   stop(drainTimeoutMs: number): Promise<void>;
@@ -73,8 +73,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
   const pipeline = await startPipeline(config, outlet, hooks);
   const handshakeTimeoutMs = settings.handshakeTimeout || NO_TIME_LIMIT_MS;
   const forOneCommand = settings.forOneCommand === true;
-  const noObstacles = (): Obstacles | undefined =>
-    settings.autoPassthrough ? new Obstacles(forOneCommand) : undefined;
+  const noObstacles = (): Obstacles | undefined => (settings.autoPassthrough ? new Obstacles() : undefined);
   const context: ProxyContext = {
     limits: {
       maxConnections: settings.maxConnections,
@@ -92,7 +91,8 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     batch: new WriteBatch(),
     onOriginFailure: settings.onOriginFailure,
     forOneCommand,
-    lastAnswer: { clientAddress: "", authority: "", atMs: 0 },
+    lastAnswers: new LastAnswers(),
+    acceptances: new Acceptances(forOneCommand),
     obstacles: noObstacles(),
     draining: false,
     listeners: [...config.listeners],
@@ -128,11 +128,11 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     },
     learn: pipeline.learn,
     adopt: (client, inside) => server.accept(client, inside),
-    warmUp: () => server.warmUp(),
     hold: (active) => context.hold.set(active),
     reload: (next) => {
       context.leaves = new Leaves(next.authority).warmUp();
       context.obstacles = noObstacles();
+      context.acceptances.clear();
       context.guard = new Guard(next.access);
       if (!isDeepStrictEqual(next.access.users, access.users)) {
         context.authenticator.close();

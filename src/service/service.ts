@@ -49,8 +49,6 @@ export interface Service {
   open(): Promise<Survey>;
   /** Serves a client of `run -capture`. It needs the one worker that `run` has. */
   adopt: NonNullable<Engine["adopt"]>;
-  /** For `run`, whose proxy prepares for TLS only when told to, or at its first connection. */
-  warmUp(): void;
   stop(drainTimeoutMs?: number): Promise<void>;
 }
 
@@ -150,7 +148,6 @@ export async function startService(settings: Settings, options: ServiceOptions):
     url,
     adminUrl: admin?.url,
     open,
-    warmUp: () => engine.warmUp?.(),
     adopt: (client, inside) => engine.adopt!(client, inside),
     // One after another, since a TPM can make a reload slow.
     reload: (readAuthority) =>

@@ -72,6 +72,15 @@ export class Http1Observer implements Observer, RequestListener {
     if (this.#inBody && this.#body.endsAtClose) this.#endResponse(nowMs);
   }
 
+  cutOff(failure: Failure, nowMs: number): void {
+    this.#requests.flush();
+    const unnamed =
+      this.#requests.inHead && this.#open.at(-1)?.responseStartMs === undefined ? this.#open.splice(-1) : [];
+    this.#reportAll(failure, nowMs);
+    this.#open.push(...unnamed);
+    this.#successor?.cutOff(failure, nowMs);
+  }
+
   close(failure: Failure, nowMs: number): void {
     this.#requests.flush();
     this.#reportAll(failure, nowMs);
@@ -83,7 +92,9 @@ export class Http1Observer implements Observer, RequestListener {
   }
 
   requestEnded(exchange: OpenExchange, nowMs: number): void {
-    if (exchange.responseEndMs !== undefined) this.#reportAnswered(exchange, nowMs);
+    const { cutOffBy } = this.#connection;
+    if (cutOffBy !== undefined) this.#reportAll(cutOffBy, nowMs);
+    else if (exchange.responseEndMs !== undefined) this.#reportAnswered(exchange, nowMs);
   }
 
   #readHead(chunk: Buffer, offset: number, nowMs: number): number {

@@ -48,6 +48,10 @@ export class RequestFollower {
     this.#body = new BodyReader(connection.context.maxHeaderBytes, "any");
   }
 
+  get inHead(): boolean {
+    return this.#state === "head";
+  }
+
   read(chunk: Buffer, nowMs: number): void {
     for (let offset = 0; offset < chunk.length && !this.#connection.stopped;) {
       const exchange = this.#current;

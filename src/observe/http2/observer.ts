@@ -80,12 +80,23 @@ export class Http2Observer implements Observer {
 
   originEnded(): void {}
 
+  cutOff(failure: Failure, nowMs: number): void {
+    for (const [streamId, exchange] of this.#open) {
+      if (exchange !== this.#opening) this.#report(streamId, this.#causeOf(failure), nowMs);
+    }
+  }
+
   close(failure: Failure, nowMs: number): void {
     const cut = this.#client.abandon();
     if (cut !== undefined && this.#opening !== undefined) describeRequest(this.#opening, cut);
-    // After a GOAWAY with an error, it is chance which side closes first.
-    if (this.#goaway?.errorCode && !failure.code.startsWith("proxy_")) failure = goawayFailure(this.#goaway.errorCode);
-    for (const streamId of this.#open.keys()) this.#report(streamId, failure, nowMs);
+    for (const streamId of this.#open.keys()) this.#report(streamId, this.#causeOf(failure), nowMs);
+  }
+
+  /** After a GOAWAY with an error, it is chance which side closes first. */
+  #causeOf(failure: Failure): Failure {
+    return this.#goaway?.errorCode && !failure.code.startsWith("proxy_")
+      ? goawayFailure(this.#goaway.errorCode)
+      : failure;
   }
 
   #clientListener(): FrameListener {
@@ -180,7 +191,9 @@ export class Http2Observer implements Observer {
     if (exchange === undefined) return this.#tunnels.end(streamId, "client");
     exchange.requestEnded = true;
     exchange.sent(nowMs);
+    const { cutOffBy } = this.#connection;
     if (exchange.responseEndMs !== undefined) this.#report(streamId, undefined, nowMs);
+    else if (cutOffBy !== undefined) this.#report(streamId, this.#causeOf(cutOffBy), nowMs);
   }
 
   #endResponse(streamId: number, nowMs: number): void {

@@ -1,18 +1,17 @@
 // Reads the requests that a client addresses to the proxy itself, lets them in or not, and sends each on its way.
 import type net from "node:net";
-import { basicUser } from "../../access/basic.js";
 import type { Failure } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Head } from "../../observe/http1/head.js";
 import { RequestParser } from "../../observe/http1/parser.js";
 import type { RequestStep } from "../../observe/http1/parser.js";
-import { unsentExchanges } from "../relay/observation.js";
 import { AUTHENTICATE, failureAnswer, toHttp1 } from "./answers.js";
 import { now } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED } from "../failure.js";
 import { asksForUpgrade, keyOf, PlainOrigin } from "../plain.js";
 import type { Request } from "../plain.js";
+import { reportRefusal, trackingIdOf } from "./refusal.js";
 import { parseAbsoluteUrl } from "./rewrite.js";
 import { parseTarget } from "../../net/target.js";
 import { openTunnel } from "../tunnel.js";
@@ -53,7 +52,7 @@ export class Session {
   start(): void {
     this.#socket.on("data", this.#onData).on("end", this.#onEnd);
     this.#connection.onEnding = (failure) => {
-      this.#reportRefused(this.#parser.partialHead(), failure);
+      this.#reportUnfinished(failure);
       this.#leave();
     };
     this.#connection.setDeadline(this.#onDeadline);
@@ -70,7 +69,7 @@ export class Session {
 
   readonly #onEnd = (): void => {
     if (this.#unparsed !== undefined) return;
-    this.#reportRefused(this.#parser.partialHead(), CLIENT_CLOSED);
+    this.#reportUnfinished(CLIENT_CLOSED);
     this.#leave();
     if (this.#origin === undefined) this.#connection.finish();
     else this.#origin.relay.clientEnded();
@@ -175,7 +174,9 @@ export class Session {
     const { authenticator, reports } = connection.context;
     const credentials = head.get("proxy-authorization");
     const result = await authenticator.check(credentials, connection.clientAddress);
-    if (result.outcome === "accepted") return { user: result.user, trackingId: this.#trackingId(head) };
+    if (result.outcome === "accepted") {
+      return { user: result.user, trackingId: trackingIdOf(connection.context, head, method === "CONNECT") };
+    }
     if (result.outcome === "busy") {
       reports.event("rejected_connections");
       return void connection.finish(toHttp1(failureAnswer(BUSY), method));
@@ -199,13 +200,6 @@ export class Session {
     return undefined;
   }
 
-  #trackingId(head: Head): string | undefined {
-    const { trackingHeader, defaultTrackingId } = this.#connection.context;
-    const onConnect = head.startLine.startsWith("CONNECT ") && head.get(trackingHeader);
-    const fromHeader = onConnect && Buffer.from(onConnect, "latin1").toString();
-    return fromHeader || basicUser(head.get("proxy-authorization")) || defaultTrackingId;
-  }
-
   /** What follows an upgrade request is HTTP only if the origin declines. */
   async #followUpgrade(origin: PlainOrigin): Promise<void> {
     const answered = await this.#until(() => origin.upgraded !== undefined);
@@ -222,32 +216,18 @@ export class Session {
     else if (await this.#until(() => !this.#answering)) this.#refuse(head, failure, tooLarge ? 431 : undefined);
   }
 
-  #refuse(head: Head | undefined, failure: Failure, status?: number): void {
-    const answer = failureAnswer(failure);
-    const bytes = toHttp1({ ...answer, status: status ?? answer.status });
+  #refuse(head: Head | undefined, failure: Failure, status: number = failureAnswer(failure).status): void {
+    const bytes = toHttp1({ ...failureAnswer(failure), status });
     log.v(2)?.info(`conn=${this.#connection.id} ${failure.code}: ${failure.message}`);
-    this.#reportRefused(head, failure, bytes);
+    reportRefusal(this.#connection, { head, failure, answer: { status, bytes } });
     this.#leave();
     this.#connection.finish(bytes);
   }
 
-  /** Counts a request that got no further than its head, if it names an origin and its client is known to be allowed. */
-  #reportRefused(head: Head | undefined, failure: Failure, answer?: Buffer): void {
-    const connection = this.#connection;
-    const url = parseAbsoluteUrl(head?.startLine.split(" ")[1] ?? "");
-    if (head === undefined || url === undefined) return;
-    const result = connection.context.authenticator.check(head.get("proxy-authorization"), connection.clientAddress);
-    if (result instanceof Promise || result.outcome !== "accepted") return;
-    const traffic = {
-      scheme: url.scheme,
-      authority: url.target.authority,
-      trackingId: this.#trackingId(head),
-      setup: undefined,
-      observed: true,
-    };
-    for (const exchange of unsentExchanges(connection, traffic, head.text, now(), answer)) {
-      connection.context.reports.exchange({ ...exchange, failure });
-    }
+  /** Counts a request that ends in the middle of its head, if it has named its URL. */
+  #reportUnfinished(failure: Failure): void {
+    const head = this.#parser.partialHead();
+    if (parseAbsoluteUrl(head?.startLine.split(" ")[1] ?? "")) reportRefusal(this.#connection, { head, failure });
   }
 
   get #answering(): boolean {

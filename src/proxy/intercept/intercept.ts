@@ -15,8 +15,9 @@ import type { Dial } from "../origin/dial.js";
 import type { Traffic } from "../relay/observation.js";
 import { Relay } from "../relay/relay.js";
 import { step } from "../step.js";
+import type { Acceptance, Reaction } from "./acceptance.js";
 import { leafFor } from "./leaf.js";
-import type { Acceptance, Obstacles, Reaction } from "./obstacles.js";
+import type { Obstacles } from "./obstacles.js";
 
 const log = logger("tunnel");
 
@@ -55,14 +56,12 @@ export class Interception {
 
   async run(): Promise<void> {
     const connection = this.#connection;
-    const { leaves, onOriginFailure } = connection.context;
+    const { leaves, acceptances, onOriginFailure } = connection.context;
     const { dial, name, port, hello, bytes } = this.#tunnel;
     const obstacles = this.#obstacles;
-    const acceptance = obstacles?.acceptance(
-      `${connection.clientAddress} ${hello.abilities.fingerprint}`,
-      this.#origin,
-    );
-    const known = obstacles?.atOrigin(this.#origin) ?? (acceptance?.rejects ? "rejected_certificate" : undefined);
+    const acceptance = acceptances.of(`${connection.clientAddress} ${hello.abilities.fingerprint}`, this.#origin);
+    const known =
+      obstacles && (obstacles.atOrigin(this.#origin) ?? (acceptance.rejects ? "rejected_certificate" : undefined));
     if (known !== undefined && this.#passedThrough(known)) return;
 
     const leaf = await leafFor(leaves, name, hello.abilities, bytes);
@@ -130,40 +129,36 @@ export class Interception {
     relay.takeOver(bytes.subarray(sentBytes));
   }
 
-  async #decrypt(leaf: tls.SecureContext, acceptance: Acceptance | undefined): Promise<void> {
+  async #decrypt(leaf: tls.SecureContext, acceptance: Acceptance): Promise<void> {
     const connection = this.#connection;
-    const { dial, traffic, hello } = this.#tunnel;
-    const react = acceptance && this.#awaitReaction(acceptance);
-    if (!(await this.#shakeHands(leaf, chooseProtocol(dial, hello), react))) return;
+    const { dial, traffic, name, hello, bytes } = this.#tunnel;
+    const alpn = chooseProtocol(dial, hello);
+    const react = this.#awaitReaction(acceptance);
+    connection.activity = undefined;
+    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
+    if (failed !== undefined) {
+      if (failed.reaction === "alert" && this.#obstacles === undefined) warn(name, failed.cause);
+      return react(failed.reaction);
+    }
+    log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
     const relay = new Relay(connection, traffic, dial.outcome());
-    if (react !== undefined) watchFirstUse(connection.client, relay, react);
+    watchFirstUse(connection.client, relay, react);
     relay.takeOver();
   }
 
-  /** False, with the connection closed, if the client's handshake failed. */
-  async #shakeHands(leaf: tls.SecureContext, alpn: string | undefined, react: React | undefined): Promise<boolean> {
-    const connection = this.#connection;
-    const { name, bytes } = this.#tunnel;
-    connection.activity = undefined;
-    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
-    if (failed === undefined) {
-      log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
-      return true;
-    }
-    react?.(({ alert: "alert", closed: "dropped", timeout: "unknown" } as const)[failed.how]);
-    if (react === undefined && failed.how !== "timeout" && !connection.context.draining) warn(name, failed.cause);
-    return false;
-  }
-
-  /** Only the first reaction counts. */
   #awaitReaction(acceptance: Acceptance): React {
-    let waiting = true;
-    acceptance.shown();
-    return (reaction) => {
-      if (!waiting) return;
-      waiting = false;
-      for (let count = acceptance.reacted(reaction); count > 0; count--) this.#report("rejected_certificate");
-    };
+    const { reports } = this.#connection.context;
+    const passesThrough = this.#obstacles !== undefined;
+    return acceptance.shown({
+      rejected: (connections) => {
+        for (let count = 0; passesThrough && count < connections; count++) this.#report("rejected_certificate");
+      },
+      failed: (handshakes) => {
+        for (let count = 0; count < handshakes; count++) reports.event("failed_client_handshakes");
+        if (!(passesThrough && acceptance.rejects))
+          warn(this.#tunnel.name, "it closed the connection, and used no other");
+      },
+    });
   }
 
   #report(reason: MissedReason): void {
@@ -211,7 +206,7 @@ function warn(name: string, cause: string): void {
   log
     .every(3_600_000, name)
     ?.warning(
-      `a client gave up its TLS handshake for ${name} (${cause}): make it trust the CA ` +
-        `(see "cloudproxy env"), or, if it pins certificates, pass the host through with -passthrough=${name}`,
+      `a client gave up its TLS handshake for ${name} (${cause}): if it does not trust the CA, ` +
+        `see "cloudproxy env"; if it pins certificates, pass the host through with -passthrough=${name}`,
     );
 }

@@ -30,45 +30,35 @@ export interface Offer {
   fullHandshake?: boolean;
 }
 
-interface Contexts {
-  anonymous: tls.SecureContext;
-  identities: { matches: HostMatcher; context: tls.SecureContext }[];
-}
-
 const MAX_SESSIONS = 1000;
 /** Only a full handshake fills the cache, so each origin's certificate is verified again at least this often. */
 const SESSION_TTL_MS = 5 * 60_000;
 
 export class OriginTls {
   readonly #timeoutMs: number;
-  readonly #trust: OriginTrust;
-  #contexts: Contexts | undefined;
+  readonly #verify: boolean;
+  readonly #anonymous: tls.SecureContext;
+  readonly #identities: { matches: HostMatcher; context: tls.SecureContext }[];
   readonly #sessions = new LRUCache<string, Buffer>({ max: MAX_SESSIONS, ttl: SESSION_TTL_MS, ttlResolution: 0 });
 
-  constructor(trust: OriginTrust, timeoutMs: number) {
-    this.#trust = trust;
+  /** A context with all the roots takes tens of milliseconds to build, so each is built here, before any traffic. */
+  constructor({ rootsPem, verify, identities }: OriginTrust, timeoutMs: number) {
     this.#timeoutMs = timeoutMs;
-  }
-
-  /** A context with all the roots takes tens of milliseconds to build. Call this before anything is being timed. */
-  warmUp(): Contexts {
+    this.#verify = verify;
     // As in curl, an intermediate CA that the user names is trusted without its root.
-    const trust = { ca: this.#trust.rootsPem, allowPartialTrustChain: true };
-    return (this.#contexts ??= {
-      anonymous: tls.createSecureContext(trust),
-      identities: this.#trust.identities.map(({ hosts, cert, key }) => ({
-        matches: parseHostPatterns(hosts),
-        context: tls.createSecureContext({ ...trust, cert, key }),
-      })),
-    });
+    const trust = { ca: rootsPem, allowPartialTrustChain: true };
+    this.#anonymous = tls.createSecureContext(trust);
+    this.#identities = identities.map(({ hosts, cert, key }) => ({
+      matches: parseHostPatterns(hosts),
+      context: tls.createSecureContext({ ...trust, cert, key }),
+    }));
   }
 
   /** Nothing is sent to an origin before it is verified. */
   async handshake(connection: SocketOwner, socket: net.Socket, offer: Offer): Promise<tls.TLSSocket> {
     const { name, port, sni, alpn } = offer;
     if (socket.destroyed || socket.readableEnded) throw handshakeFailure(name, socket.errored ?? undefined);
-    const { anonymous, identities } = this.warmUp();
-    const identity = identities.find(({ matches }) => matches(name, port));
+    const identity = this.#identities.find(({ matches }) => matches(name, port));
     const mayLackIdentity = offer.mayPassThrough === true && identity === undefined;
     const key = keyOf(socket, offer);
     const session = offer.fullHandshake ? undefined : this.#sessions.get(key);
@@ -77,7 +67,7 @@ export class OriginTls {
       host: name,
       servername: sni !== undefined && !net.isIP(name) && !net.isIP(sni) ? sni : undefined,
       ALPNProtocols: encodeAlpn(alpn),
-      secureContext: identity?.context ?? anonymous,
+      secureContext: identity?.context ?? this.#anonymous,
       session,
       // The verdict is read below, while the certificates can still be looked at.
       rejectUnauthorized: false,
@@ -86,7 +76,7 @@ export class OriginTls {
     connection.own(secure);
     const wantsIdentity = mayLackIdentity ? watchCertificateRequest(secure) : () => false;
     const obstacle = (): FailureError | undefined => {
-      if (this.#trust.verify && !secure.authorized) return untrusted(name, secure);
+      if (this.#verify && !secure.authorized) return untrusted(name, secure);
       return wantsIdentity() ? needsCertificate(name) : undefined;
     };
     const drop = (error: FailureError): FailureError => {

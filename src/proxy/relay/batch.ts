@@ -99,6 +99,10 @@ export class DeferredObserver implements Observer {
     this.#current.originEnded(nowMs);
   }
 
+  cutOff(failure: Failure, nowMs: number): void {
+    this.#current.cutOff(failure, nowMs);
+  }
+
   close(failure: Failure, nowMs: number): void {
     this.#current.close(failure, nowMs);
   }

@@ -3,7 +3,7 @@ import type { Exchange, Setup } from "../../exchange.js";
 import { logBug } from "../../log/bug.js";
 import { logger } from "../../log/logger.js";
 import { createObserver } from "../../observe/dispatcher.js";
-import type { Observer } from "../../observe/observer.js";
+import type { Observer, ObserverContext } from "../../observe/observer.js";
 import { wallClock } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED } from "../failure.js";
@@ -21,10 +21,18 @@ export interface Traffic {
   observed: boolean;
 }
 
-export function observe(connection: Connection, traffic: Traffic, onExchange: (exchange: Exchange) => void): Observer {
-  if (!traffic.observed) return byteCounter(traffic);
+/** A client's connection, which may have been turned away before it became a `Connection`. */
+export type Accepted = Pick<Connection, "id" | "context" | "acceptedMs">;
+
+type OnExchange = ObserverContext["onExchange"];
+
+export function observe(connection: Accepted, traffic: Traffic, onExchange: OnExchange): Observer {
+  return traffic.observed ? createObserver(contextFor(connection, traffic, onExchange)) : byteCounter(traffic);
+}
+
+function contextFor(connection: Accepted, traffic: Traffic, onExchange: OnExchange): ObserverContext {
   const { limits, trackingHeader, reports } = connection.context;
-  return createObserver({
+  return {
     connectionId: connection.id,
     scheme: traffic.scheme,
     authority: traffic.authority,
@@ -44,19 +52,21 @@ export function observe(connection: Connection, traffic: Traffic, onExchange: (e
         .every(60_000, what)
         ?.warning(`conn=${connection.id} a ${what} to ${traffic.authority} goes on unobserved: ${reason}`);
     },
-  });
+  };
 }
 
 /** What an observer makes of a request that never went to an origin, and of the answer that the proxy gave it, if any. */
 export function unsentExchanges(
-  connection: Connection,
+  connection: Accepted,
   traffic: Traffic,
   head: string,
   atMs: number,
   answer?: Buffer,
 ): Exchange[] {
   const exchanges: Exchange[] = [];
-  const observer = observe(connection, traffic, (exchange) => exchanges.push(exchange));
+  const context = contextFor(connection, traffic, (exchange) => exchanges.push(exchange));
+  // Nothing was forwarded, so a head that cannot be followed leaves nothing unobserved.
+  const observer = createObserver({ ...context, onGiveUp: () => {} });
   observer.fromClient(Buffer.from(head, "latin1"), atMs);
   if (answer !== undefined) observer.fromOrigin(answer, atMs);
   observer.close(CLIENT_CLOSED, atMs);
@@ -70,6 +80,7 @@ function byteCounter({ authority: host, trackingId, setup }: Traffic): Observer 
     fromClient: (chunk) => void (sentBytes += chunk.length),
     fromOrigin: (chunk) => void (receivedBytes += chunk.length),
     originEnded: () => {},
+    cutOff: () => {},
     close: () => {},
     open: () => [],
     pending: 0,

@@ -8,6 +8,7 @@ import { failureAnswer, toHttp1 } from "../client/answers.js";
 import { now, wallClock } from "../clock.js";
 import type { Activity, Connection } from "../connection.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, ORIGIN_CLOSED, ORIGIN_RESET, originFailure } from "../failure.js";
+import type { LastAnswer } from "../last-answers.js";
 import type { OriginLink } from "../origin/dial.js";
 import type { Usage } from "../state.js";
 import { DeferredObserver } from "./batch.js";
@@ -34,6 +35,7 @@ export class Relay implements Activity {
   readonly #connection: Connection;
   readonly #client: Duplex;
   readonly #traffic: Traffic;
+  readonly #lastAnswer: LastAnswer;
   readonly #startMs: number = now();
   #state: RelayState = { name: "open" };
   #origin!: OriginSide;
@@ -48,6 +50,7 @@ export class Relay implements Activity {
     this.#connection = connection;
     this.#client = connection.client;
     this.#traffic = traffic;
+    this.#lastAnswer = connection.context.lastAnswers.of(connection.clientAddress, traffic.authority);
     const observer = observe(connection, traffic, (exchange) => this.#report(exchange));
     this.observer = new DeferredObserver(observer, connection.context.batch);
     connection.activity = this;
@@ -97,7 +100,7 @@ export class Relay implements Activity {
   clientGone(): void {
     // It may have closed because it has read its answer, which is just being checked.
     if (this.#delivery?.state === "checking" || this.#stopped) return;
-    this.#closeObserver({ name: "client gone" });
+    this.#failOpen({ name: "client gone" });
     const { socket } = this.#origin;
     const close = (): void => this.#connection.close(CLIENT_CLOSED);
     if (socket.writableFinished) close();
@@ -144,7 +147,7 @@ export class Relay implements Activity {
   stop(failure: Failure): void {
     if (this.#stopped) return;
     const cutShort = this.usage === "busy" && failure !== CLIENT_CLOSED;
-    this.#closeObserver({ name: "stop", failure });
+    this.#failOpen({ name: "stop", failure });
     const tunnel = this.#asTunnel(now());
     if (tunnel !== undefined) this.#connection.context.reports.tunnel(tunnel);
     this.#client.off("drain", this.#resumeOrigin);
@@ -160,11 +163,13 @@ export class Relay implements Activity {
     return (this.#state = nextState(this.#state, event));
   }
 
-  /** Reports what is open as failed. The calls of a client that has left end when it did. */
-  #closeObserver(event: RelayEvent): void {
+  /** Reports what is open as failed, and what the client may yet send. The calls of one that has left end when it did. */
+  #failOpen(event: RelayEvent): void {
     const { blame } = this.#move(event);
     const delivery = this.#delivery;
-    this.observer.close(blame, delivery === undefined || delivery.state === "delivered" ? now() : delivery.sinceMs);
+    const atMs = delivery === undefined || delivery.state === "delivered" ? now() : delivery.sinceMs;
+    if (event.name === "stop") this.observer.close(blame, atMs);
+    else this.observer.cutOff(blame, atMs);
   }
 
   /** Runs what follows from something that the origin did, unless the client turns out to have left before it. */
@@ -197,6 +202,7 @@ export class Relay implements Activity {
     const failure = this.inspect?.(chunk);
     if (failure !== undefined) return this.answer(failure);
     this.#origin.noteChunk();
+    if (!this.#traffic.observed) this.#lastAnswer.atMs = nowMs;
     context.batch.write(this.#client, chunk);
     if (this.#client.writableLength > MAX_QUEUED_BYTES) this.#origin.socket.pause();
     const delivery = this.#delivery;
@@ -235,11 +241,7 @@ export class Relay implements Activity {
 
   /** Half-closes the client, as the origin did to us. */
   #passOnEnd(failure: Failure): void {
-    const { following } = this.observer;
-    const event = { name: "origin ended", failure, http: following || this.#standingIn !== undefined } as const;
-    // What a client sends into a used connection that the origin has closed is not a request: it will send it again.
-    if (following && this.#origin.chunksSent > 0) this.#closeObserver(event);
-    else this.#move(event);
+    this.#failOpen({ name: "origin ended", failure, http: this.observer.following || this.#standingIn !== undefined });
     this.#client.end();
     this.onProgress?.();
     if (!this.#origin.writable) this.#client.resume();
@@ -268,7 +270,7 @@ export class Relay implements Activity {
   }
 
   #passOnReset(failure: Failure): void {
-    this.#closeObserver({ name: "origin broke", failure });
+    this.#failOpen({ name: "origin broke", failure });
     // What is queued goes first. A client that is held up in a write would never come to read it.
     const client = this.#client.resume();
     const abort = (): void => this.#connection.abort(failure);
@@ -287,17 +289,9 @@ export class Relay implements Activity {
   #report(exchange: Exchange): void {
     this.#exchanges++;
     if (this.#standingIn !== undefined) exchange.failure = this.#standingIn;
-    if (exchange.failure === undefined) this.#noteAnswer();
+    if (exchange.failure === undefined) this.#lastAnswer.atMs = this.#connection.lastActiveMs;
     log.v(3)?.info(`conn=${exchange.connectionId} ${outline(exchange)}`);
     this.#connection.context.reports.exchange(exchange);
-  }
-
-  #noteAnswer(): void {
-    const { context, clientAddress, lastActiveMs } = this.#connection;
-    const { lastAnswer } = context;
-    lastAnswer.clientAddress = clientAddress;
-    lastAnswer.authority = this.#traffic.authority;
-    lastAnswer.atMs = lastActiveMs;
   }
 
   #asTunnel(nowMs: number): Tunnel | undefined {

@@ -3,7 +3,6 @@ import { once } from "node:events";
 import net from "node:net";
 import tls from "node:tls";
 import { describe, expect, test } from "vitest";
-import { localhost } from "../../support/certificates.js";
 import { describeWith } from "../../support/programs.js";
 import { startProxy } from "../../support/proxy.js";
 import { run } from "../../support/run.js";
@@ -107,24 +106,6 @@ test.runIf(process.platform === "linux")("a client that gives up on a connection
   await parent.greeted();
   await once(client.destroy(), "close");
   expect(await proxy.requests(1)).toMatchObject([{ host: "a.example.test", error: "client_closed", phase: "connect" }]);
-});
-
-test("a dial that a pool drops while another connection serves is no call", async () => {
-  let connections = 0;
-  const serving = tls.createServer(localhost, (socket) => socket.on("data", () => socket.write(ok("hi"))));
-  const port = await listen(
-    net.createServer((tcp) => (++connections === 1 ? serving.emit("connection", tcp) : record(tcp))),
-  );
-  const proxy = await startProxy(["-on_origin_failure=close"]);
-  const used = await proxy.raw(port);
-  const socket = await proxy.connect(`localhost:${port}`);
-  const spare = record(tls.connect({ socket, servername: "localhost" }));
-  used.write(head("GET /", port));
-  await used.sees("hi");
-  await spare.destroy().over;
-  await proxy.stop();
-  // On a machine so slow that the dial lasted a second, it would rightly count.
-  expect((await proxy.requests(1)).filter(({ durationMs, failed }) => failed && durationMs < 1000)).toEqual([]);
 });
 
 test.runIf(process.platform === "linux")(

@@ -111,7 +111,7 @@ describe.each(FAULTS)("a client's %s", (fault) => {
     ["in its CONNECT", () => "CONNECT local"],
     ["before its hello", (port) => `CONNECT localhost:${port} HTTP/1.1\r\n\r\n`],
     ["in its hello", (port) => `CONNECT localhost:${port} HTTP/1.1\r\n\r\n\x16\x03\x01\x02\x00\x01`],
-  ])("%s yields no request", async (_, opening) => {
+  ])("%s yields no request, unless the proxy answers it", async (_, opening) => {
     const port = await httpsOrigin(() => {});
     const proxy = await watchedProxy(limitsFor(fault));
     const client = record(proxy.dial());
@@ -120,7 +120,8 @@ describe.each(FAULTS)("a client's %s", (fault) => {
     if (opening(port).includes("\r\n\r\n")) await client.sees("200");
     ACT[fault](client, client);
     await client.over;
-    expect(await proxy.finish()).toEqual([]);
+    const refused = fault === "stall" && opening(port) === "CONNECT local";
+    expect(await proxy.finish()).toMatchObject(refused ? [{ status: 408, error: "client_timeout" }] : []);
   });
 
   test("in its handshake is counted as a failed handshake", async () => {

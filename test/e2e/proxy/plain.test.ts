@@ -127,26 +127,3 @@ test("the tracking id is the header, else the proxy URL's user, else the flag", 
     "flag",
   ]);
 });
-
-test.each([
-  ["a request for the proxy itself", "GET / HTTP/1.1\r\nHost: x\r\n\r\n", /400[^]*this is a proxy/],
-  ["a CONNECT without a port", "CONNECT localhost HTTP/1.1\r\n\r\n", /400/],
-  ["a port out of range", "CONNECT localhost:65536 HTTP/1.1\r\n\r\n", /400/],
-  ["another scheme", "GET ftp://localhost/ HTTP/1.1\r\n\r\n", /400/],
-  ["a damaged TLS hello", "\x16\x03\x01\x00\x05hello", /400/],
-  [
-    "two framings",
-    "PUT http://localhost:1/ HTTP/1.1\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n",
-    /400[^]*both/,
-  ],
-  [
-    "a head over the limit",
-    `GET http://localhost:1/ HTTP/1.1\r\nx: ${"y".repeat(300_000)}\r\n\r\n`,
-    /431[^]*-max_header_bytes/,
-  ],
-])("%s is refused with the cause", async (_, request, answer) => {
-  const client = record((await startProxy()).dial());
-  client.write(request, "latin1");
-  await client.over;
-  expect(client.text).toMatch(answer);
-});

@@ -1,0 +1,22 @@
+// When each origin last answered each client. It tells a pool's spare dial from one that a call was waiting for.
+import { LRUCache } from "lru-cache";
+import { detach } from "../text/detach.js";
+
+/** Of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
+const BOUND = { maxSize: 10_000, sizeCalculation: (): number => 1 };
+
+export interface LastAnswer {
+  atMs: number;
+}
+
+export class LastAnswers {
+  readonly #known = new LRUCache<string, LastAnswer>(BOUND);
+
+  /** One object for all of the pair's connections, so that a request costs no look-up. */
+  of(clientAddress: string, authority: string): LastAnswer {
+    const key = `${clientAddress} ${authority}`;
+    let last = this.#known.get(key);
+    if (last === undefined) this.#known.set(detach(key), (last = { atMs: -Infinity }));
+    return last;
+  }
+}
