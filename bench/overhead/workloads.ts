@@ -6,64 +6,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { openHttp1 } from "../client.mjs";
 import { round, WORKLOADS } from "../compare.mjs";
 import { BODIES, file } from "../origin.mjs";
-import { CORES, freePort, pinSelf, start } from "../processes.mjs";
 import { CLOUDPROXY, PROXIES, startCloudproxy } from "../proxies.mjs";
-import { figure, median, megabytes, printTable, printTarget, spread } from "../report.mjs";
+import { median, megabytes, printTable, printTarget, spread } from "../report.mjs";
+import { callers, processes } from "./processes.js";
+import { ENV, race, ROUND_TRIP_MS, startScript, timed, unpinned } from "./race.js";
+import type { Plan, Server } from "./race.js";
 
-interface Server {
-  port: number;
-  stop(signal?: string): Promise<void>;
-}
-
-interface Plan {
-  rounds: number;
-  seconds: number;
-}
-
-/** Each resolves to the milliseconds of one turn. The first is the baseline. */
-type Contenders = Record<string, () => number | Promise<number>>;
-
-const ROUND_TRIP_MS = 20;
 const FILES = 1000;
-const ENV = { PATH: process.env.PATH, HOME: file(""), OPENSSL_CONF: process.env.OPENSSL_CONF };
-
-/** Prints the table, and gives each contender's median. One unmeasured turn comes first. */
-async function race(title: string, turns: number, contenders: Contenders): Promise<number[]> {
-  const entries = Object.entries(contenders).map(([name, run]) => ({ name, run, ms: [] as number[] }));
-  for (const { run } of entries) await run();
-  for (let turn = 0; turn < turns; turn++) {
-    // The order changes, so that nobody always follows the same contender.
-    for (const { run, ms } of turn % 2 === 0 ? entries : entries.toReversed()) ms.push(await run());
-  }
-  const medians: number[] = entries.map(({ ms }) => median(ms));
-  const rows = entries.map(({ name, ms }, index) => [name, spread(ms), figure(medians[index]! / medians[0]!)]);
-  printTable(title, ["", "ms", "Ratio"], rows);
-  console.log();
-  return medians;
-}
-
-function timed([program, ...args]: string[], env: NodeJS.ProcessEnv = {}): number {
-  const startMs = performance.now();
-  const { status, stderr } = spawnSync(program!, args, {
-    env: { ...ENV, ...env },
-    stdio: ["ignore", "ignore", "pipe"],
-  });
-  if (status !== 0) throw new Error(`${[program, ...args].join(" ")} failed: ${stderr}`);
-  return performance.now() - startMs;
-}
-
-async function startScript(name: string, ...args: unknown[]): Promise<Server> {
-  const port: number = await freePort();
-  const command = [process.execPath, path.join(import.meta.dirname, name), port, ...args].map(String);
-  return start(command, { port, cores: CORES.all, env: {} });
-}
-
-/** A user's command has the whole machine. */
-async function unpinned(work: () => Promise<void>): Promise<void> {
-  pinSelf(CORES.all);
-  await work();
-  pinSelf(CORES.load);
-}
 
 const startup = (_origin: Server, { rounds }: Plan): Promise<void> =>
   unpinned(async () => {
@@ -172,4 +121,4 @@ function size(): void {
   printTarget("installed MB", onDisk / 1e6, "under", 15);
 }
 
-export const OVERHEAD = { startup, distant, admin, job, size };
+export const OVERHEAD = { startup, distant, admin, job, processes, callers, size };
