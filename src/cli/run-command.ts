@@ -33,6 +33,7 @@ import type { Network } from "../run/network.js";
 import { withTempFolder } from "../run/temp-folder.js";
 import { setUpClients } from "../run/environment/client-setup.js";
 import { dropServiceIdentity } from "../run/own-service.js";
+import { Watch } from "../run/watch/watch.js";
 import { startService } from "../service/service.js";
 import type { Sink } from "../service/sinks.js";
 import { settingsFrom } from "../settings/settings.js";
@@ -177,8 +178,11 @@ async function runBehindProxy(
   const passthrough = [...values.passthrough, ...(values.capture ? [] : undecrypted)];
 
   const settings = settingsFrom({ ...values, ...parents, port: 0, upstreamCa, passthrough, forOneCommand: true });
+  const watch = new Watch({ folder, exclusions: ownExclusions(process.env), onEvent: (event) => recorder.add(event) });
   const service = await startService(settings, {
     authority,
+    clients: watch,
+    callerOf: watch.callerOf,
     requestLogFd: run.requestLog?.open() ?? 2,
     sink: run.sink,
   });
@@ -193,11 +197,11 @@ async function runBehindProxy(
     const ended = await recorder.time({ captured: values.capture, exclusions: ownExclusions(usersEnv) }, () =>
       runChild(
         words,
-        { ...env, ...network.variables },
+        { ...env, ...network.variables, ...watch.prepare() },
         {
           shells: run.shells,
           launcher: network.launcher,
-          onStart: (pid) => network.follow(pid),
+          onStart: (pid) => watch.follow(pid, network.follow()),
           onSignal: (signal) => {
             if (INTERRUPTS.has(signal)) recorder.interrupted();
           },
@@ -205,6 +209,7 @@ async function runBehindProxy(
       ),
     );
     await endProgress?.();
+    await watch.finish();
     await network.finish(await leftBehind());
     return ended;
   } finally {

@@ -40,6 +40,8 @@ const TABLE = {
     aliases: ({ status }) => [`${Math.floor(status / 100)}xx`],
   },
   model: { of: ({ modelApi, model }) => modelApi && (model ?? UNKNOWN) },
+  process: { of: ({ process }) => process, aliases: ({ pid }) => [pid?.toString()] },
+  step: { of: ({ step }) => step },
 } satisfies Record<string, Dimension>;
 
 export type DimensionKey = keyof typeof TABLE;

@@ -1,7 +1,7 @@
 // Why a host's calls were not measured, and the one change that would get them measured.
 import type { Missed, MissedReason } from "../codes.js";
 
-const TEXTS: Record<MissedReason, (host: string, program: string | undefined) => string> = {
+const TEXTS: Record<MissedReason, (host: string, missed: Missed) => string> = {
   untrusted: () => "the proxy does not trust the CA of its certificate. Add that CA with -upstream_ca=FILE.",
   unknown_issuer: () =>
     "the proxy does not trust the issuer of its certificate, which is a private CA or an intermediate that it " +
@@ -22,22 +22,27 @@ const TEXTS: Record<MissedReason, (host: string, program: string | undefined) =>
     "a client did not trust the proxy's certificate, so that connection failed and its retries were passed through. " +
     "Have it read the CAs in $SSL_CERT_FILE, or use run -capture, which puts the CA in the system's stores. " +
     `If it has CAs of its own, -passthrough=${host} lets it work unmeasured.`,
-  bypassed: (host, program = "a program") =>
+  bypassed: (host, { program = "a program", protocol }) =>
     `${program} went around the proxy. ` +
     (/:(80|443)$/.test(host)
-      ? "Use -capture."
-      : `If that is HTTP or HTTPS, use -capture -capture_ports=${portsWith(host)}.`),
-  other_port: (_, program) =>
-    `${program ?? "the command"} used a port that is not captured. If that is HTTP or HTTPS, add it to -capture_ports.`,
+      ? ifHttp(protocol ?? "http", "use -capture.")
+      : ifHttp(protocol, `use -capture -capture_ports=${portsWith(host)}.`)),
+  other_port: (_, { program = "the command", protocol }) =>
+    `${program} used a port that is not captured. ${ifHttp(protocol, "add it to -capture_ports.")}`,
 };
+
+function ifHttp(protocol: Missed["protocol"], remedy: string): string {
+  if (protocol === "other") return "That was not HTTP.";
+  return protocol === "http" ? remedy[0]!.toUpperCase() + remedy.slice(1) : `If that is HTTP or HTTPS, ${remedy}`;
+}
 
 function portsWith(host: string): string {
   return `80,443,${/:(\d+)$/.exec(host)?.[1] ?? "PORT"}`;
 }
 
 /** Finishes a sentence that begins with the host. */
-export function describeMissed({ host, reason, program }: Missed): string {
-  return TEXTS[reason](host, program);
+export function describeMissed(missed: Missed): string {
+  return TEXTS[missed.reason](missed.host, missed);
 }
 
 export function isMissedReason(text: string): boolean {

@@ -1,12 +1,7 @@
 // What becomes of the connections that a command makes around the proxy: they are captured, or else watched for.
-import type { Missed } from "../exchange.js";
-import { logger } from "../log/logger.js";
-import { describeMissed } from "../records/missed.js";
 import type { CaptureOptions, Proxy } from "./capture/capture.js";
 import { warnOfLeftBehind } from "./process/left-behind.js";
-import { watchSockets } from "./watch/watch.js";
-
-const log = logger("run");
+import type { Surroundings } from "./watch/watcher.js";
 
 export interface Network {
   /** The words to put before the command. */
@@ -15,8 +10,8 @@ export interface Network {
   readonly variables?: NodeJS.ProcessEnv;
   /** The proxy has started. */
   open(proxy: Proxy): Promise<void>;
-  /** The command has started. */
-  follow(pid: number): void;
+  /** The command has started. Gives what the watch needs to know. */
+  follow(): Surroundings;
   /** The command has ended, and the proxy has not yet. `left` are the processes that it is known to have left running. */
   finish(left: number[]): Promise<void>;
 }
@@ -38,18 +33,13 @@ export async function withNetwork<T>(
 
 function watched(onMissed: CaptureOptions["onMissed"]): Network {
   const ignoredPorts: number[] = [];
-  let stop: (() => void) | undefined;
-  const onConnection = (host: string, program: string): void => {
-    const missed: Missed = { host, reason: "bypassed", program, sampled: true };
-    onMissed(missed, 1);
-    log.every(3_600_000, `bypassed ${host}`)?.info(`not measuring ${host}: ${describeMissed(missed)}`);
-  };
   return {
     open: async ({ port }) => void ignoredPorts.push(port),
-    follow: (pid) => void (stop = watchSockets({ pid, ignoredPorts, onConnection })),
-    finish: async (left) => {
-      stop?.();
-      warnOfLeftBehind(left, "Calls through the proxy");
-    },
+    follow: () => ({
+      ignoredPorts,
+      reason: "bypassed",
+      onBypass: ({ address: _address, pid: _pid, ...missed }) => onMissed({ ...missed, reason: "bypassed" }, 1),
+    }),
+    finish: async (left) => warnOfLeftBehind(left, "Calls through the proxy"),
   };
 }

@@ -8,6 +8,7 @@ import type { BodyFindings, Exchange, Missed, OpenWork, Tunnel } from "../exchan
 import { createSeriesNamer, expandPrefix } from "../metrics/names.js";
 import { withoutFinalDot } from "../net/host-port.js";
 import { now, wallClock } from "../proxy/clock.js";
+import type { ClientListener } from "../proxy/client/listener.js";
 import type { Reports } from "../proxy/context.js";
 import { toMicrosecond } from "../records/event.js";
 import type { Caller, CountEvent, TrafficRecord } from "../records/event.js";
@@ -27,12 +28,14 @@ type Work = Exchange | Tunnel;
 /** For a program that runs the proxy in its own process. */
 export interface Hooks {
   sink?: Sink | undefined;
+  clients?: ClientListener | undefined;
   /** Asked as the work ends. It must not throw or reject, and later records wait for its answer. */
   callerOf?: ((work: Work) => Caller | undefined | Promise<Caller | undefined>) | undefined;
 }
 
 export interface Pipeline extends Reports {
   watchBodies: typeof watchBodies;
+  clients: ClientListener | undefined;
   /** Takes what another worker saw. */
   learn(news: AttemptNews): void;
   /** Counts the bytes that open work has moved, and describes it. */
@@ -48,7 +51,7 @@ function spellHost(named: { host: string }): void {
 export async function startPipeline(
   { settings, hashKey }: { settings: Settings; hashKey: string },
   outlet: Outlet,
-  { sink, callerOf }: Hooks,
+  { sink, clients, callerOf }: Hooks,
 ): Promise<Pipeline> {
   const retries = new RetryDetector(outlet.attempt?.bind(outlet));
   const nameCall = createCallNamer(retries);
@@ -96,6 +99,7 @@ export async function startPipeline(
 
   return {
     watchBodies,
+    clients,
     learn: (news) => retries.learn(news),
     exchange: (exchange) => inOrder.add(exchange, exchange.bodyWatcher?.end(), callerOf?.(exchange), finish),
     tunnel: (tunnel) => inOrder.add(tunnel, undefined, callerOf?.(tunnel), finish),

@@ -16,7 +16,7 @@ import { commandText } from "../environment/command-text.js";
 import { jdkStores } from "../environment/java-stores.js";
 import { warnOfLeftBehind } from "../process/left-behind.js";
 import { poll } from "../watch/poll.js";
-import { watchSockets } from "../watch/watch.js";
+import type { Surroundings } from "../watch/watcher.js";
 import { forwardTcp } from "./forward.js";
 import { startHandover } from "./handover.js";
 import type { Handover } from "./handover.js";
@@ -61,10 +61,10 @@ export class Capture {
   #started!: { connected: Promise<void>; mounted: Promise<void>; handover: Handover; folder: string };
   readonly #listeners: net.Server[] = [];
   readonly #forwarded = new Set<net.Socket>();
-  /** By destination. The rules count every connection, but only a sample can tell whose it was. */
-  readonly #programs = new Map<string, string>();
+  /** By destination. The rules count every connection, but only the watch can tell whose it was. */
+  readonly #watched = new Map<string, Pick<Missed, "program" | "protocol">>();
   readonly #toHost = new Map<string, number>();
-  #stops: (() => void)[] = [];
+  #stopPolling: (() => void) | undefined;
   #finished: boolean = false;
 
   constructor(options: CaptureOptions) {
@@ -110,19 +110,18 @@ export class Capture {
     return { _CLOUDPROXY_CAPTURED: ports.join(), ...(wantsH2c && { http_proxy: undefined }) };
   }
 
-  follow(pid: number): void {
-    const { ports } = this.#options;
-    this.#stops = [
-      poll(() => this.#twins!.refresh(), TWIN_POLL_MS),
-      watchSockets({
-        pid,
-        networkOf: this.#namespaces.pid,
-        ignoredPorts: [...ports, this.#proxy.port],
-        onConnection: (host, program) => {
-          if (this.#programs.size < MAX_DESTINATIONS) this.#programs.set(host, program);
-        },
-      }),
-    ];
+  follow(): Surroundings {
+    this.#stopPolling = poll(() => this.#twins!.refresh(), TWIN_POLL_MS);
+    return {
+      networkOf: this.#namespaces.pid,
+      ignoredPorts: [...this.#options.ports, this.#proxy.port],
+      reason: "other_port",
+      onBypass: ({ address, program, protocol }) => {
+        const known = this.#watched.get(address)?.protocol;
+        if (this.#watched.size >= MAX_DESTINATIONS || known === "http") return;
+        this.#watched.set(address, { program, protocol: protocol ?? known });
+      },
+    };
   }
 
   /** For when the command has ended: lets its last bytes leave. */
@@ -152,7 +151,7 @@ export class Capture {
       .filter(({ port }) => port !== DNS_PORT)
       .map(({ address, port, connections }) => [hostPort({ host: address, port }), connections] as const);
     for (const [host, connections] of [...remote, ...this.#toHost, [OVERFLOW, overflow] as const]) {
-      const missed: Missed = { host, reason: "other_port", program: this.#programs.get(host) };
+      const missed: Missed = { host, reason: "other_port", ...this.#watched.get(host) };
       if (connections > 0) this.#options.onMissed(missed, connections);
     }
   }
@@ -243,7 +242,7 @@ export class Capture {
   }
 
   #stopListening(): void {
-    for (const stop of this.#stops) stop();
+    this.#stopPolling?.();
     this.#twins?.close();
     for (const server of this.#listeners.splice(0)) server.close();
   }

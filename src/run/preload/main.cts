@@ -3,6 +3,7 @@
 // Only sockets that an HTTP client opens are diverted: a database's or a mail server's are not.
 // The first import hides those variables, before Node's own agents can read them.
 import "./variables.cjs";
+import "./steps.cjs";
 import diagnostics = require("node:diagnostics_channel");
 import http = require("node:http");
 import http2 = require("node:http2");

@@ -1,6 +1,7 @@
 // What a process is called: its program, and its script or sub-command. No other argument is kept, since it may be a
 // secret. Where an argument's role is not certain, the label ends before it.
-import { printable } from "../../text/printable.js";
+import { keep } from "../../records/keep.js";
+import { clip } from "../../text/printable.js";
 import { subcommandsOf } from "./subcommands.js";
 
 const MAX_LENGTH = 80;
@@ -63,7 +64,7 @@ export function labelOf({ args, executable, name }: Invocation): string {
   const agrees = called !== "" && (file.startsWith(called) || called === name.split(/[ :]/)[0]);
   const program = agrees ? called : file || name;
   const script = isTitle ? undefined : scriptOf(program, rest);
-  return printable((script ?? [program, ...subcommandsOf(program, rest)]).join(" "), MAX_LENGTH);
+  return clip(keep((script ?? [program, ...subcommandsOf(program, rest)]).join(" ")) ?? "", MAX_LENGTH);
 }
 
 function scriptOf(program: string, args: string[]): string[] | undefined {
@@ -93,5 +94,5 @@ function baseName(file: string): string {
 /** Only the name of the first product, as in `curl/8.5.0`: the rest is free text. */
 export function labelOfUserAgent(userAgent: string | undefined): string | undefined {
   const product = /^([A-Za-z][\w.+-]{0,39})\/v?\d|^(node|undici|Ruby|got)\b/.exec(userAgent ?? "");
-  return product?.[1] ?? product?.[2];
+  return keep(product?.[1] ?? product?.[2]);
 }

@@ -1,8 +1,7 @@
 // The step that a process is in, at each moment.
 import { LRUCache } from "lru-cache";
-import { printable } from "../../text/printable.js";
+import { keep } from "../../records/keep.js";
 
-const MAX_LENGTH = 200;
 /** The latest changes that are kept for each program, and the programs that they are kept for. */
 const MAX_CHANGES = 2048;
 const MAX_PROGRAMS = 256;
@@ -10,7 +9,7 @@ const MAX_PROGRAMS = 256;
 /** From CLOUDPROXY_STEP and PYTEST_CURRENT_TEST. A test's fixtures count as the test. */
 export function stepOf(named: string | undefined, test: string | undefined): string | undefined {
   const step = named?.trim() || test?.replace(/ \((setup|call|teardown)\)$/, "");
-  return step ? printable(step, MAX_LENGTH) : undefined;
+  return keep(step) || undefined;
 }
 
 interface Change {

@@ -52,8 +52,7 @@ export function missedHosts({ missed }: Report): string[] {
   const lines = missed.slice(0, MAX_MISSED).map((row) => {
     const host = showText(row.host);
     const program = row.program && showText(row.program);
-    // These are found by sampling, which misses short ones.
-    const count = `${row.reason === "bypassed" ? "at least " : ""}${plural(row.connections, "connection")}`;
+    const count = `${row.sampled ? "at least " : ""}${plural(row.connections, "connection")}`;
     return `Not measured: ${host} (${count}), as ${describeMissed({ ...row, host, program })}`;
   });
   const rest = missed.length - lines.length;

@@ -74,5 +74,6 @@ test.each([
 test("a named step outranks a test's id, which has no phase", () => {
   expect(stepOf("publish", "t.py::a (call)")).toBe("publish");
   expect(stepOf(" ", "t.py::a[x (call)] (teardown)")).toBe("t.py::a[x (call)]");
+  expect(stepOf("", `t.py::a[ghp_${"aB3".repeat(12)}] (call)`)).not.toContain("aB3");
   expect(stepOf("", undefined)).toBeUndefined();
 });

@@ -1,0 +1,59 @@
+import os from "node:os";
+import { expect, test } from "vitest";
+import { Callers } from "../../../src/run/watch/callers.js";
+
+const PROXY = { address: "127.0.0.1", port: 3128 };
+const LOOPBACK = os.endianness() === "LE" ? "0100007F" : "7F000001";
+
+/** A command whose sockets, and the kernel's rows, the test sets. */
+function command() {
+  const [held, rows, programs] = [new Map(), [], {}];
+  const world = { reads: 0, whole: true };
+  const scan = async () => ({
+    sockets: [...held.values()].filter(({ state }) => state !== "explained"),
+    whole: world.whole,
+  });
+  const callers = new Callers({ scan, get: (inode) => held.get(inode) }, async function* () {
+    world.reads++;
+    yield rows;
+  });
+  return Object.assign(world, {
+    holds: (pid, inode) => held.set(inode, { inode, program: (programs[pid] ??= { pid }), state: "new" }),
+    row: (inode, localPort, more) => rows.push({ inode, localPort, remoteHex: LOOPBACK, remotePort: 3128, ...more }),
+    pidsOf: (...ports) => Promise.all(ports.map(async (port) => (await callers.find({ port, to: PROXY }))?.pid)),
+  });
+}
+
+test("the table is not read while one process at a time connects", async () => {
+  const world = command();
+  world.holds(10, 1);
+  expect(await world.pidsOf(5001)).toEqual([10]);
+  (world.holds(11, 2), world.holds(11, 3));
+  expect([await world.pidsOf(5002, 5003), world.reads]).toEqual([[11, 11], 0]);
+});
+
+test("two processes that connect at once are told apart by their ports", async () => {
+  const world = command();
+  (world.holds(10, 1), world.holds(11, 2), world.row(1, 5002), world.row(2, 5001));
+  expect(await world.pidsOf(5001, 5002)).toEqual([11, 10]);
+});
+
+test("a client that has gone is not taken for the next one", async () => {
+  const world = command();
+  (world.holds(11, 2), world.row(0, 5001), world.row(2, 5002));
+  expect(await world.pidsOf(5001, 5002)).toEqual([undefined, 11]);
+});
+
+test("nor for one that has the same port towards another address", async () => {
+  const world = Object.assign(command(), { whole: false });
+  (world.holds(11, 2), world.row(2, 5001, { remoteHex: "0A0A0A0A" }));
+  expect(await world.pidsOf(5001)).toEqual([undefined]);
+});
+
+test("once a client from outside the command has been seen, only the table is believed", async () => {
+  const world = command();
+  world.row(99, 5001);
+  expect(await world.pidsOf(5001)).toEqual([undefined]);
+  (world.holds(10, 1), world.row(98, 5002));
+  expect(await world.pidsOf(5002)).toEqual([undefined]);
+});
