@@ -3,6 +3,7 @@ import type { Guard } from "../access/guard.js";
 import type { Leaves } from "../ca/leaves.js";
 import type { Exchange, Missed, ProxyEvent, Tunnel } from "../exchange.js";
 import type { ObserverContext } from "../observe/observer.js";
+import type { ClientListener } from "./client/listener.js";
 import type { Hold } from "./hold.js";
 import type { Acceptances } from "./intercept/acceptance.js";
 import type { Obstacles } from "./intercept/obstacles.js";
@@ -25,6 +26,7 @@ export interface Limits {
 
 /** Where the proxy reports what it saw. */
 export interface Reports {
+  readonly clients?: ClientListener | undefined;
   exchange(exchange: Exchange): void;
   tunnel(tunnel: Tunnel): void;
   event(event: ProxyEvent): void;

@@ -105,12 +105,17 @@ export class ProxyServer {
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket, inside);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget, inside);
     this.#connections.add(connection);
+    this.#context.reports.clients?.opened(connection.id, {
+      port: socket.remotePort ?? 0,
+      to: inside?.dialled ?? { address: socket.localAddress ?? "", port: socket.localPort ?? 0 },
+    });
     if (inside?.dialled === undefined) new Session(connection).start();
     else connection.run(openCaptured(connection, inside.dialled));
   }
 
   readonly #forget = (connection: Connection): void => {
     this.#connections.delete(connection);
+    this.#context.reports.clients?.closed(connection.id);
     if (this.#connections.size === 0) this.#onEmpty?.();
   };
 

@@ -35,7 +35,6 @@ export interface Hooks {
 
 export interface Pipeline extends Reports {
   watchBodies: typeof watchBodies;
-  clients: ClientListener | undefined;
   /** Takes what another worker saw. */
   learn(news: AttemptNews): void;
   /** Counts the bytes that open work has moved, and describes it. */

@@ -84,7 +84,11 @@ export class Watcher {
     if (self === undefined) return;
 
     const tree = new ProcessTree({
-      ...{ pid, parent, startedMs, self, mark: `=${notesFile}\0` },
+      pid,
+      parent,
+      startedMs,
+      self,
+      mark: `=${notesFile}\0`,
       onProcess: (span) => onEvent({ type: "process", ...span }),
     });
     const sockets = new Sockets(tree);

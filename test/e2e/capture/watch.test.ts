@@ -35,8 +35,11 @@ sys.stdin.read()`;
     expect(noticesIn(stderr)).toEqual([`127.0.0.1:${web}`]);
     expect(summary.missed).toEqual(
       [other, web].map((port) => ({
-        ...{ host: `127.0.0.1:${port}`, reason: "bypassed" },
-        ...{ program: "python3", sampled: true, connections: 1 },
+        host: `127.0.0.1:${port}`,
+        reason: "bypassed",
+        program: "python3",
+        sampled: true,
+        connections: 1,
       })),
     );
     expect(stderr).toContain(`(at least 1 connection), as python3 went around the proxy`);

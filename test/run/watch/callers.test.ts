@@ -28,25 +28,32 @@ test("the table is not read while one process at a time connects", async () => {
   const world = command();
   world.holds(10, 1);
   expect(await world.pidsOf(5001)).toEqual([10]);
-  (world.holds(11, 2), world.holds(11, 3));
+  world.holds(11, 2);
+  world.holds(11, 3);
   expect([await world.pidsOf(5002, 5003), world.reads]).toEqual([[11, 11], 0]);
 });
 
 test("two processes that connect at once are told apart by their ports", async () => {
   const world = command();
-  (world.holds(10, 1), world.holds(11, 2), world.row(1, 5002), world.row(2, 5001));
+  world.holds(10, 1);
+  world.holds(11, 2);
+  world.row(1, 5002);
+  world.row(2, 5001);
   expect(await world.pidsOf(5001, 5002)).toEqual([11, 10]);
 });
 
 test("a client that has gone is not taken for the next one", async () => {
   const world = command();
-  (world.holds(11, 2), world.row(0, 5001), world.row(2, 5002));
+  world.holds(11, 2);
+  world.row(0, 5001);
+  world.row(2, 5002);
   expect(await world.pidsOf(5001, 5002)).toEqual([undefined, 11]);
 });
 
 test("nor for one that has the same port towards another address", async () => {
   const world = Object.assign(command(), { whole: false });
-  (world.holds(11, 2), world.row(2, 5001, { remoteHex: "0A0A0A0A" }));
+  world.holds(11, 2);
+  world.row(2, 5001, { remoteHex: "0A0A0A0A" });
   expect(await world.pidsOf(5001)).toEqual([undefined]);
 });
 
@@ -54,6 +61,7 @@ test("once a client from outside the command has been seen, only the table is be
   const world = command();
   world.row(99, 5001);
   expect(await world.pidsOf(5001)).toEqual([undefined]);
-  (world.holds(10, 1), world.row(98, 5002));
+  world.holds(10, 1);
+  world.row(98, 5002);
   expect(await world.pidsOf(5002)).toEqual([undefined]);
 });
