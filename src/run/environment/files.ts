@@ -8,6 +8,7 @@ import { certificatesAsDer } from "../../ca/x509/pem.js";
 import { trustStore } from "../../ca/x509/pkcs12.js";
 import { subjectHash } from "../../ca/x509/subject-hash.js";
 import { makeFolder } from "../../files/make-folder.js";
+import { remedyIn } from "../../files/write.js";
 import { messageOf, UserError } from "../../user-error.js";
 import { isReadableByAll } from "../temp-folder.js";
 import { PHP_FOLDER, phpIni } from "./php.js";
@@ -75,6 +76,8 @@ export function writeShared(top: string, file: string, content: string | Buffer,
     fs.renameSync(draft, file);
     return file;
   } catch (error) {
-    throw new UserError(`cannot write in the folder ${top} (${messageOf(error)}); let this user write there`);
+    throw new UserError(`cannot write the clients' files (${messageOf(error)}); ${remedyIn(top, error)}`, {
+      cause: error,
+    });
   }
 }

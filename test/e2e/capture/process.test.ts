@@ -201,14 +201,14 @@ socket.create_server(("127.0.0.1", 5001))`;
     expect(stderr).toMatch(cause);
   });
 
-  test.each([["its folder", "nr_inodes=1", []]])(
-    "does not start with no room in TMPDIR for %s, and the cause is given",
-    async (_, limit, flags) => {
-      const before = ["unshare", "--mount", "sh", "-c", `mount -nt tmpfs -o ${limit} none "$TMPDIR"; exec "$@"`, "sh"];
-      const { code, stderr } = await machine.run(["true"], { before, flags });
-      expect([code, stderr]).toEqual([1, expect.stringMatching(/^cloudproxy: there is no room .*set TMPDIR.*\n$/)]);
-    },
-  );
+  test.each([
+    ["its folder", "nr_inodes=1", []],
+    ["the clients' files", "size=4k", ["-capture=false"]],
+  ])("does not start with no room in TMPDIR for %s, and the cause is given", async (_, limit, flags) => {
+    const before = ["unshare", "--mount", "sh", "-c", `mount -nt tmpfs -o ${limit} none "$TMPDIR"; exec "$@"`, "sh"];
+    const { code, stderr } = await machine.run(["true"], { before, flags });
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/^cloudproxy: there is no room .*set TMPDIR.*\n$/)]);
+  });
 
   test.each(["-capture_ports=80,http", "-capture_ports=0", "-capture_ports=,"])("refuses %s", async (flag) => {
     const { code, stderr } = await machine.run(["true"], { flags: [flag] });
