@@ -50,8 +50,8 @@ export interface Call {
   retry: boolean;
   /** Set on a retry, if the attempt before it was seen to fail. */
   previousAttempt: PreviousAttempt | undefined;
-  /** Set if this brings the credentials that a 401 asked for: when that 401 ended, in epoch milliseconds. */
-  challengeEndedAt: number | undefined;
+  /** Set if this brings the credentials that a 401 asked for: when that 401 began, in epoch milliseconds. */
+  challengeStartedAt: number | undefined;
   throttled: boolean;
   refusal: Refusal | undefined;
   /** The status told of success, and then the body of an error. */

@@ -9,6 +9,7 @@ import { renderMarkdown, renderText } from "../summary/compare/render.js";
 import { toJson } from "../summary/units.js";
 import { defineCommand } from "./command.js";
 import { print } from "./print.js";
+import { SUMMARY_FLAGS } from "./summary-flags.js";
 
 export const command = defineCommand({
   summary: "Show what changed between two runs",
@@ -22,6 +23,7 @@ export const command = defineCommand({
   ],
   flags: {
     format: valued("text|json|markdown", choice("text", "json", "markdown"), "text", "Print in this format"),
+    by: SUMMARY_FLAGS.by,
     budget: repeated("LIMIT", parseBudget, "Limit the new run, as in 'calls<=+20%' or 's3 GetObject:calls<=100'"),
   },
   words: "anywhere",
@@ -30,7 +32,7 @@ export const command = defineCommand({
     if (words.length !== 2)
       throw new UsageError("compare needs two files, as in: cloudproxy compare old.json new.json");
     const [before, after] = [await readSummary(words[0]!), await readSummary(words[1]!)];
-    const comparison = compare(before, after);
+    const comparison = compare(before, after, values.by);
     const budgets = checkBudgets(values.budget, after, before);
     const renderers = {
       text: () => renderText(comparison, budgets, process.stdout.columns || Infinity),

@@ -11,6 +11,7 @@ export interface FailedAttempt extends PreviousAttempt {
   call: number;
   /** Unknown if the request's body was not sent whole. */
   digest: number | undefined;
+  startedAt: number;
   /** The epoch milliseconds between which a repeat must begin to be a retry. */
   retryFrom: number;
   retryUntil: number;

@@ -71,7 +71,7 @@ export function createCallNamer(
       route: unsent || name?.withoutRoute ? undefined : routeOf(request.method, request.path),
       retry: false,
       previousAttempt: undefined,
-      challengeEndedAt: undefined,
+      challengeStartedAt: undefined,
       throttled,
       refusal,
       errorInBody,

@@ -138,6 +138,7 @@ function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined):
   return {
     call: callKey(exchange),
     digest: steadyDigest(exchange),
+    startedAt: exchange.startedAt,
     endedAt,
     retryAfterMs: askedMs,
     retryFrom: endedAt - headStartMs(exchange) - ROUNDING_MS,
@@ -162,12 +163,12 @@ export class RetryDetector {
     this.#attempts.apply(news);
   }
 
-  /** Sets `retry`, `previousAttempt` and `challengeEndedAt` of a call whose outcome is known. */
+  /** Sets `retry`, `previousAttempt` and `challengeStartedAt` of a call whose outcome is known. */
   mark(exchange: Exchange, call: Call): void {
     const stated = statedRetries(exchange, call);
     if (stated === undefined && !isRecognisable(exchange)) return;
-    call.challengeEndedAt = this.#takeChallenge(exchange, call)?.endedAt;
-    const answersChallenge = call.challengeEndedAt !== undefined;
+    call.challengeStartedAt = this.#takeChallenge(exchange, call)?.startedAt;
+    const answersChallenge = call.challengeStartedAt !== undefined;
     if (isChallenge(exchange)) this.#note({ kind: "failed", attempt: challengeOf(exchange, call) });
     const failed = isMeasured(exchange) && invitesRetry(exchange, call);
     const isFirst = stated === 0 || answersChallenge;

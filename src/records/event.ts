@@ -1,6 +1,6 @@
 // What every output is made from: plain JSON data, redacted, printable and bounded. Times are in milliseconds, rounded
 // to the microsecond, and moments count from the epoch. The dashboard's page compiles this file.
-import type { ErrorCode, Missed, Phase, Protocol, Provider, ProxyEvent, TunnelKind } from "../codes.js";
+import type { ErrorCode, Missed, Phase, Protocol, Provider, ProxyEvent, Refusal, TunnelKind } from "../codes.js";
 import type { InputPrices, PromptFacts } from "../model-use.js";
 
 /** The version of a recording. It rises only if an older reader would misread: new fields and events are skipped. */
@@ -106,7 +106,10 @@ export interface RequestRecord extends Traffic, ModelCall, Facts {
   region?: string;
   route?: string;
   retry: boolean;
+  /** It brings the credentials that a 401 from this host asked for. This is that request's `startedAt`. */
+  challengeStartedAt?: number;
   throttled: boolean;
+  refusal?: Refusal;
   providerError?: string;
   requestId?: string;
 }

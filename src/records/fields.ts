@@ -13,7 +13,7 @@ export const REQUEST_FIELDS: { [Field in keyof RequestRecord]-?: KindOf<NonNulla
   sendMs: "number", waitMs: "number", receiveMs: "number", durationMs: "number",
   error: "text", errorMessage: "text", phase: "text", failed: "flag", retry: "flag", throttled: "flag",
   provider: "text", service: "text", operation: "text", region: "text", route: "text",
-  providerError: "text", requestId: "text",
+  providerError: "text", requestId: "text", refusal: "text", challengeStartedAt: "number",
 
   process: "text", pid: "number", step: "text",
 

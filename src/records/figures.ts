@@ -19,10 +19,16 @@ const MAX_PRICE_LISTS = 8;
 
 type Counted = Omit<RequestRecord, "time" | "series" | "url">;
 
+/** A 4xx that is no throttle. A 401 is one until its challenge is answered, which only a later record can tell. */
+export function isClientError({ status, failed, throttled }: Counted): boolean {
+  return status >= 400 && status < 500 && !failed && !throttled;
+}
+
 /** Totals alone, which take the same room for any number of calls. */
 export class Sums implements ModelSums {
   calls = 0;
   errors = 0;
+  clientErrors = 0;
   retries = 0;
   throttles = 0;
   /** Calls whose outcome and times are known. The others are in no time. */
@@ -67,6 +73,7 @@ export class Sums implements ModelSums {
   add(call: Counted): void {
     this.calls++;
     if (call.failed) this.errors++;
+    if (isClientError(call)) this.clientErrors++;
     if (call.retry) this.retries++;
     if (call.throttled) this.throttles++;
     if (call.newConnection) this.connections++;
@@ -130,6 +137,7 @@ const SUMS = Object.keys(new Sums()) as SumName[];
 export interface Shown extends ModelSums {
   calls: number;
   errors: number;
+  clientErrors: number;
   retries: number;
   throttles: number;
   unmeasured: number;
@@ -208,6 +216,7 @@ export class Figures extends Sums {
     const shown: Shown = {
       calls,
       errors,
+      clientErrors: this.clientErrors,
       retries,
       throttles,
       unmeasured: calls - this.measured,

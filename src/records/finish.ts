@@ -50,7 +50,9 @@ export function finishRequest(exchange: Exchange, series: string, more?: Facts &
     region: keepName(call?.region),
     route: keep(call?.route),
     retry: call?.retry ?? false,
+    challengeStartedAt: call?.challengeStartedAt && toMicrosecond(call.challengeStartedAt),
     throttled: call?.throttled ?? false,
+    refusal: call?.refusal,
     providerError: keepName(call?.errorCode),
     requestId: keep(call?.requestId),
   };

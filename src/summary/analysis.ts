@@ -4,8 +4,9 @@ import type { DimensionKey, Filter } from "../records/dimensions.js";
 import { endOf, isTimed, toMicrosecond } from "../records/event.js";
 import type { Event, MissedEvent, RequestRecord, TrafficRecord } from "../records/event.js";
 import { Figures, Sums } from "../records/figures.js";
+import { Failures } from "./calls/failures.js";
 import { Groups, OVERFLOW } from "./calls/groups.js";
-import { MAX_ROWS, overlapsIn, rowsOf, toCallRows, toCounts, withRestAsOne } from "./calls/rows.js";
+import { MAX_ROWS, overlapsIn, rowsOf, toCallRows, toCounts, withAliases, withRestAsOne } from "./calls/rows.js";
 import type { Listed } from "./calls/rows.js";
 import { CallTable } from "./calls/table.js";
 import type { Call } from "./calls/table.js";
@@ -18,7 +19,6 @@ import { WaitingCalls } from "./waiting.js";
 import { wasteOf } from "./waste/waste.js";
 
 const MAX_GROUPS = 10_000;
-const MAX_CODES = 100;
 /** Of tunnels and other work that is not in the table of calls. */
 const MAX_SPANS = 200_000;
 
@@ -49,8 +49,7 @@ export class Analysis {
   readonly #groups = byDimension(
     (key) => new Groups(key === "operation" ? MAX_ROWS : MAX_GROUPS, DIMENSIONS[key].folder?.()),
   );
-  readonly #errorCodes = new Groups(MAX_CODES);
-  readonly #clientErrorCodes = new Groups(MAX_CODES);
+  readonly #failures = new Failures(this.#total);
   readonly #table = new CallTable(this.#groups);
   readonly #tunnels = new Map<string, Sums>();
   readonly #missed = new Map<string, MissedRow>();
@@ -124,7 +123,7 @@ export class Analysis {
       slowest: slowest ? slowestOf(this.#slowest, slowest) : undefined,
       by: Object.fromEntries(
         DIMENSION_KEYS.filter((each) => each !== "operation" && each !== "model" && named(each).length > 0).map(
-          (each) => [each, withRestAsOne(by[each])],
+          (each) => [each, withRestAsOne(withAliases(by[each], DIMENSIONS[each]))],
         ),
       ),
       waste: wasteOf({ calls, wallMs, time }),
@@ -133,8 +132,7 @@ export class Analysis {
       missed: [...this.#missed.values()].sort((a, b) => b.connections - a.connections),
       hosts: toCounts(this.#groups.host),
       trackingIds: toCounts(this.#groups.tracking_id),
-      errorCodes: toCounts(this.#errorCodes),
-      clientErrorCodes: toCounts(this.#clientErrorCodes),
+      ...this.#failures.report(),
       events,
       clientConnections,
       waiting: this.#waiting.report(),
@@ -158,6 +156,7 @@ export class Analysis {
     // A tunnel has a host, a tracking id and a caller, and no value in the other dimensions.
     const selected = this.#isInWindow(record.startedAt) && this.#fits(record as RequestRecord);
     this.#waiting.add(record, selected);
+    if (record.type === "request") this.#failures.noteAnswer(record);
     if (!selected) {
       this.#filteredOut++;
       return false;
@@ -173,13 +172,12 @@ export class Analysis {
   #addCall(call: RequestRecord): void {
     this.#total.add(call);
     const index = isTimed(call) ? this.#table.add(call) : undefined;
-    for (const key of DIMENSION_KEYS) {
+    const groups = DIMENSION_KEYS.map((key) => {
       // A crawl of many routes must not crowd out a cloud call.
       const pool = key === "operation" && call.operation !== undefined ? 1 : 0;
-      this.#groups[key].add(DIMENSIONS[key].of(call) ?? NONE, call, index, pool);
-    }
-    if (call.failed) this.#errorCodes.add(codeOf(call), call);
-    else if (call.status >= 400) this.#clientErrorCodes.add(codeOf(call), call);
+      return this.#groups[key].add(DIMENSIONS[key].of(call) ?? NONE, call, index, pool);
+    });
+    this.#failures.add(call, groups);
     const { slowest = 0 } = this.#query;
     if (slowest > 0 && isTimed(call) && this.#slowest.push(call) > 2 * slowest + 1000) {
       this.#slowest = slowestOf(this.#slowest, slowest);
@@ -218,11 +216,4 @@ function toTunnelRow([name, sums]: [string, Sums]): TunnelRow {
     receivedBytes: sums.tunnelReceivedBytes,
     totalMs,
   };
-}
-
-function codeOf(call: RequestRecord): string {
-  const { error, grpcStatus, status, providerError } = call;
-  if (error !== undefined && isTimed(call)) return error;
-  if (grpcStatus) return `grpc-status ${grpcStatus}`;
-  return providerError === undefined ? `HTTP ${status}` : `${status} ${providerError}`;
 }

@@ -1,5 +1,5 @@
 // What an analysis gives: `run` and `report` print it, and write it as JSON. docs/reference/summary.md has each field.
-import type { Missed, ProxyEvent } from "../codes.js";
+import type { Missed, ProxyEvent, Refusal } from "../codes.js";
 import type { DimensionKey } from "../records/dimensions.js";
 import type { RequestRecord } from "../records/event.js";
 import type { Shown } from "../records/figures.js";
@@ -16,6 +16,8 @@ export interface CallFigures extends Shown {
 
 export interface GroupRow extends CallFigures {
   name: string;
+  /** In `by`: its other names, such as `4xx`. */
+  aliases?: string[];
   /** Its part of the wall clock. Those of a dimension's groups add up to `time.callsMs`. */
   shareMs: number;
 }
@@ -47,6 +49,16 @@ export interface Count {
   calls: number;
 }
 
+/** Calls to one host that failed or were refused for a reason that has a sentence of its own. */
+export interface Cause {
+  cause: "unreachable" | Refusal;
+  host: string;
+  code: string;
+  calls: number;
+  /** Some were in a tunnel that never stood, so their requests were not seen. */
+  unsent?: true;
+}
+
 /** The figures, from which the findings are written. */
 export interface Report {
   /** These two are absent where no command's end is known, as in a log. */
@@ -72,8 +84,9 @@ export interface Report {
   hosts: Count[];
   trackingIds: Count[];
   errorCodes: Count[];
-  /** Answers from 400 to 499, which are not errors in the metrics' sense. */
+  /** Answers from 400 to 499, throttles too, but no challenge that was answered. */
   clientErrorCodes: Count[];
+  causes: Cause[];
   events: Partial<Record<ProxyEvent, number>>;
   /** Every connection that the command made to the proxy, used or not. */
   clientConnections: number;

@@ -6,10 +6,12 @@ import { percent, plural, showBytes, showText, showTime } from "./units.js";
 
 /** Cheaper rows are added up into one. */
 const MAX_SHOWN_ROWS = 40;
+const CLIENT_ERRORS = "client errors";
 const CALL_HEADINGS = [
   "call",
   "calls",
   "errors",
+  CLIENT_ERRORS,
   "retries",
   "throttles",
   "p50",
@@ -19,7 +21,17 @@ const CALL_HEADINGS = [
   "bytes",
   "conns",
 ];
-const MODEL_HEADINGS = ["model", "calls", "errors", "tokens in", "cached", "tokens out", "first chunk", "total"];
+const MODEL_HEADINGS = [
+  "model",
+  "calls",
+  "errors",
+  CLIENT_ERRORS,
+  "tokens in",
+  "cached",
+  "tokens out",
+  "first chunk",
+  "total",
+];
 const TUNNEL_HEADINGS = ["forwarded, but not parsed", "conns", "errors", "open", "sent", "received"];
 
 /** `width` is the terminal's, or Infinity for a file. */
@@ -32,12 +44,19 @@ export function renderSummary(summary: Summary, width: number): string {
   const totals = callCells("total", { ...total, shareMs: time.callsMs }, wallMs);
   const sections = [
     heading.flatMap((line) => wrap(line, width)),
-    rows.length === 0 ? [] : table([CALL_HEADINGS, ...callLines(rows, wallMs), totals], width),
-    models.length === 0 ? [] : table([MODEL_HEADINGS, ...models.map(modelCells)], width),
+    rows.length === 0 ? [] : table(withoutIdle([CALL_HEADINGS, ...callLines(rows, wallMs), totals]), width),
+    models.length === 0 ? [] : table(withoutIdle([MODEL_HEADINGS, ...models.map(modelCells)]), width),
     tunnels.length === 0 ? [] : table([TUNNEL_HEADINGS, ...tunnelLines(tunnels)], width),
     findings.flatMap((finding) => wrap(`${total.calls === 0 ? "cloudproxy:" : "*"} ${finding}`, width)),
   ];
   return sections.map((lines) => (lines.length === 0 ? "" : `\n${lines.join("\n")}\n`)).join("");
+}
+
+/** Leaves out the column of client errors where there are none. */
+function withoutIdle(lines: string[][]): string[][] {
+  const column = lines[0]!.indexOf(CLIENT_ERRORS);
+  const isIdle = lines.slice(1).every((cells) => cells[column] === "0");
+  return isIdle ? lines.map((cells) => cells.toSpliced(column, 1)) : lines;
 }
 
 function callLines(rows: CallRow[], wallMs: number): string[][] {
@@ -52,7 +71,7 @@ function callCells(name: string, row: CallFigures & { shareMs: number }, wallMs:
   const time = (ms: number): string => (Number.isNaN(ms) || row.unmeasured === row.calls ? "-" : showTime(ms));
   return [
     name,
-    ...[row.calls, row.errors, row.retries, row.throttles].map(String),
+    ...[row.calls, row.errors, row.clientErrors, row.retries, row.throttles].map(String),
     ...[row.p50Ms, row.p95Ms, row.totalMs].map(time),
     row.unmeasured === row.calls ? "-" : percent(row.shareMs / wallMs).replace("under ", "<"),
     showBytes(row.requestBytes + row.responseBytes),
@@ -61,7 +80,7 @@ function callCells(name: string, row: CallFigures & { shareMs: number }, wallMs:
 }
 
 function modelCells(row: ModelRow): string[] {
-  const counts = [row.calls, row.errors, row.inputTokens, row.cachedTokens, row.outputTokens];
+  const counts = [row.calls, row.errors, row.clientErrors, row.inputTokens, row.cachedTokens, row.outputTokens];
   return [
     row.model,
     ...counts.map((count) => String(count ?? "-")),

@@ -159,6 +159,6 @@ test.each([
   ["none that another request follows", [[0, 401, challenge()], [50, 200, signedIn("Bearer a", "GET api.test/other")]], "--"],
   ["none without credentials", [[0, 401, challenge()], [50, 200]], "--"],
 ])("answered challenges are: %s", (_title, calls, expected) => {
-  const marks = timeline(calls).map((call) => (call.retry ? "R" : call.challengeEndedAt === undefined ? "-" : "A"));
+  const marks = timeline(calls).map((call) => (call.retry ? "R" : call.challengeStartedAt === undefined ? "-" : "A"));
   expect(marks.join("")).toBe(expected);
 });

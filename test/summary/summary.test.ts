@@ -176,6 +176,7 @@ describe("findings", () => {
         exchange({ status: 404 }),
       ]),
     ).toEqual([
+      expect.stringMatching(/^s3.example.test was unreachable for 1 of 6 calls/),
       "4 calls failed: 503 SlowDown (2), origin_refused (1), grpc-status 14 (1).",
       "1 call got a 4xx answer: HTTP 404.",
     ]);

@@ -1,68 +1,56 @@
 // Holds a run to its budgets. One that cannot be checked fails too: a gate must not open because it saw nothing.
-import { fits } from "../../records/dimensions.js";
-import { bytesOf, sumOf } from "../compare/comparison.js";
-import { matchRows } from "../compare/match.js";
-import type { Match } from "../compare/match.js";
-import { ROW_FIGURES } from "../compare/saved.js";
-import type { Saved, SavedModel, SavedRow } from "../compare/saved.js";
 import { OVERFLOW } from "../calls/groups.js";
-import { showBytes, showList, showText, showTime } from "../units.js";
-import { MEASURES } from "./budget.js";
+import { nameOfMatch } from "../compare/match.js";
+import type { Match } from "../compare/match.js";
+import type { Saved, SavedRow } from "../compare/saved.js";
+import { plural, showList } from "../units.js";
+import { measureOf } from "./budget.js";
 import type { Budget } from "./budget.js";
+import { select } from "./select.js";
+import type { Selection } from "./select.js";
+import { describeGrowth, describeOthers, describeReading } from "./verdict.js";
+import type { Reading, Verdict } from "./verdict.js";
+
+export { describeVerdict, type Verdict } from "./verdict.js";
 
 export const BUDGET_EXIT_CODE = 3;
-
-export interface Verdict {
-  budget: string;
-  status: "met" | "broken" | "unchecked";
-  /** In calls, bytes, tokens or milliseconds. Left out where unknown. */
-  value?: number;
-  limit?: number;
-  reason: string;
-}
-
-/** A budget's figure in one run. */
-interface Reading {
-  /** Undefined if the summary is too old to have it. */
-  value: number | undefined;
-  matched: boolean;
-  /** Why the true figure may be higher. */
-  doubt?: string | undefined;
-}
+const MAX_LISTED_ROWS = 20;
 
 export function checkBudgets(budgets: Budget[], run: Saved, baseline: Saved | undefined): Verdict[] {
-  if (budgets.length === 0) return [];
-  const matches = baseline ? matchRows(baseline, run) : run.rows.map((row) => ({ old: [], new: [row] }));
   return budgets.map((budget) => {
-    const rows = selectRows(budget, matches);
-    const verdict = judge(budget, read(budget, run, rows.new), baseline && read(budget, baseline, rows.old));
-    if (verdict.status === "met" && run.tunnels.length > 0) {
-      verdict.reason += `. It leaves out what was not parsed: ${showList(run.tunnels)}`;
+    const verdict = judge(budget, run, baseline);
+    if (verdict.status === "met" && run.leftOut.length > 0) {
+      verdict.reason += `. It leaves out what was not measured: ${showList(run.leftOut)}`;
     }
     return { budget: budget.text, ...verdict };
   });
-}
-
-export function describeVerdict({ budget, status, reason }: Verdict): string {
-  return `Budget ${status === "unchecked" ? "not checked" : status}: ${showText(budget)}: ${reason}.`;
 }
 
 export function allMet(verdicts: Verdict[]): boolean {
   return verdicts.every(({ status }) => status === "met");
 }
 
-function judge(budget: Budget, now: Reading, before: Reading | undefined): Omit<Verdict, "budget"> {
-  const { kind, amount, measure, strict } = budget;
-  const { value } = now;
-  const base = kind === "absolute" ? 0 : before?.value;
-  if (value === undefined || base === undefined) {
-    const side = value === undefined ? "new" : "old";
-    return { status: "unchecked", reason: `the ${side} summary is in 1.0's form, which has no ${measure}` };
+function judge(budget: Budget, run: Saved, given: Saved | undefined): Omit<Verdict, "budget"> {
+  const isRelative = budget.kind !== "absolute";
+  const selection = select(budget, run, given);
+  const [newLack, oldLack] = [run, given].map((side) => side && lackIn(side, budget, selection));
+  if (newLack ?? (isRelative && oldLack)) {
+    const side = newLack ? "new" : "old";
+    return {
+      status: "unchecked",
+      reason: `the ${side} summary has no ${newLack ?? oldLack}; make it with this version`,
+    };
   }
-  const limit = Math.max(0, kind === "percent" ? (base * (100 + amount)) / 100 : base + amount);
-  const show = showerFor(budget, value, limit);
-  const figures = `${show(value)}, with a limit of ${show(limit)}${kind === "absolute" ? "" : ` (was ${show(base)})`}`;
-  const noise = MEASURES[measure] === "time" ? "; the time of one run is noisy" : "";
+  const baseline = oldLack ? undefined : given;
+  const rows = selection.matches.map((match) => ({ name: nameOfMatch(match), ...readRows(budget, match, baseline) }));
+  // Summaries list their rows by time, which would let two runs of one job name different rows.
+  rows.sort((a, b) => (a.name < b.name ? -1 : 1));
+  const readings = budget.each && rows.length > 0 ? rows : [readAll(budget, selection, run, baseline)];
+  const held = readings.map((reading: Reading) => ({ ...reading, limit: limitOf(budget, reading.was ?? 0) }));
+  // The row of leftovers is many rows, so it proves nothing of any one.
+  const ranked = held.toSorted((a, b) => +(a.name === OVERFLOW) - +(b.name === OVERFLOW) || excess(b) - excess(a));
+  const over = ranked.filter((row) => row.name !== OVERFLOW && (budget.strict ? excess(row) >= 0 : excess(row) > 0));
+  const { value, limit } = ranked[0]!;
   const verdict = (status: Verdict["status"], reason: string): Omit<Verdict, "budget"> => ({
     status,
     value,
@@ -70,72 +58,83 @@ function judge(budget: Budget, now: Reading, before: Reading | undefined): Omit<
     reason,
   });
 
-  if (strict ? value >= limit : value > limit) return verdict("broken", figures + noise);
-  if (now.doubt !== undefined) return verdict("unchecked", now.doubt);
-  if (now.matched) return verdict("met", figures + noise);
-  if (measure === "calls" && kind === "absolute" && limit <= (strict ? 1 : 0)) {
+  const figures = describeReading(budget, ranked[0]!);
+  if (over.length > 0) {
+    const blamed = budget.each ? over : mostGrown(rows);
+    const more = budget.each
+      ? describeOthers(budget, over.slice(1))
+      : rows.length > 1
+        ? describeGrowth(budget, blamed)
+        : "";
+    return { ...verdict("broken", figures + more), rows: blamed.slice(0, MAX_LISTED_ROWS) };
+  }
+  const doubt = doubtOn(budget, selection, run);
+  if (doubt !== undefined) return verdict("unchecked", doubt);
+  if (selection.matches.some((match) => match.new.length > 0)) {
+    return verdict("met", budget.each ? `${plural(rows.length, "row")} checked; the nearest has ${figures}` : figures);
+  }
+  if (budget.measure === "calls" && !isRelative && limit <= (budget.strict ? 1 : 0)) {
     return verdict("met", "it matches no call, as it demands");
   }
-  if (budget.selector !== undefined && before?.matched) return verdict("met", "it matches no call any more");
-  const hint = budget.selector === undefined ? "" : "; use a name from the summary, a service or a host";
-  return verdict("unchecked", `it matches no ${measure.endsWith("tokens") ? "model call" : `call${hint}`}`);
+  const isNamed = budget.selector !== undefined && !(budget.each && budget.selector === "*");
+  if (isNamed && rows.length > 0) return verdict("met", "it matches no call any more");
+  const names = budget.key
+    ? `a name from report -by=${budget.key}`
+    : "a name from the summary, a service, a host or a tracking id";
+  return verdict(
+    "unchecked",
+    `it matches no ${measureOf(budget).ofModels ? "model call" : `call${isNamed ? `; use ${names}` : ""}`}`,
+  );
 }
 
-/** Rounded, unless that would make the figure look like its limit. */
-function showerFor({ measure }: Budget, value: number, limit: number): (amount: number) => string {
-  const exact = (amount: number): string => String(Number(amount.toFixed(3)));
-  if (MEASURES[measure] === "count") return exact;
-  const [rounded, unit] = MEASURES[measure] === "time" ? [showTime, "ms"] : [showBytes, "B"];
-  return value !== limit && rounded(value) === rounded(limit) ? (amount) => exact(amount) + unit : rounded;
+const excess = ({ value, limit }: { value: number; limit: number }): number => value - limit;
+
+function limitOf({ kind, amount }: Budget, was: number): number {
+  return Math.max(0, kind === "absolute" ? amount : kind === "percent" ? (was * (100 + amount)) / 100 : was + amount);
 }
 
-/** A row counts under either summary's name for it, so a budget outlives a new name. */
-function selectRows({ selector = "*" }: Budget, matches: Match[]): Match {
-  const selected = ({ name, service, host, routes }: SavedRow): boolean => {
-    const byRoute = [...(host === undefined ? [] : [name]), ...routes].flatMap((route) => {
-      const [at = "", ...rest] = route.split(" ");
-      return [route, at, at.replace(/:\d+$/, ""), rest.join(" ")];
-    });
-    return [name, service, ...byRoute].some((each) => each !== undefined && fits(each, selector));
-  };
-  const sides = matches.map((match): Match => {
-    const [before, after] = [match.old.filter(selected), match.new.filter(selected)];
-    // Where only a part of one side is selected, the other side cannot be divided to match. It counts whole.
-    return {
-      old: before.length === 0 && after.length > 0 ? match.old : before,
-      new: after.length === 0 && before.length > 0 ? match.new : after,
-    };
-  });
-  return { old: sides.flatMap((match) => match.old), new: sides.flatMap((match) => match.new) };
+/** What a summary from an earlier version lacks for this budget. */
+function lackIn({ form }: Saved, budget: Budget, { key }: Selection): string | undefined {
+  const { measure } = budget;
+  const { ofModels } = measureOf(budget);
+  if (form === "current") return undefined;
+  if (measure === "client_errors" || (form === "1.0" && (ofModels || measure === "backoff"))) return measure;
+  return key === (ofModels ? "model" : "operation") ? undefined : `${measure} by ${key}`;
 }
 
-function read(budget: Budget, run: Saved, rows: SavedRow[]): Reading {
-  const { measure, selector } = budget;
-  const missed = run.missed.length === 0 ? undefined : `the run missed ${showList(run.missed)}`;
-  if (measure === "tokens" || measure === "input_tokens" || measure === "output_tokens") {
-    const reading = readTokens(budget, run.models);
-    return { ...reading, doubt: missed ?? reading.doubt };
+function figureOf(budget: Budget, rows: SavedRow[]): number {
+  const values = rows.map(measureOf(budget).of);
+  return values.reduce((all, value) => (budget.measure === "p95" ? Math.max(all, value) : all + value), 0);
+}
+
+function readRows(budget: Budget, match: Match, baseline: Saved | undefined): Reading {
+  return { value: figureOf(budget, match.new), was: baseline && figureOf(budget, match.old) };
+}
+
+function readAll(budget: Budget, { matches }: Selection, run: Saved, baseline: Saved | undefined): Reading {
+  if (budget.selector !== undefined || measureOf(budget).ofModels) {
+    const all = { old: matches.flatMap((match) => match.old), new: matches.flatMap((match) => match.new) };
+    return readRows(budget, all, baseline);
   }
-  const whole = selector === undefined;
-  const sums = whole ? run.total : sumOf(rows, ROW_FIGURES);
-  const values = {
-    ...sums,
-    bytes: bytesOf(sums),
-    time: whole ? run.wallMs : sums.totalMs,
-    backoff: run.time?.backoffMs,
-    p95: whole ? run.total.p95Ms : Math.max(0, ...rows.map(({ p95Ms }) => p95Ms)),
-  };
-  const overflowed = !whole && run.rows.some((row) => row.name === OVERFLOW && !rows.includes(row));
-  const doubt = missed ?? (overflowed ? `some of its calls may be in the row ${OVERFLOW}` : undefined);
-  return { value: values[measure], matched: sums.calls > 0, doubt };
+  const ofRun = ({ wallMs, time, total }: Saved): number =>
+    budget.measure === "time" ? wallMs : budget.measure === "backoff" ? time!.backoffMs : measureOf(budget).of(total);
+  return { value: ofRun(run), was: baseline && ofRun(baseline) };
 }
 
-function readTokens({ measure, selector = "*" }: Budget, all: SavedModel[] | undefined): Reading {
-  const models = all?.filter(({ name }) => fits(name, selector)) ?? [];
-  const { inputTokens, outputTokens, withoutUsage } = sumOf(models, ["inputTokens", "outputTokens", "withoutUsage"]);
-  return {
-    value: all && (measure === "output_tokens" ? 0 : inputTokens) + (measure === "input_tokens" ? 0 : outputTokens),
-    matched: models.length > 0,
-    doubt: withoutUsage > 0 ? `the tokens of ${withoutUsage} of its calls are unknown` : undefined,
-  };
+/** Where none grew, or there is no old run, the largest. */
+function mostGrown(rows: Reading[]): Reading[] {
+  const growth = ({ value, was = value }: Reading): number => value - was;
+  const grown = rows.filter((row) => growth(row) > 0).sort((a, b) => growth(b) - growth(a));
+  return grown.length > 0 ? grown : rows.filter(({ value }) => value > 0).sort((a, b) => b.value - a.value);
+}
+
+/** Why the true figure may be higher. */
+function doubtOn(budget: Budget, { key, matches }: Selection, run: Saved): string | undefined {
+  if (run.missed.length > 0) return `the run missed ${showList(run.missed)}`;
+  const selected = matches.flatMap((match) => match.new);
+  const unknown = measureOf(budget).ofModels ? selected.reduce((sum, row) => sum + row.withoutUsage, 0) : 0;
+  if (unknown > 0) return `the tokens of ${unknown} of its calls are unknown`;
+  const rest = run.by[key].find(({ name }) => name === OVERFLOW);
+  if (rest === undefined || budget.selector === undefined) return undefined;
+  return budget.each || !selected.includes(rest) ? `some of its calls may be in the row ${OVERFLOW}` : undefined;
 }

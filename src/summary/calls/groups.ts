@@ -40,10 +40,11 @@ export class Groups {
   ) {}
 
   /** `index` is the call's in the table, if it has one. */
-  add(name: string, call: RequestRecord, index?: number, pool: 0 | 1 = 0): void {
+  add(name: string, call: RequestRecord, index?: number, pool: 0 | 1 = 0): Group {
     const group = this.folder ? this.#findFolded(name, call, pool) : this.#find(name, call, pool);
     group.figures.add(call);
     if (index !== undefined) this.#ids.set(index, group.id);
+    return group;
   }
 
   of(index: number): Group {

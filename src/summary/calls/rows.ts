@@ -1,5 +1,6 @@
 // Groups as the summary lists them, with what only the times of their calls can tell.
 import { NONE } from "../../records/dimensions.js";
+import type { Dimension } from "../../records/dimensions.js";
 import { Figures } from "../../records/figures.js";
 import { RoutePatterns } from "../compare/route-patterns.js";
 import type { CallRow, Count, GroupRow } from "../summary.js";
@@ -47,6 +48,15 @@ export function rowsOf(groups: Groups, table: CallTable, all: Overlaps, estimate
     return { group, row: { name, ...figures.show(), overlapping: count, shareMs: share } };
   });
   return listed.sort((a, b) => b.row.totalMs - a.row.totalMs);
+}
+
+/** So that a budget finds a group in a saved summary by the names that a filter finds its calls by. */
+export function withAliases(listed: Listed[], dimension: Dimension): Listed[] {
+  return listed.map(({ group, row }) => {
+    const all = row.name === OVERFLOW ? [] : (dimension.aliases?.(group.first) ?? []);
+    const aliases = all.filter((alias): alias is string => alias !== undefined && alias !== row.name);
+    return { group, row: aliases.length === 0 ? row : { ...row, aliases } };
+  });
 }
 
 /** The costliest rows, and one for all the others. */

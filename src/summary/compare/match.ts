@@ -1,5 +1,6 @@
 // Finds the rows of two summaries that are the same calls, though their names may differ.
 import { hostOf } from "../../net/host-port.js";
+import type { DimensionKey } from "../../records/dimensions.js";
 import { fitsPattern } from "./route-patterns.js";
 import type { Saved, SavedRow } from "./saved.js";
 
@@ -19,10 +20,10 @@ interface Entry {
   group: Entry[];
 }
 
-export function matchRows(before: Saved, after: Saved): Match[] {
+export function matchBy(key: DimensionKey, before: Saved, after: Saved): Match[] {
   const moved = movedHosts(before.hosts, after.hosts);
-  const olds = before.rows.map((row) => toEntry(row, "old", moved));
-  const news = after.rows.map((row) => toEntry(row, "new", new Map()));
+  const olds = before.by[key].map((row) => toEntry(row, "old", moved));
+  const news = after.by[key].map((row) => toEntry(row, "new", new Map()));
 
   const byName = new Map<string, Entry>();
   for (const entry of [...olds, ...news]) {
@@ -39,6 +40,16 @@ export function matchRows(before: Saved, after: Saved): Match[] {
     group.filter((entry) => entry.side === side).map(({ row }) => row);
   const groups = new Set([...news, ...olds].map(({ group }) => group));
   return [...groups].map((group) => ({ old: rowsOf(group, "old"), new: rowsOf(group, "new") }));
+}
+
+/** Of many routes and the one that they were folded into, the one is the better name. */
+export function nameOfMatch(match: Match): string {
+  const foldedBefore = match.old.length === 1 && match.new.length > 1 && match.new.every(({ host }) => host);
+  const rows = match.new.length === 0 || foldedBefore ? match.old : match.new;
+  return rows
+    .map(({ name }) => name)
+    .sort()
+    .join(" + ");
 }
 
 /** A test server often gets another port in each run. That is told where each summary has one such port for the name. */
@@ -60,7 +71,7 @@ function movedHosts(before: string[], after: string[]): Map<string, string> {
 
 function toEntry(row: SavedRow, side: keyof Match, moved: Map<string, string>): Entry {
   const atNewHost = (text: string): string => text.replace(/^\S+/, (host) => moved.get(host) ?? host);
-  const name = row.host === undefined ? row.name : atNewHost(row.name);
+  const name = atNewHost(row.name);
   const patterns = row.routes.map((route) => atNewHost(route).split("/"));
   const entry: Entry = { row, side, name, segments: name.split("/"), patterns, group: [] };
   entry.group.push(entry);

@@ -30,6 +30,7 @@ const CALLS: Column<{ calls: number }> = { ...count("calls", ({ calls }) => call
 const COUNTS: Column<Figures>[] = [
   CALLS,
   count("errors", ({ errors }) => errors),
+  count("client errors", ({ clientErrors }) => clientErrors),
   count("retries", ({ retries }) => retries),
   count("throttles", ({ throttles }) => throttles),
   count("conns", ({ connections }) => connections),
@@ -88,16 +89,17 @@ function hasChanged({ status }: Change<unknown>): boolean {
 }
 
 function isNotable(row: Change<Figures>): boolean {
-  const times = [row.old?.totalMs ?? 0, row.new?.totalMs ?? 0];
+  // The time to open a connection moves with it from row to row.
+  const times = [row.old, row.new].map((side) => (side ? side.totalMs - side.setupMs : 0));
   const [less, more] = [Math.min(...times), Math.max(...times)];
   return hasChanged(row) || (more >= less * NOTABLE_FACTOR && more - less >= NOTABLE_MS);
 }
 
-function tablesOf({ total, rows, models }: Comparison): string[][][] {
+function tablesOf({ by, total, rows, models }: Comparison): string[][][] {
   const totals = TOTALS.filter((column) => column.always || column.of(total.old) || column.of(total.new));
   return [
     [["", "old", "new", "change"], ...totals.map((column) => totalCells(column, total))],
-    changeTable("call", rows.filter(isNotable), ROWS),
+    changeTable(by === "operation" ? "call" : by, rows.filter(isNotable), ROWS),
     changeTable("model", models.filter(hasChanged), [CALLS, ...TOKENS]),
   ].filter((lines) => lines.length > 1);
 }

@@ -1,8 +1,13 @@
 // Reads a summary's JSON, as any version of `run -summary_json` wrote it, into what `compare` and budgets need.
+import { DIMENSION_KEYS } from "../../records/dimensions.js";
+import type { DimensionKey } from "../../records/dimensions.js";
 import { UserError } from "../../user-error.js";
 
 const COUNTS = ["calls", "errors", "retries", "throttles", "connections", "requestBytes", "responseBytes"] as const;
-export const ROW_FIGURES = [...COUNTS, "totalMs"] as const;
+/** Every version wrote these. */
+const REQUIRED = [...COUNTS, "totalMs", "p95Ms"] as const;
+const OPTIONAL = ["clientErrors", "setupMs", "inputTokens", "outputTokens", "withoutUsage"] as const;
+export const ROW_FIGURES = [...COUNTS, "clientErrors", "totalMs", "setupMs"] as const;
 export const MODEL_FIGURES = ["calls", "inputTokens", "outputTokens"] as const;
 /** More than `run` writes. Matching two lists of rows can take the product of their lengths. */
 const MAX_LIST_LENGTH = 25_000;
@@ -11,29 +16,28 @@ const MAX_ROUTES = 10;
 
 export type Figures = Record<(typeof ROW_FIGURES)[number], number>;
 
-export interface SavedRow extends Figures {
+export interface SavedRow extends Record<(typeof REQUIRED)[number] | (typeof OPTIONAL)[number], number> {
   name: string;
   service: string | undefined;
   host: string | undefined;
   routes: string[];
-  p95Ms: number;
+  aliases: string[];
 }
 
-export type SavedModel = { name: string; withoutUsage: number } & Record<(typeof MODEL_FIGURES)[number], number>;
-
 export interface Saved {
+  /** Earlier versions wrote no client errors and no groups by dimension, and 1.0 no tokens either. */
+  form: "1.0" | "ungrouped" | "current";
   exitCode: number;
   wallMs: number;
-  /** These two are undefined in a summary from 1.0, which did not measure them. */
+  /** Undefined in a summary from 1.0. */
   time: { callsMs: number; backoffMs: number; otherMs: number } | undefined;
-  models: SavedModel[] | undefined;
-  total: Figures & { p95Ms: number };
-  rows: SavedRow[];
+  total: SavedRow;
+  by: Record<DimensionKey, SavedRow[]>;
   hosts: string[];
   /** Traffic that should have been measured, and was not. Each finishes the sentence "The run missed". */
   missed: string[];
-  /** Connections that were forwarded with no calls seen in them, by choice or by their nature. */
-  tunnels: string[];
+  /** Connections with no calls seen in them that cast no doubt: by choice, or not known to be HTTP. */
+  leftOut: string[];
 }
 
 /** One JSON object, whose errors name the field. */
@@ -111,36 +115,58 @@ function parseJson(text: string): unknown {
 function read(document: Fields): Saved {
   const total = document.object("total");
   if (!document.has("rows")) throw new UserError("rows is missing");
+  const [lost, others] = [true, false].map((isLost) =>
+    document.objects("missed").flatMap((row) => (provesLostCalls(row) === isLost ? row.text("host") : [])),
+  );
   return {
+    form: total.has("clientErrors") ? "current" : document.has("time") && document.has("models") ? "ungrouped" : "1.0",
     exitCode: document.number("exitCode", 0),
     wallMs: document.number("wallMs"),
     time: document.has("time") ? document.object("time").numbers(["callsMs", "backoffMs", "otherMs"]) : undefined,
-    models: document.has("models") ? document.objects("models").map(readModel) : undefined,
-    total: total.numbers([...ROW_FIGURES, "p95Ms"]),
-    rows: document.objects("rows", MAX_ROWS).map(readRow),
+    total: readRow(total, "total"),
+    by: Object.fromEntries(DIMENSION_KEYS.map((key) => [key, readRows(document, key)])) as Saved["by"],
     hosts: document.objects("hosts").map((host) => host.text("name")),
-    missed: missedIn(document, total),
-    tunnels: document.objects("tunnels").map((tunnel) => tunnel.text("name")),
+    missed: missedIn(document, total, lost!),
+    leftOut: [...new Set([...document.objects("tunnels").map((tunnel) => tunnel.text("name")), ...others!])],
   };
 }
 
-function readRow(row: Fields): SavedRow {
+function readRows(document: Fields, key: DimensionKey): SavedRow[] {
+  if (key === "model") return document.objects("models").map((row) => readRow(row, row.text("model"), 0));
+  const isOld = !document.has("by");
+  const rows =
+    key === "operation"
+      ? document.objects("rows", MAX_ROWS)
+      : isOld
+        ? []
+        : document.object("by").objects(key, MAX_ROWS);
+  return rows.map((row) => readRow(row, row.text("name")));
+}
+
+function readRow(row: Fields, name: string, fallback?: number): SavedRow {
+  const texts = (key: string): string[] => row.list(key, MAX_ROUTES).filter((text) => typeof text === "string");
   return {
-    name: row.text("name"),
+    name,
     service: row.has("service") ? row.text("service") : undefined,
     host: row.has("host") ? row.text("host") : undefined,
-    routes: row.list("routes", MAX_ROUTES).filter((route) => typeof route === "string"),
-    ...row.numbers([...ROW_FIGURES, "p95Ms"]),
+    routes: texts("routes"),
+    aliases: row.has("operation") ? [row.text("operation")] : texts("aliases"),
+    ...row.numbers(REQUIRED, fallback),
+    ...row.numbers(OPTIONAL, 0),
   };
 }
 
-function readModel(model: Fields): SavedModel {
-  return { name: model.text("model"), ...model.numbers([...MODEL_FIGURES, "withoutUsage"], 0) };
+/** Only HTTP counts, and only where every such connection is seen: a verdict must not change with a sample's luck. */
+function provesLostCalls(missed: Fields): boolean {
+  const [reason, protocol] = ["reason", "protocol"].map((key) => (missed.has(key) ? missed.text(key) : undefined));
+  if (missed.has("sampled") || protocol === "other") return false;
+  if (protocol === "http" || (reason !== "bypassed" && reason !== "other_port")) return true;
+  return protocol === "tls" && missed.text("host").endsWith(":443");
 }
 
-function missedIn(document: Fields, total: Fields): string[] {
+function missedIn(document: Fields, total: Fields, lostHosts: string[]): string[] {
   const count = (event: string): number => (document.has("events") ? document.object("events").number(event, 0) : 0);
-  const hosts = new Set(document.objects("missed").map((row) => `calls to ${row.text("host")}`));
+  const hosts = new Set(lostHosts.map((host) => `calls to ${host}`));
   const unparsed = count("unobserved_connections") + count("unobserved_streams") + total.number("unmeasured", 0);
   return [
     ...hosts,

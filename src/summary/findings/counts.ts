@@ -4,7 +4,7 @@ import { showText } from "../units.js";
 
 const MAX_NAMED = 5;
 
-export function sum(counts: Count[]): number {
+export function sum(counts: Pick<Count, "calls">[]): number {
   return counts.reduce((calls, each) => calls + each.calls, 0);
 }
 

@@ -31,7 +31,7 @@ describe("compare", () => {
     const result = await compare("-format=json", "-budget=calls<=57", "-budget=errors<=0", RELEASED, RELEASED);
     expect(result).toMatchObject({
       code: 3,
-      stderr: "cloudproxy: Budget broken: calls<=57: 58, with a limit of 57.\n",
+      stderr: expect.stringMatching(/^cloudproxy: Over budget \(calls<=57\): 58 calls, and the limit is 57\. .*\n$/),
     });
     expect(JSON.parse(result.stdout).budgets).toMatchObject([{ status: "broken", value: 58 }, { status: "met" }]);
   });
@@ -65,14 +65,14 @@ describeWith(["curl"], "a run", () => {
   });
 
   test.each([
-    ["exits 3 past a budget", "", "calls<=1", 3, "Budget broken: calls<=1: 2, with a limit of 1."],
-    ["keeps a failed command's code", "; exit 7", "calls<=1", 7, "Budget broken"],
+    ["exits 3 past a budget", "", "calls<=1", 3, "Over budget (calls<=1): 2 calls, and the limit is 1."],
+    ["keeps a failed command's code", "; exit 7", "calls<=1", 7, "Over budget"],
     [
       "fails a budget that matches no call",
       "",
       "s3:calls<=9",
       3,
-      "Budget not checked: s3:calls<=9: it matches no call",
+      "Budget not checked (s3:calls<=9): it matches no call",
     ],
   ])("%s", async (_name, then, budget, code, line) => {
     const result = await run(["sh", "-c", `curl -s ${await origin()}/[1-2]${then}`], {
@@ -85,7 +85,7 @@ describeWith(["curl"], "a run", () => {
     const result = await run(["curl", "-sk", await origin()], { flags: ["-budget=calls<=0"] });
     expect(result).toMatchObject({
       code: 3,
-      stderr: expect.stringMatching(/not checked: .* missed calls to localhost/),
+      stderr: expect.stringMatching(/not checked .* missed calls to localhost/),
     });
     expect(result.stderr).toMatch(/other \(.* of it with unparsed connections open\)/);
   });

@@ -39,7 +39,7 @@ describeWith(["curl", "chromium"], "a run's report", () => {
       expect.stringMatching(/other, /),
     ]);
     expect(summary.findings.join()).toContain("repeated an earlier read");
-    expect(await page.texts("#findings li")).toEqual([expect.stringMatching(/^Budget broken/), ...summary.findings]);
+    expect(await page.texts("#findings li")).toEqual([expect.stringMatching(/^Over budget/), ...summary.findings]);
     expect(await page.text("#figures dd")).toBe("7 1 new connection");
     expect(await page.isVisible("#rate-plot canvas")).toBe(true);
     expect(await page.locator("#pause:visible, #har:visible, footer a:visible, img[src=x]").count()).toBe(0);

@@ -87,3 +87,19 @@ test.each([
 ])("a file that is no summary is refused with the reason (%#)", (text, reason) => {
   expect(() => parseSummary(text, "x.json")).toThrow(`x.json is not a summary: ${reason}`);
 });
+
+const opening = { setup: { dnsMs: 0, connectMs: 100, tlsMs: 200 }, durationMs: 310 };
+
+test("a pooled connection that moves to another row changes neither, but a connection for each call does", () => {
+  const [first, second] = [savedOf([s3("A", opening), s3("B")]), savedOf([s3("A"), s3("B", opening)])];
+  expect(renderText(compare(first, second), [], Infinity)).toContain("2 rows had the same counts");
+  const [pooled, fresh] = [1, 9].map((count) => savedOf(times(9, (n) => s3("A", n < count ? opening : {}))));
+  expect(statuses(pooled, fresh)).toEqual(["s3 A changed"]);
+});
+
+test("rows can be the groups of another dimension, and show client errors where there are any", () => {
+  const [before, after] = [200, 403].map((status) => savedOf([s3("A", { trackingId: "load", status })]));
+  expect(renderText(compare(before, after, "tracking_id"), [], Infinity)).toMatch(
+    /^tracking_id +calls +client errors .*\nload +changed +1 +0 -> 1 /m,
+  );
+});
