@@ -44,7 +44,7 @@ export class Ledger {
   readonly #sent = new Map<number, Map<string, number>>();
   #quietFlushes = 0;
 
-  /** The first write tells a process that is running alone that it has company. */
+  /** Its methods are to be called one at a time, and `open` first. */
   constructor({ host, port }: CarbonAddress, prefix: string, intervalMs: number) {
     const key = createHash("sha256")
       .update(`1 ${canonicalHost(host)} ${port} ${prefix}`)
@@ -52,22 +52,26 @@ export class Ledger {
       .slice(0, 16);
     this.#intervalMs = intervalMs;
     this.#file = new SharedFile(path.join(cacheFolder(), "cloudproxy", "graphite"), key);
-    attempt(() => {
-      this.#write(() => this.#book);
-      this.#file.sweep();
+  }
+
+  /** The first write tells a process that is running alone that it has company. */
+  open(): Promise<void> {
+    return attempt(async () => {
+      await this.#write(() => this.#book);
+      await this.#file.sweep();
     });
   }
 
   /** Adds one flush. Returns what to send: its sheets with the others' figures added, after any corrections. */
-  add(slot: number, sheets: FlushedSheet[], last: boolean): Stamped[] {
+  async add(slot: number, sheets: FlushedSheet[], last: boolean): Promise<Stamped[]> {
     for (const { name, gains, totals } of sheets) {
       const earlier = this.#unwritten.get(name);
       setNewest(this.#unwritten, name, { gains: earlier ? addValues(earlier.gains, gains) : gains, totals });
     }
-    attempt(() => {
-      this.#refresh();
+    await attempt(async () => {
+      await this.#refresh();
       if (!last && this.#quietFlushes++ >= FLUSHES_UNTIL_ALONE) return this.#file.keep(Date.now() + this.#intervalMs);
-      this.#write(() => this.#withFlush(slot, sheets));
+      await this.#write(() => this.#withFlush(slot, sheets));
       this.#noteParts(slot);
       this.#unwritten.clear();
     });
@@ -82,23 +86,23 @@ export class Ledger {
    * The sums that another process has added to since they were sent from here. It sends them too, but its lines may
    * have reached Carbon before ours.
    */
-  corrections(): Stamped[] {
-    attempt(() => this.#refresh());
+  async corrections(): Promise<Stamped[]> {
+    await attempt(() => this.#refresh());
     return this.#outdated();
   }
 
-  #refresh(): void {
-    const content = this.#file.readIfChanged();
+  async #refresh(): Promise<void> {
+    const content = await this.#file.readIfChanged();
     if (content === undefined) return;
     this.#book = parseBook(content);
     this.#quietFlushes = 0;
   }
 
-  #write(makeBook: () => Book): void {
+  async #write(makeBook: () => Book): Promise<void> {
     for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-      this.#refresh();
+      await this.#refresh();
       const book = makeBook();
-      if (!this.#file.write(printBook(book), Date.now() + this.#intervalMs)) continue;
+      if (!(await this.#file.write(printBook(book), Date.now() + this.#intervalMs))) continue;
       this.#book = book;
       return;
     }
@@ -213,9 +217,9 @@ function cacheFolder(): string {
 }
 
 /** Without the file, this process still sends its own figures, which are right unless another shares an interval. */
-function attempt(action: () => void): void {
+async function attempt(action: () => Promise<void>): Promise<void> {
   try {
-    action();
+    await action();
   } catch (error) {
     log
       .every(86_400_000, "ledger")

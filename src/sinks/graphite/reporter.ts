@@ -46,7 +46,7 @@ export interface ReporterOptions {
 
 export class Reporter {
   readonly #options: ReporterOptions;
-  readonly #slots: Slots;
+  #slots!: Slots;
   readonly #sender: GraphiteSender | undefined;
   readonly #ledger: Ledger | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -58,11 +58,15 @@ export class Reporter {
   constructor(options: ReporterOptions) {
     const { graphite } = options;
     this.#options = options;
-    // Before the first slot is chosen, so that a process which has flushed that slot cannot have missed this one.
     this.#ledger = graphite && new Ledger(graphite, options.registry.prefix, options.flushIntervalMs);
-    this.#slots = new Slots(options.flushIntervalMs, Date.now());
     this.#sender = graphite && this.#newSender(graphite);
-    this.#tick();
+    const begin = (): void => {
+      this.#slots = new Slots(options.flushIntervalMs, Date.now());
+      this.#tick();
+    };
+    // Before the first slot is chosen, so that a process which has flushed that slot cannot have missed this one.
+    if (this.#ledger) this.#flushing = this.#ledger.open().then(begin);
+    else begin();
   }
 
   get delivery(): DeliveryState | undefined {
@@ -89,7 +93,7 @@ export class Reporter {
     const { graphite } = this.#options;
     let sender = this.#sender;
     for (let round = 0; graphite && sender?.delivery.bufferedLines === 0 && round < MAX_CORRECTIONS; round++) {
-      const corrections = this.#ledger?.corrections() ?? [];
+      const corrections = (await this.#ledger?.corrections()) ?? [];
       if (corrections.length === 0) return;
       sender = this.#newSender(graphite);
       await this.#deliver(corrections, sender, true);
@@ -153,7 +157,7 @@ export class Reporter {
       if (sheets.push(sheet) % SHEETS_IN_TURN === 0) await nextTurn();
     }
     const stamped =
-      this.#ledger?.add(timestampMs, sheets, last) ?? sheets.map((sheet): Stamped => [timestampMs, sheet]);
+      (await this.#ledger?.add(timestampMs, sheets, last)) ?? sheets.map((sheet): Stamped => [timestampMs, sheet]);
     const lines = await this.#deliver(stamped, this.#sender, last);
     log.v(1)?.info(`flushed ${lines} lines for ${timestampMs / 1000}`);
   }
