@@ -38,7 +38,13 @@ async function bundle(entry, options) {
   );
 }
 
-// The preload becomes one file: under `node --permission`, a file that `--require` names may be read, and no other.
+// The page becomes one file, with the modules that it shares with the program.
+const PAGE = "dist/admin/page/main.js";
+for (const part of await bundle(PAGE, { format: "esm", platform: "browser", target: "es2023" })) {
+  if (part !== PAGE && part.startsWith("dist/admin/page/")) fs.rmSync(part);
+}
+
+// So does the preload: under `node --permission`, a file that `--require` names may be read, and no other.
 const PRELOAD = "dist/run/preload/main.cjs";
 for (const part of await bundle(PRELOAD, { format: "iife" })) if (part !== PRELOAD) fs.rmSync(part);
 
@@ -110,10 +116,11 @@ if (process.argv.includes("--sourceMap")) {
   fs.writeFileSync("dist/program.cjs", program.toString().replace(COPIED_BUILTIN, "importBuiltin($1)"));
   // If this fails, the program only starts a little later.
   spawnSync(process.execPath, ["-e", SAVE_BYTECODE], {
-    env: { PATH: process.env.PATH },
+    env: { PATH: process.env.PATH, XDG_STATE_HOME: path.resolve("dist/state") },
     stdio: "ignore",
     timeout: 60_000,
   });
+  fs.rmSync("dist/state", { recursive: true, force: true });
 }
 
 const notices = new Map();

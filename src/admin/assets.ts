@@ -8,16 +8,6 @@ const TYPES: Record<string, string> = {
   ".svg": "image/svg+xml",
 };
 
-/** Modules that the page shares with the program, by their path in dist/. The page sees them in its own folder. */
-const SHARED = [
-  "records/event.js",
-  "records/figures.js",
-  "records/histogram.js",
-  "records/model-names.js",
-  "text/route-folder.js",
-  "text/shell.js",
-];
-
 export interface Asset {
   type: string;
   text: string;
@@ -26,15 +16,12 @@ export interface Asset {
 /** The built page's files by URL path. They are read once, so no request ever names a file. */
 export function loadAssets(): Map<string, Asset> {
   // By way of the package's root, so that this finds the built page from src/ as well as from dist/.
-  const dist = path.join(import.meta.dirname, "../../dist");
-  const page = path.join(dist, "admin/page");
+  const page = path.join(import.meta.dirname, "../../dist/admin/page");
   const assets = new Map<string, Asset>();
-  for (const name of [...fs.readdirSync(page, { recursive: true, encoding: "utf8" }), ...SHARED]) {
+  for (const name of fs.readdirSync(page, { recursive: true, encoding: "utf8" })) {
     const type = TYPES[path.extname(name)];
     if (type === undefined) continue;
-    const text = fs
-      .readFileSync(path.join(SHARED.includes(name) ? dist : page, name), "utf8")
-      .replaceAll(' from "../../', ' from "./');
+    const text = fs.readFileSync(path.join(page, name), "utf8");
     assets.set(name === "index.html" ? "/" : `/page/${name.replaceAll(path.sep, "/")}`, { type, text });
   }
   return assets;

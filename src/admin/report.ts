@@ -1,6 +1,4 @@
 // The dashboard of one run as a single file: the page's own code, with the data that it would have fetched.
-import { createHash } from "node:crypto";
-import path from "node:path";
 import { endOf } from "../records/event.js";
 import type { RequestRecord } from "../records/event.js";
 import type { Heads } from "../records/heads.js";
@@ -71,28 +69,18 @@ export class ReportPage {
   }
 }
 
-/** Each file becomes a data URL. Those have no folder, so the modules find each other through an import map. */
+const POLICY =
+  "default-src 'none'; script-src data:; style-src data:; img-src data:; base-uri 'none'; form-action 'none'; " +
+  "require-trusted-types-for 'script'";
+
+/** Each file becomes a data URL. */
 function selfContainedPage(): string {
   const assets = loadAssets();
-  const urls = new Map([...assets].map(([name, asset]) => [name.slice(1), dataUrl(name, asset)]));
-  const imports = [...urls].filter(([name]) => name.endsWith(".js") && !name.includes("uPlot"));
-  const importMap = JSON.stringify({ imports: Object.fromEntries(imports) });
-  const policy =
-    `default-src 'none'; script-src data: 'sha256-${createHash("sha256").update(importMap).digest("base64")}'; ` +
-    "style-src data:; img-src data:; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'";
-  const additions =
-    `<meta http-equiv="Content-Security-Policy" content="${policy}" />\n` +
-    `<script type="importmap">${importMap}</script>\n`;
+  const dataUrl = ({ type, text }: Asset): string =>
+    `data:${type.replace(" ", "")};base64,${Buffer.from(text).toString("base64")}`;
   return assets
     .get("/")!
-    .text.replace(/(?<= (?:src|href)=")page\/[^"]+/g, (name) => urls.get(name)!)
-    .replace("<title>", () => `${additions}<title>`)
+    .text.replace(/(?<= (?:src|href)=")page\/[^"]+/g, (name) => dataUrl(assets.get(`/${name}`)!))
+    .replace("<title>", `<meta http-equiv="Content-Security-Policy" content="${POLICY}" />\n<title>`)
     .replace(/<noscript>.*?<\/noscript>/s, "<noscript>This report needs JavaScript.</noscript>");
-}
-
-function dataUrl(name: string, { type, text }: Asset): string {
-  const linked = text.replace(/(?<= from ")\.[^"]+\.js(?=")/g, (target) =>
-    path.posix.join(name, "..", target).slice(1),
-  );
-  return `data:${type.replace(" ", "")};base64,${Buffer.from(linked).toString("base64")}`;
 }
