@@ -8,6 +8,7 @@ import { round, WORKLOADS } from "../compare.mjs";
 import { BODIES, file } from "../origin.mjs";
 import { CLOUDPROXY, PROXIES, startCloudproxy } from "../proxies.mjs";
 import { median, megabytes, printTable, printTarget, spread } from "../report.mjs";
+import { first } from "./first-call.js";
 import { callers, processes } from "./processes.js";
 import { ENV, race, ROUND_TRIP_MS, startScript, timed, unpinned } from "./race.js";
 import type { Plan, Server } from "./race.js";
@@ -121,4 +122,4 @@ function size(): void {
   printTarget("installed MB", onDisk / 1e6, "under", 15);
 }
 
-export const OVERHEAD = { startup, distant, admin, job, processes, callers, size };
+export const OVERHEAD = { startup, first, distant, admin, job, processes, callers, size };
