@@ -256,6 +256,15 @@ test.each([
   expect((await node(proxy, script)).stdout).toBe(events);
 });
 
+test("TLS may be laid over an agent's socket while that is still connecting", async () => {
+  const script = `for (const wait of [(go) => go(), setImmediate]) {
+      const socket = new http.Agent().createConnection({ host: "127.0.0.1", port: ${await httpsOrigin(hello)} });
+      const createConnection = (_, done) => void wait(() => done(null, tls.connect({ socket, servername: "localhost" })));
+      console.log(await get("https://localhost", { createConnection }));
+    }`;
+  expect((await node(await bareProxy(), script)).stdout).toBe("hello\nhello");
+});
+
 test("the proxy URL's user and password are decoded and sent to the proxy", async () => {
   const proxy = await bareProxy();
   await node(

@@ -1,7 +1,7 @@
 // All that the preload takes from the inside of Node's sockets. A socket's handle owns its descriptor. Node itself gives
 // a connecting socket another handle when it tries a host's next address, and the preload does the same.
 import net = require("node:net");
-import type tls = require("node:tls");
+import tls = require("node:tls");
 
 interface Handle {
   /** The TCP handle beneath one for TLS. */
@@ -10,7 +10,8 @@ interface Handle {
   bytesRead: number;
   bytesWritten: number;
   reading: boolean;
-  connect(request: ConnectRequest): number;
+  connect(request: ConnectRequest, address: string, port: number): number;
+  connect6: Handle["connect"];
   getpeername(peer: object): number;
   hasRef(): boolean;
   readStop(): number;
@@ -31,9 +32,16 @@ interface Connection {
   peer: Partial<net.AddressInfo>;
 }
 
+/** How a dial can end well. After either way the socket is an ordinary one, and Node goes on as after any connect. */
+interface Ways {
+  canMove(): boolean;
+  move(connection: Connection): void;
+  direct(address: string, port: number): void;
+}
+
 const MOVE = /^k?reinitializeHandle$/i;
-/** False before Node 18. Bun and Deno have other insides. */
-const CAN_MOVE = internal(net.Socket.prototype, MOVE) !== undefined && !process.versions.bun && !process.versions.deno;
+/** False before Node 18. */
+const CAN_MOVE = [net.Socket, tls.TLSSocket].every(({ prototype }) => internal(prototype, MOVE) !== undefined);
 
 /** The value under one of Node's private symbols, whose spelling has changed between versions. */
 function internal(owner: object, name: RegExp, keysFrom = owner): unknown {
@@ -45,16 +53,24 @@ function handleOf(socket: net.Socket): Handle {
   return Reflect.get(socket, "_handle") as Handle;
 }
 
-/**
- * For a socket that was just told to connect to an IPv4 address: `dial` is called in place of the system. Once it has
- * passed a connection on, the socket is an ordinary one, and Node goes on as after any connect.
- */
-function replaceDial(socket: net.Socket, dial: (connected: (connection: Connection) => void) => void): void {
-  handleOf(socket).connect = (request) => {
-    dial((connection) => {
-      move(socket, connection);
-      request.oncomplete(0, handleOf(socket), request, true, true);
-      if (connection.early.length > 0 && !socket.destroyed) deliver(socket, connection.early);
+/** For a socket that was just told to connect to an IPv4 address: `dial` is called in place of the system. */
+function replaceDial(socket: net.Socket, dial: (ways: Ways) => void): void {
+  const own = handleOf(socket);
+  own.connect = (request) => {
+    Reflect.deleteProperty(own, "connect");
+    dial({
+      // TLS that is laid over a socket takes its handle, and defines this.
+      canMove: () => own._parent !== undefined || !Object.getOwnPropertyDescriptor(own, "reading")?.get,
+      move(connection) {
+        move(socket, connection);
+        request.oncomplete(0, handleOf(socket), request, true, true);
+        if (connection.early.length > 0 && !socket.destroyed) deliver(socket, connection.early);
+      },
+      direct(address, port) {
+        Object.assign(request, { address, port });
+        const status = own[net.isIPv6(address) ? "connect6" : "connect"](request, address, port);
+        if (status !== 0) request.oncomplete(status, own, request, false, false);
+      },
     });
     return 0;
   };

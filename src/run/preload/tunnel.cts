@@ -1,5 +1,6 @@
 // Connects the program's own socket through CONNECT. Only the dial is replaced: no byte or event passes through the
 // preload afterwards, so closing, errors, timeouts and flow control are Node's own.
+import dns = require("node:dns");
 import net = require("node:net");
 import querystring = require("node:querystring");
 import timers = require("node:timers");
@@ -22,8 +23,16 @@ function divert(socket: net.Socket, route: Route, options: Options, start: (opti
   if (!net.isIP(route.host)) Reflect.set(socket, "_host", options.host || route.host);
   if (route.extraRoot !== undefined) handles.addRoot(socket, route.extraRoot);
 
-  handles.replaceDial(socket, (connected) => {
+  handles.replaceDial(socket, (ways) => {
+    const goDirect = (): void =>
+      dns.lookup(route.host, { family: options.family }, (error, address) => {
+        if (error) socket.destroy(error);
+        else if (!socket.destroyed) ways.direct(address, route.port);
+      });
+    if (!ways.canMove()) return goDirect();
+
     const tunnel = askProxy(route, (head, early) => {
+      if (!ways.canMove()) return (abandon(), goDirect());
       const address = net.isIP(route.host) ? route.host : originAddressIn(head);
       const family = net.isIP(address);
       if (family && address !== route.host && !socket.destroyed)
@@ -32,7 +41,7 @@ function divert(socket: net.Socket, route: Route, options: Options, start: (opti
       const handle = handles.detach(tunnel, early.length);
       socket.off("close", abandon);
       abandon();
-      connected({ handle, early, peer: { port: route.port, ...(family && { address, family: `IPv${family}` }) } });
+      ways.move({ handle, early, peer: { port: route.port, ...(family && { address, family: `IPv${family}` }) } });
     });
     const abandon = (): void => void tunnel.destroy();
     socket.once("close", abandon);

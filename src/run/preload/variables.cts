@@ -13,7 +13,11 @@ const NAMES = ["http_proxy", "https_proxy"];
 /** npm has a name look-up of its own, so only the variables get it measured. Its like keep their pools with a proxy. */
 const NEEDS_VARIABLES = /^(cloudproxy|corepack|p?np[mx]|yarn)(-cli|-[\d.]+)?(\.[cm]?js)?$/;
 
-if (handles.CAN_MOVE && !NEEDS_VARIABLES.test(path.basename(process.argv[1] ?? ""))) hide(process.env);
+/** Their own `fetch` does not go through Node's sockets. */
+const IS_OTHER_RUNTIME = "deno" in process.versions || "bun" in process.versions;
+
+if (handles.CAN_MOVE && !IS_OTHER_RUNTIME && !NEEDS_VARIABLES.test(path.basename(process.argv[1] ?? "")))
+  hide(process.env);
 else Object.assign(process.env, missingFrom(process.env));
 const hidden = hiddenIn(process.env);
 const ADDRESS = process.env._CLOUDPROXY_ADDRESS;
