@@ -31,19 +31,21 @@ function watch(socket, note) {
 /** Each makes a function that sends one request, and resolves to the answer's body as a stream. */
 const CLIENTS = {
   http: (_origin, note) =>
-    async function send({ url, method, body, signal }) {
+    async function send({ url, method, body, signal, onStall }) {
       const request = (url.startsWith("https") ? https : http).request(url, { method, signal, family: 4 }).end(body);
       request.on("error", () => {}).on("socket", (socket) => request.reusedSocket || watch(socket, note));
+      onStall(() => request.setTimeout(10, () => request.destroy(new RangeError("timed out"))));
       return (await once(request, "response"))[0];
     },
   http2(origin) {
     let latest;
-    return async ({ url, method, body, signal }) => {
+    return async ({ url, method, body, signal, onStall }) => {
       if (!latest || latest.closed || latest.destroyed) carry(origin, (latest = http2.connect(origin)));
       latest.removeAllListeners("error").on("error", () => {});
       latest.unref();
       const stream = latest.request({ ":method": method, ":path": new URL(url).pathname }, { signal });
       if (body) stream.end(body);
+      onStall(() => stream.setTimeout(10, () => stream.destroy(new RangeError("timed out"))));
       await new Promise((resolve, reject) => {
         // libuv reports a reset as a plain end if it comes with other frames.
         stream.on("response", resolve).on("error", (error) => error.code === "ECONNRESET" || reject(error));
@@ -82,11 +84,14 @@ async function play({ client, url: origin, cues, steps }) {
     unfinished.set(origin, `${client} at ${behaviour}, after ${events.at(-1)}`);
     const stop = new AbortController();
     const upload = behaviour === "upload" ? { method: "PUT", body: Buffer.alloc(size) } : { method: "GET" };
-    if (behaviour === "timeout") void cue(`?${step}`).then(() => stop.abort());
+    // Time runs out only once the origin has the request. A client that cannot set a timer so late is aborted.
+    let giveUp = () => stop.abort();
+    const onStall = (own) => (giveUp = own);
+    if (behaviour === "timeout") void cue(`?${step}`).then(() => giveUp());
     let length = 0;
     try {
       const url = `${origin}/calls/${step}/${behaviour}/${size}`;
-      for await (const chunk of (await send({ url, signal: stop.signal, ...upload })) ?? []) {
+      for await (const chunk of (await send({ url, signal: stop.signal, onStall, ...upload })) ?? []) {
         length += chunk.length;
         if (behaviour === "slow-read") await sleep(2);
         if (length === size && behaviour === "abort") break;
