@@ -1,5 +1,5 @@
 // Tells a stream that its client ended, as it was meant to, from a call that the client gave up.
-import type { BodyFindings, Exchange } from "../exchange.js";
+import type { BodyFindings, Call, Exchange } from "../exchange.js";
 import { type Name, parameter, type Request } from "./request.js";
 
 const CLIENT_LEFT = /^client_(?:closed|reset|cancelled)$/;
@@ -48,6 +48,14 @@ function isBlockingQuery({ method, path, query }: Request): boolean {
   if (method !== "GET") return false;
   const blocks = path.startsWith("/v1/") && parameter(query, "index") !== undefined && parameter(query, "wait");
   return Boolean(blocks) || parameter(query, "feed") === "longpoll";
+}
+
+/** Whether a call stays open for as long as there is no news. A model's streamed answer does not. */
+export function isWatch(request: Request, call: Call): boolean {
+  if (call.modelUse !== undefined) return false;
+  if (call.provider === "grpc") return GRPC_WATCH.test(call.operation ?? "");
+  const name = call.operation === undefined ? undefined : (call as Name);
+  return asksToWatch(request, name) || isBlockingQuery(request);
 }
 
 /** Whether the client's leaving was this call's proper end. */

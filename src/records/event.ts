@@ -67,8 +67,42 @@ export interface ModelCall {
   rateLimitRemaining?: number;
 }
 
+/** Which bytes a call read, as HTTP counts them, and the size of the whole object. */
+export interface Extent {
+  rangeStart?: number;
+  rangeEnd?: number;
+  objectBytes?: number;
+}
+
+/** Of requests, as the answer's headers state it. */
+export interface Quota {
+  quotaLimit?: number;
+  quotaRemaining?: number;
+  /** The time in which `quotaLimit` requests may be made. */
+  quotaWindowMs?: number;
+}
+
+/** What a call is about, and what ties it to others. */
+export interface Subject extends Extent, Quota {
+  /** Such as `BUCKET/KEY`, a table's name or `NAMESPACE/KIND`. */
+  resource?: string;
+  /** One of the libraries and tools that advice knows, by the User-Agent. */
+  client?: string;
+  /** The request names a place in a list, or its answer links to another page. */
+  paged?: true;
+  conditional?: true;
+  /** The origin holds it until there is news, as with a watch. */
+  longPoll?: true;
+  /** A call for embeddings carried one text. */
+  oneInput?: true;
+  /** The origin ends the connection after its answer, unasked. */
+  originCloses?: true;
+  /** For a connection's first call: from the client's connecting until `startedAt`, which is in no phase. */
+  clientSetupMs?: number;
+}
+
 /** What findings need to know of the parts that redaction hides. Present only where a record may be analysed. */
-export interface Facts extends PromptFacts, Partial<InputPrices> {
+export interface Facts extends Subject, PromptFacts, Partial<InputPrices> {
   /** Equal for two reads, or two fetches of a credential, that ask for the same. Its key is never written. */
   requestHash?: number;
   /** Equal for two answers with the same size, ETag and checksum header. */

@@ -25,6 +25,10 @@ export const REQUEST_FIELDS: { [Field in keyof RequestRecord]-?: KindOf<NonNulla
   inputPrice: "number", cacheReadPrice: "number", cacheWritePrice: "number",
   promptHash: "text", promptBytes: "number", promptStarts: "text",
 
+  resource: "text", client: "text", rangeStart: "number", rangeEnd: "number", objectBytes: "number",
+  paged: "flag", conditional: "flag", longPoll: "flag", oneInput: "flag", originCloses: "flag", clientSetupMs: "number",
+  quotaLimit: "number", quotaRemaining: "number", quotaWindowMs: "number",
+
   requestHash: "number", answerHash: "number", fetchesCredential: "flag",
   previousAttemptEndedAt: "number", retryAfterMs: "number",
   redirect: "flag", bucketRegion: "text", uncompressed: "text",

@@ -152,3 +152,15 @@ export function redactHeaderUrl(url: string, request: HeaderOwner | undefined): 
   const kind = host === request?.host ? kindOf(request) : "unknown";
   return redactReference(start + hideSecretPath(host, rest), MAX_VALUE_LENGTH, kind);
 }
+
+const ENCODED_ASCII = /%(?!25)(?:2[1-9A-F]|[3-6][\dA-F]|7[\dA-E])/gi;
+const ENCODED_BYTES = /(?:%[\dA-F]{2})+/gi;
+
+/** A resource's name, percent-encoded, is hidden as it would be in the request's path. Then it is decoded. */
+export function redactResource(name: string, request: HeaderOwner): string {
+  // A key is encoded whole in a query, and in Google's paths. Its own marks must be seen for what they are.
+  const path = `/${name.slice(0, 3 * MAX_VALUE_LENGTH).replace(ENCODED_ASCII, decodeURIComponent)}`;
+  return redactReference(path, MAX_VALUE_LENGTH, kindOf(request))
+    .slice(1)
+    .replace(ENCODED_BYTES, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
+}

@@ -54,7 +54,7 @@ export async function openSinks(settings: Settings, outlet: Outlet, own?: Sink):
 async function spanSink(endpoint: string | undefined): Promise<Sink> {
   const spans = new (await import("../sinks/otlp/exporter.js")).SpanExporter({ endpoint, version: VERSION });
   return {
-    needs: ["trace"],
+    needs: ["facts", "trace"],
     take: (event, _heads, trace) => event.type === "request" && spans.add(event, trace!),
     stop: () => spans.stop(SPAN_FLUSH_MS),
   };

@@ -6,6 +6,7 @@ import type { Exchange } from "../../exchange.js";
 import { toMicrosecond } from "../../records/event.js";
 import type { Facts } from "../../records/event.js";
 import { modelFacts } from "../models/prompt.js";
+import { subjectOf } from "../resources/subject.js";
 import { credentialAskedBy } from "./credentials.js";
 
 /** AWS reads by POST too. */
@@ -34,6 +35,7 @@ export function factsOf(exchange: Exchange, hashKey: string): Facts {
     redirect,
     bucketRegion: region && /^[a-z\d-]{1,30}$/.exec(region)?.[0],
     uncompressed: isLargeText(exchange) ? whyUncompressed(exchange) : undefined,
+    ...subjectOf(exchange),
     ...(exchange.call?.modelUse && modelFacts(exchange.call.modelUse, hashKey)),
   };
 }

@@ -1,12 +1,6 @@
 // The quota of requests that an answer's headers state.
 import type { HeaderBlock } from "../../exchange.js";
-
-export interface Quota {
-  quotaLimit?: number;
-  quotaRemaining?: number;
-  /** The time in which `quotaLimit` requests may be made. */
-  quotaWindowMs?: number;
-}
+import type { Quota } from "../../records/event.js";
 
 const PREFIXES = ["x-ratelimit-", "ratelimit-", "x-rate-limit-"];
 const AZURE_REMAINING = ["reads", "writes", "deletes"].map((what) => `x-ms-ratelimit-remaining-subscription-${what}`);

@@ -1,12 +1,6 @@
 // Which bytes of an object a call read, and the object's size. Both are taken from the answer.
 import type { Exchange } from "../../exchange.js";
-
-export interface Extent {
-  /** The first and the last byte, as HTTP counts them. */
-  rangeStart?: number;
-  rangeEnd?: number;
-  objectBytes?: number;
-}
+import type { Extent } from "../../records/event.js";
 
 const CONTENT_RANGE = /^bytes (\d{1,15})-(\d{1,15})\/(?:(\d{1,15})|\*)$/;
 

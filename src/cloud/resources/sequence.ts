@@ -1,6 +1,7 @@
 // Facts that tie a call to others, or that keep it from being made in another way.
 import type { Call } from "../../exchange.js";
 import type { Request } from "../request.js";
+import { isWatch } from "../streams.js";
 import { field, formOf, jsonOf } from "./fields.js";
 
 /** The usual names for a place in a list. A page's size is not among them. */
@@ -42,21 +43,20 @@ export function isConditional(request: Request, { provider }: Call): boolean {
 }
 
 const waitTime = field("WaitTimeSeconds");
-/** As Consul, Nomad, Telegram, Matrix, CouchDB and etcd ask for it. */
-const WAIT_PARAMETER =
-  /(?:^|&)(?:(?:wait|wait_?time|timeout|long_?poll\w*)=(?!0(?:&|$)|false)|feed=(?:longpoll|continuous)|watch=(?:1|true))/i;
-const WAITING_OPERATION =
-  /^(?:PollFor\w+Task|GetActivityTask|SubscribeToShard)$|\.(?:watch|wait|pull)$|\/(?:Watch|Poll)\w*$/;
+/** As Telegram, Matrix and many others ask for it. */
+const WAIT_PARAMETER = /(?:^|&)(?:wait|wait_?time|timeout|long_?poll\w*)=(?!0(?:&|$)|false)/i;
+const WAITING_OPERATION = /^(?:PollFor\w+Task|GetActivityTask)$|\.(?:wait|pull)$|^Poll\w+Queue$/;
 /** A request that held this long was waiting, if it could have been. */
 const HELD_MS = 500;
 
 /** Whether the origin was asked to hold the request until it had news. */
-export function isLongPoll(request: Request, { service, operation }: Call): boolean {
+export function isLongPoll(request: Request, call: Call): boolean {
+  const { service, operation } = call;
   const { durationMs } = request.exchange;
   // A queue can have its own default wait, which no request shows.
   if (service === "sqs")
     return operation === "ReceiveMessage" && (Number(waitTime(request)) > 0 || durationMs > HELD_MS);
-  if (operation !== undefined && WAITING_OPERATION.test(operation)) return true;
+  if (isWatch(request, call) || WAITING_OPERATION.test(operation ?? "")) return true;
   // Many an API takes a `timeout` that only bounds its work.
   return durationMs > HELD_MS && request.exchange.responseBytes < 65_536 && WAIT_PARAMETER.test(request.query);
 }

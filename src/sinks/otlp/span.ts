@@ -89,6 +89,7 @@ function attributesOf(record: RequestRecord): Attributes {
     "cloudproxy.operation": record.operation,
     "cloudproxy.region": record.region,
     "cloudproxy.route": record.route,
+    "cloudproxy.resource": record.resource,
     "cloudproxy.retry": record.retry,
     "cloudproxy.throttled": record.throttled,
     "cloudproxy.grpc_status": record.grpcStatus,

@@ -1,19 +1,13 @@
 // The plain facts of a call that findings need, and that its redacted URL does not hold.
-import type { Call, Exchange } from "../../exchange.js";
+import type { Exchange } from "../../exchange.js";
+import { type Subject, toMicrosecond } from "../../records/event.js";
+import { redactResource } from "../../records/redact.js";
 import { toRequest } from "../request.js";
 import { clientOf } from "./client.js";
-import { type Quota, quotaOf } from "./quota.js";
-import { type Extent, extentOf } from "./range.js";
+import { quotaOf } from "./quota.js";
+import { extentOf } from "./range.js";
+import { resourceOf } from "./resource.js";
 import { hasOneInput, isConditional, isLongPoll, isPage } from "./sequence.js";
-
-export interface CallFacts extends Extent, Quota {
-  client?: string;
-  paged?: true;
-  conditional?: true;
-  longPoll?: true;
-  oneInput?: true;
-  originCloses?: true;
-}
 
 const OBJECT_READ = /^(?:(?:Get|Head)Object|objects\.download|GetBlob(?:Properties)?|ReadPath|GetPathProperties)$/;
 
@@ -24,16 +18,21 @@ function originCloses({ protocol, requestHeaders, responseHeaders }: Exchange): 
 }
 
 /** A fact that does not hold is undefined. */
-export function describeCall(exchange: Exchange, call: Call): CallFacts {
+export function subjectOf(exchange: Exchange): Subject | undefined {
+  const { call, connectedAt, startedAt } = exchange;
+  if (call === undefined) return undefined;
   const request = toRequest(exchange);
+  const resource = resourceOf(request, call);
   const isObject = call.operation === undefined ? request.method === "HEAD" : OBJECT_READ.test(call.operation);
   return {
+    resource: resource && redactResource(resource, exchange),
     client: clientOf(request.headers.get("user-agent")),
     paged: isPage(request) || undefined,
     conditional: isConditional(request, call) || undefined,
     longPoll: isLongPoll(request, call) || undefined,
     oneInput: hasOneInput(request, call) || undefined,
     originCloses: originCloses(exchange) || undefined,
+    clientSetupMs: connectedAt && toMicrosecond(Math.max(0, startedAt - connectedAt)),
     ...extentOf(exchange, isObject),
     ...quotaOf(exchange.responseHeaders),
   };

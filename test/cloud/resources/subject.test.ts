@@ -1,12 +1,14 @@
 import { expect, test } from "vitest";
 import { createCallNamer } from "../../../src/cloud/name-call.js";
-import { describeCall } from "../../../src/cloud/resources/describe.js";
+import { subjectOf } from "../../../src/cloud/resources/subject.js";
 import { exchangeOf, signed } from "../exchange.js";
 
-function facts(line, options, findings) {
+function subject(line, options, findings) {
   const exchange = exchangeOf(line, options);
-  return describeCall(exchange, createCallNamer()(exchange, findings));
+  return subjectOf({ ...exchange, call: createCallNamer()(exchange, findings) });
 }
+
+const facts = (...given) => ({ ...subject(...given), resource: undefined });
 
 const json = (body, headers) => ({
   headers: { "Content-Type": "application/json", ...headers },
@@ -17,6 +19,23 @@ const aws = (service, operation, body, more) =>
     ...json(body, { ...signed(service), "X-Amz-Target": `Api.${operation}` }),
     ...more,
   });
+
+const TOKEN = `ghp_${"u8Kq3ZpLw7Xv1RtYb5NcJd9HsGf2MaEe4VoT"}`;
+
+test.each([
+  ["lake.s3.amazonaws.com/sales/day%3D1/caf%C3%A9%201%25.json?X-Amz-Signature=hush", "lake/sales/day=1/café 1%.json"],
+  [`lake.s3.amazonaws.com/keys/${TOKEN}.txt`, "lake/keys/REDACTED.txt"],
+  [`lake.s3.amazonaws.com/?list-type=2&prefix=keys%2F${TOKEN}%2F`, "lake/keys/REDACTED/"],
+  [`storage.googleapis.com/storage/v1/b/lake/o/keys%2F${TOKEN}`, "lake/keys/REDACTED"],
+  [
+    "lake.s3.amazonaws.com/crawl/https%3A%2F%2Fme%3Ahush%40a.test%2Fb%3Fsig%3Dhush",
+    "lake/crawl/https://REDACTED@a.test/b?sig=REDACTED",
+  ],
+  ["lake.s3.amazonaws.com/a%3Bsession%3Dhush", "lake/a;REDACTED"],
+  ["lake.s3.amazonaws.com/a%zz%FF", "lake/a%zz\ufffd"],
+])("the resource of %s is redacted, then decoded", (url, wanted) => {
+  expect(subject(`GET ${url}`).resource).toBe(wanted);
+});
 
 test("the range and the object's size come from the answer", () => {
   const object = "GET lake.s3.amazonaws.com/a";
