@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
 
-.PHONY: all cloudproxy ca run lint-code lint format check test coverage fuzz bench tables clean
+.PHONY: all cloudproxy ca run lint-code lint format check test coverage fuzz bench bench-advice tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -26,6 +26,7 @@ run: ca
 lint-code: all
 	$(BIN)/tsc -p scripts/tables --noEmit
 	$(BIN)/tsc -p bench/overhead
+	$(BIN)/tsc -p bench/advice
 	$(BIN)/oxlint --deny-warnings
 
 lint: lint-code
@@ -57,6 +58,10 @@ fuzz: all
 bench: all bench/$(INSTALLED)
 	$(BIN)/esbuild bench/overhead/*.ts --outdir=bench/overhead --log-level=warning
 	node bench/run.mjs $(BENCH)
+
+bench-advice: all
+	$(BIN)/esbuild bench/advice/*.ts bench/overhead/distance.ts --outdir=bench --log-level=warning
+	node bench/advice/main.js $(BENCH)
 
 # Not `npm ci`, which refuses a lock file that lacks one of mockttp's optional packages.
 bench/$(INSTALLED): bench/package-lock.json
