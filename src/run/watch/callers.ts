@@ -68,25 +68,21 @@ export class Callers {
       const fresh = scan.sockets.filter((socket) => socket.state === "new" && !this.#inDoubt.has(socket));
       const searches = this.#toScan.splice(0, count);
       rescans = 0;
-      if (program !== undefined && fresh.length === count) {
-        for (const socket of fresh) socket.state = "explained";
-        for (const search of searches) search.found(program);
-        continue;
-      }
-      // If the numbers agree, only the pairs are in doubt, and later connections need not wait for them.
-      const agree = scan.whole && fresh.length === count && scan.sockets.length === count;
+      // If the numbers agree, each of these sockets is a connection to the proxy, and cannot be taken for a later one.
+      const agree = scan.whole && fresh.length === count && (program !== undefined || scan.sockets.length === count);
       for (const socket of fresh) {
         if (agree) socket.state = "explained";
         else this.#inDoubt.add(socket);
       }
-      this.#toLookUp.push(...searches);
+      if (program !== undefined && fresh.length >= count) for (const search of searches) search.found(program);
+      else this.#toLookUp.push(...searches);
       if (!this.#reading) void this.#lookUp();
     }
     this.#scanning = false;
   }
 
   /**
-   * Each new connection has a new socket in its client. If the command has just as many new sockets, all in one
+   * Each new connection has a new socket in its client. If the command has enough new sockets, all in one
    * process, and no other is in doubt, the table is not needed. That fails for a client outside the command.
    */
   #onlyCandidate({ sockets, whole }: Scan): Program | undefined {
