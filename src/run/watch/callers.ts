@@ -7,7 +7,7 @@ import { addressIn } from "../../net/socket-table.js";
 import type { SocketRow } from "../../net/socket-table.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
 import { Allowance } from "./poll.js";
-import type { HeldSocket, Scan, Sockets } from "./sockets.js";
+import type { HeldSocket, Sockets } from "./sockets.js";
 import type { Program } from "./tree.js";
 
 const log = logger("run");
@@ -15,7 +15,8 @@ const log = logger("run");
 /** The most of the event loop's time that scans may take in the long run, and of a core that reading the table may. */
 const SCAN_SHARE = 0.1;
 const TABLE_SHARE = 0.5;
-const MAX_RESCANS = 16;
+/** The most that is expected between the making of a socket and its connection, in a process with many threads. */
+const CONNECT_MS = 100;
 
 interface Search extends ClientEnd {
   found(program: Program | undefined): void;
@@ -31,8 +32,8 @@ export class Callers {
   #scanning: boolean = false;
   #reading: boolean = false;
   #sawOutsider: boolean = false;
-  /** Those that an earlier scan saw too, and could not pair with a connection. */
-  readonly #inDoubt = new WeakSet<HeldSocket>();
+  /** For those that an earlier scan saw too, and could not pair with a connection. */
+  readonly #newUntilMs = new WeakMap<HeldSocket, number>();
   readonly #scans = new Allowance(SCAN_SHARE);
   readonly #reads = new Allowance(TABLE_SHARE);
 
@@ -55,39 +56,40 @@ export class Callers {
 
   async #scan(): Promise<void> {
     this.#scanning = true;
-    for (let rescans = 0; this.#toScan.length > 0;) {
-      await (this.#scans.waitMs() > 0 ? sleep(this.#scans.waitMs()) : nextTurn());
+    while (this.#toScan.length > 0) {
+      const waitMs = this.#scans.waitMs();
+      await (waitMs > 0 ? sleep(waitMs) : nextTurn());
       const count = this.#toScan.length;
       const scan = await this.#scans.spend(() => this.#sockets.scan()).catch(failed({ sockets: [], whole: false }));
-      let program = this.#onlyCandidate(scan);
+      // After a wait, a client may have had its answer and gone.
+      const isSure = scan.whole && waitMs === 0;
+      const only = isSure && !this.#sawOutsider ? onlyHolder(scan.sockets) : undefined;
       // Node accepts one connection in each turn of its loop, so one of these sockets may be the next connection's.
-      if (program !== undefined && (await nextTurn(true)) && this.#toScan.length > count) {
-        if (++rescans < MAX_RESCANS) continue;
-        program = undefined;
-      }
-      const fresh = scan.sockets.filter((socket) => socket.state === "new" && !this.#inDoubt.has(socket));
-      const searches = this.#toScan.splice(0, count);
-      rescans = 0;
-      // If the numbers agree, each of these sockets is a connection to the proxy, and cannot be taken for a later one.
-      const agree = scan.whole && fresh.length === count && (program !== undefined || scan.sockets.length === count);
-      for (const socket of fresh) {
-        if (agree) socket.state = "explained";
-        else this.#inDoubt.add(socket);
-      }
-      if (program !== undefined && fresh.length >= count) for (const search of searches) search.found(program);
-      else this.#toLookUp.push(...searches);
+      if (only !== undefined) await nextTurn();
+      this.#pair(this.#toScan.splice(0, count), scan.sockets, isSure, only);
       if (!this.#reading) void this.#lookUp();
     }
     this.#scanning = false;
   }
 
   /**
-   * Each new connection has a new socket in its client. If the command has enough new sockets, all in one
-   * process, and no other is in doubt, the table is not needed. That fails for a client outside the command.
+   * Each new connection has a new socket in its client. If the command has enough new sockets, all in one process, and
+   * no other is in doubt, the table is not needed. That fails for a client outside the command.
    */
-  #onlyCandidate({ sockets, whole }: Scan): Program | undefined {
-    const program = sockets[0]?.program;
-    return whole && !this.#sawOutsider && sockets.every((socket) => socket.program === program) ? program : undefined;
+  #pair(searches: Search[], sockets: HeldSocket[], isSure: boolean, only: Program | undefined): void {
+    const nowMs = performance.now();
+    const isNew = (socket: HeldSocket): boolean => socket.state === "new" && !this.#newUntilMs.has(socket);
+    const candidates = sockets.filter((socket) => isNew(socket) || nowMs < (this.#newUntilMs.get(socket) ?? 0));
+    const program = candidates.length >= searches.length + this.#toScan.length ? only : undefined;
+    if (program === undefined) this.#toLookUp.push(...searches);
+    else for (const search of searches) search.found(program);
+
+    // If the numbers agree, each of these sockets is a connection to the proxy, and cannot be taken for a later one.
+    const agree = isSure && sockets.length === searches.length && this.#toScan.length === 0 && sockets.every(isNew);
+    for (const socket of sockets.filter(isNew)) {
+      if (agree) socket.state = "explained";
+      else this.#newUntilMs.set(socket, program === undefined ? 0 : nowMs + CONNECT_MS);
+    }
   }
 
   async #lookUp(): Promise<void> {
@@ -115,6 +117,11 @@ export class Callers {
       if (this.#lookingUp.size === 0) return;
     }
   }
+}
+
+function onlyHolder(sockets: HeldSocket[]): Program | undefined {
+  const program = sockets[0]?.program;
+  return sockets.every((socket) => socket.program === program) ? program : undefined;
 }
 
 function failed<T>(instead: T): (error: unknown) => T {

@@ -1,5 +1,6 @@
 import os from "node:os";
-import { expect, test } from "vitest";
+import { setImmediate } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Callers } from "../../../src/run/watch/callers.js";
 
 const PROXY = { address: "127.0.0.1", port: 3128 };
@@ -33,6 +34,17 @@ test("the table is not read while one process at a time connects", async () => {
   expect([await world.pidsOf(5002, 5003), world.reads]).toEqual([[11, 11], 0]);
 });
 
+test("nor while one process makes its sockets a moment before it connects them", async () => {
+  const world = command();
+  world.holds(10, 1);
+  world.holds(10, 2);
+  vi.spyOn(performance, "now").mockReturnValue(1000);
+  onTestFinished(() => vi.restoreAllMocks());
+  expect([await world.pidsOf(5001), await world.pidsOf(5002), world.reads]).toEqual([[10], [10], 0]);
+  performance.now.mockReturnValue(2000);
+  expect(await world.pidsOf(5003)).toEqual([undefined]);
+});
+
 test("two processes that connect at once are told apart by their ports", async () => {
   const world = command();
   world.holds(10, 1);
@@ -48,6 +60,15 @@ test("a client that has gone is not taken for the next one", async () => {
   world.row(0, 5001);
   world.row(2, 5002);
   expect(await world.pidsOf(5001, 5002)).toEqual([undefined, 11]);
+});
+
+test("nor for one whose connection is accepted a turn later", async () => {
+  const world = command();
+  world.holds(11, 2);
+  world.row(2, 5002);
+  const first = world.pidsOf(5001);
+  await setImmediate();
+  expect([await world.pidsOf(5002), await first]).toEqual([[11], [undefined]]);
 });
 
 test("nor for one that has the same port towards another address", async () => {
