@@ -142,7 +142,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   await flushLogs(LOG_FLUSH_MS);
   // What is left can wait without limit for a reader, so it must be possible to interrupt it.
   releaseSignals();
-  const exitCode = await results.deliver(process.stderr);
+  const exitCode = await results.deliver(process.stderr, { source: recording?.source });
   if (lost) await writeTo(process.stderr, `cloudproxy: ${lost}\n`);
   await flushLogs(LOG_FLUSH_MS);
   if (ending.kind === "killed") dieOf(ending.signal);

@@ -5,6 +5,7 @@ import { makeFolder } from "../files/make-folder.js";
 import { LineWriter } from "../log/line-writer.js";
 import type { Event } from "../records/event.js";
 import { jsonLine } from "../sinks/request-log.js";
+import { shellWord } from "../text/shell.js";
 import { messageOf } from "../user-error.js";
 import { makeRoom, MAX_FOLDER_BYTES, newRecordingIn, recordingsFolder } from "./folder.js";
 
@@ -32,9 +33,12 @@ export class RecordingWriter {
   /** Without a file, it goes to the folder of the latest recordings. `descriptor` is that of stdout or stderr. */
   constructor(private readonly chosen?: { path: string; descriptor: number | undefined }) {}
 
-  /** Where `report` will find the whole recording; undefined if nowhere. */
-  get file(): string | undefined {
-    return this.#failure === undefined && !this.#isFull ? this.#file : undefined;
+  /** The words by which `report` finds the whole recording; undefined if it cannot. */
+  get source(): string | undefined {
+    if (this.#failure !== undefined || this.#isFull || this.chosen?.descriptor !== undefined) return undefined;
+    if (this.chosen === undefined) return "";
+    const relative = path.relative(".", this.chosen.path);
+    return shellWord(/^[.-]/.test(relative) ? this.chosen.path : relative);
   }
 
   add(event: Event): void {

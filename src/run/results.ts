@@ -49,19 +49,22 @@ export class Results {
   }
 
   /** Prints the summary and writes the files. Gives the exit code for a command that succeeded. */
-  async deliver(stream: NodeJS.WriteStream, { unread = [] }: { unread?: string[] } = {}): Promise<number> {
+  async deliver(
+    stream: NodeJS.WriteStream,
+    { unread = [], source }: { unread?: string[]; source?: string | undefined },
+  ): Promise<number> {
     const { analysis, json, har, trace, html, gate } = this.#options;
     const found = analysis.summary();
     const findings = [...unread.map(showText), ...found.findings];
     const summary = { version: VERSION, ...found, ...(unread.length > 0 && { unread }), findings };
-    await writeTo(stream, renderSummary(summary, stream.columns || Infinity));
+    await writeTo(stream, renderSummary(summary, { width: stream.columns || Infinity, by: analysis.by, source }));
 
     const judgement = gate?.(toJson(summary));
     if (judgement) await writeTo(stream, `\n${judgement.lines.map((line) => `cloudproxy: ${line}\n`).join("")}`);
     const wrote = [
       !json || (await attempt(json, [toJson({ ...summary, budgets: judgement?.verdicts })])),
       !har || (await attempt(har, await this.#toHar())),
-      !trace || (await attempt(trace, toTrace(analysis.calls, analysis.calls[0]?.startedAt ?? 0))),
+      !trace || (await attempt(trace, toTrace(analysis.calls, summary.startedAt))),
       !html || (await attempt(html.file, html.render(summary, judgement?.verdicts ?? []))),
     ];
     return judgement?.exitCode || (wrote.includes(false) ? 1 : 0);

@@ -13,6 +13,8 @@ import type { Call } from "./calls/table.js";
 import { findingsOf } from "./findings/findings.js";
 import { Runs } from "./runs.js";
 import type { MissedRow, Report, Summary, TunnelRow } from "./summary.js";
+import { divideOther, OTHER_PARTS } from "./time/other.js";
+import type { OtherTime } from "./time/other.js";
 import { Stretches } from "./time/stretches.js";
 import { divideWallClock } from "./time/wall-clock.js";
 import { WaitingCalls } from "./waiting.js";
@@ -41,6 +43,8 @@ export function analyse(events: Iterable<Event>, query: Query = {}): Summary {
 }
 
 export class Analysis {
+  /** Set by `summary`: when the command computed, polled or paced itself. */
+  other: OtherTime | undefined;
   readonly #query: Query;
   readonly #fits: (call: RequestRecord) => boolean;
   #window: [from: number, to: number] | undefined;
@@ -55,6 +59,7 @@ export class Analysis {
   readonly #missed = new Map<string, MissedRow>();
   readonly #counts = new Map<string, { count: number }>();
   readonly #unparsed: [from: number, to: number][] = [];
+  readonly #filtered: [from: number, to: number][] = [];
   readonly #waiting = new WaitingCalls();
   #slowest: RequestRecord[] = [];
   #filteredOut = 0;
@@ -67,6 +72,10 @@ export class Analysis {
     if (startedAt !== undefined) this.#setWindow(startedAt);
   }
 
+  get by(): DimensionKey | undefined {
+    return this.#query.by;
+  }
+
   /** True if the query selects it. */
   add(event: Event): boolean {
     if (event.type === "request" || event.type === "tunnel") return this.#addTraffic(event);
@@ -75,7 +84,7 @@ export class Analysis {
       this.#runs.begin(event);
     } else if (event.type === "end") this.#waiting.ended(this.#runs.end(event));
     else if (event.type === "interrupt") this.#waiting.interrupted(event.at);
-    else if (event.type === "cpu") this.#runs.cover(event.at, event.at);
+    else if (event.type === "cpu") this.#runs.sample(event.at, event.cpuMs);
     else if (event.type === "process" || !this.#isInWindow(event.at)) return false;
     else if (event.type === "missed") this.#addMissed(event);
     else entry(this.#counts, event.name, () => ({ count: 0 })).count++;
@@ -90,8 +99,12 @@ export class Analysis {
   summary(): Summary {
     const { calls } = this;
     const run = this.#runs.stretches.within(Stretches.of([this.#window ?? [-Infinity, Infinity]]));
-    const { time, shares } = divideWallClock(run, calls, Stretches.of(this.#unparsed));
-    this.#table.shares = shares;
+    const [[startedAt] = [0]] = run;
+    const clock = divideWallClock(run, calls, Stretches.of(this.#unparsed));
+    this.#table.shares = clock.shares;
+    const known = { uses: this.#runs.cpuUses, filtered: Stretches.of(this.#filtered), startedAt };
+    const other = (this.other = divideOther(clock.other, calls, known));
+    const time = { ...clock.time, ...other.figures };
     const { recorded } = this.#runs;
     const ends = recorded.flatMap(({ end }) => end ?? []);
     const ending = ends.find(({ exitCode }) => exitCode !== 0) ?? ends[0];
@@ -101,7 +114,9 @@ export class Analysis {
     if (calls.length < this.#total.measured) {
       // The calls that the table had no room for are taken to overlap as the others did.
       time.callsMs = Math.min(this.#total.totalMs / (time.meanAtOnce || 1), wallMs - time.backoffMs);
-      Object.assign(time, { otherMs: wallMs - time.callsMs - time.backoffMs, estimated: true });
+      const otherMs = wallMs - time.callsMs - time.backoffMs;
+      for (const part of OTHER_PARTS) time.other[part] *= otherMs / (time.otherMs || 1);
+      Object.assign(time, { otherMs, gaps: [], estimated: true });
     }
     const estimate = time.estimated ? time.callsMs / this.#total.totalMs : undefined;
     const overlaps = overlapsIn(this.#table);
@@ -115,6 +130,7 @@ export class Analysis {
       exitCode: ending?.exitCode,
       signal: ending?.signal,
       cutOff: ends.length < recorded.length || undefined,
+      startedAt,
       wallMs,
       time,
       total: { ...this.#total.show(), overlapping: overlaps.count },
@@ -159,11 +175,10 @@ export class Analysis {
     if (record.type === "request") this.#failures.noteAnswer(record);
     if (!selected) {
       this.#filteredOut++;
+      if (record.type === "request") addSpan(this.#filtered, record);
       return false;
     }
-    if ((record.type === "tunnel" || !isTimed(record)) && this.#unparsed.length < MAX_SPANS) {
-      this.#unparsed.push([record.startedAt, endOf(record)]);
-    }
+    if (record.type === "tunnel" || !isTimed(record)) addSpan(this.#unparsed, record);
     if (record.type === "request") this.#addCall(record);
     else entry(this.#tunnels, `${record.host} (${record.kind})`, () => new Sums()).addTunnel(record);
     return true;
@@ -190,6 +205,13 @@ export class Analysis {
     const key = JSON.stringify(row);
     this.#missed.set(key, { ...row, connections: (this.#missed.get(key)?.connections ?? 0) + connections });
   }
+}
+
+/** When the list is full, its last span grows to cover all later ones. */
+function addSpan(spans: [from: number, to: number][], record: TrafficRecord): void {
+  const [last, from, to] = [spans.at(-1), record.startedAt, endOf(record)];
+  if (last === undefined || (spans.length < MAX_SPANS && (from > last[1] || to < last[0]))) spans.push([from, to]);
+  else [last[0], last[1]] = [Math.min(last[0], from), Math.max(last[1], to)];
 }
 
 function byDimension<T>(make: (key: DimensionKey) => T): Record<DimensionKey, T> {

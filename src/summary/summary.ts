@@ -3,7 +3,7 @@ import type { Missed, ProxyEvent, Refusal } from "../codes.js";
 import type { DimensionKey } from "../records/dimensions.js";
 import type { RequestRecord } from "../records/event.js";
 import type { Shown } from "../records/figures.js";
-import type { TimeFigures } from "./time/wall-clock.js";
+import type { TimeFigures } from "./time/other.js";
 import type { Waiting } from "./waiting.js";
 import type { Waste } from "./waste/rule.js";
 
@@ -66,6 +66,8 @@ export interface Report {
   signal?: string;
   /** A recording lacks its end, so its last calls are missing. */
   cutOff?: true;
+  /** Epoch milliseconds. */
+  startedAt: number;
   wallMs: number;
   time: TimeFigures;
   total: CallFigures;

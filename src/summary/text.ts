@@ -1,14 +1,23 @@
 // The summary as a terminal shows it.
+import { NONE } from "../records/dimensions.js";
+import type { DimensionKey } from "../records/dimensions.js";
+import type { RequestRecord } from "../records/event.js";
 import { table, wrap } from "./layout.js";
-import type { CallFigures, CallRow, ModelRow, Summary, TunnelRow } from "./summary.js";
-import { describeTime } from "./time/line.js";
+import { byShare, cutAt, rollUp } from "./roll-up.js";
+import type { GroupRow, ModelRow, Summary, TunnelRow } from "./summary.js";
+import { describeGaps, describeTime } from "./time/line.js";
 import { percent, plural, showBytes, showText, showTime } from "./units.js";
 
-/** Cheaper rows are added up into one. */
-const MAX_SHOWN_ROWS = 40;
+/** The main table gives way, within its own bounds, so that the summary fits one screen. */
+const SCREEN_LINES = 30;
+const [MIN_ROWS, MAX_ROWS] = [6, 15];
+/** For a table that was asked for with -by, and for the small ones beside the main table. */
+const [MAX_GROUPS, MAX_TUNNELS, MAX_SIDE_ROWS] = [200, 10, 4];
+/** The first of these in which several groups each hold this much of the time in calls gets a small table. */
+const SIDE_KEYS: DimensionKey[] = ["step", "process", "tracking_id"];
+const REAL_SHARE = 0.05;
 const CLIENT_ERRORS = "client errors";
 const CALL_HEADINGS = [
-  "call",
   "calls",
   "errors",
   CLIENT_ERRORS,
@@ -32,45 +41,69 @@ const MODEL_HEADINGS = [
   "first chunk",
   "total",
 ];
+const SLOWEST_HEADINGS = ["slowest calls", "at", "status", "time", "wait", "bytes"];
 const TUNNEL_HEADINGS = ["forwarded, but not parsed", "conns", "errors", "open", "sent", "received"];
 
-/** `width` is the terminal's, or Infinity for a file. */
-export function renderSummary(summary: Summary, width: number): string {
-  const { total, rows, models, tunnels, hosts, time, findings, wallMs } = summary;
+export interface Layout {
+  /** The terminal's, or Infinity for a file. */
+  width: number;
+  by?: DimensionKey | undefined;
+  /** What `cloudproxy report` needs after its flags to read these calls again. Absent if it cannot. */
+  source?: string | undefined;
+}
+
+export function renderSummary(summary: Summary, { width, by, source }: Layout): string {
+  const { total, rows, groups, slowest = [], models, tunnels, hosts, time, findings, wallMs } = summary;
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const title = `cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`;
   const split = describeTime(time, wallMs);
   const heading = total.calls > 0 ? [title, split] : tunnels.length > 0 ? [`cloudproxy: ${split}`] : [];
-  const totals = callCells("total", { ...total, shareMs: time.callsMs }, wallMs);
-  const sections = [
-    heading.flatMap((line) => wrap(line, width)),
-    rows.length === 0 ? [] : table(withoutIdle([CALL_HEADINGS, ...callLines(rows, wallMs), totals]), width),
-    models.length === 0 ? [] : table(withoutIdle([MODEL_HEADINGS, ...models.map(modelCells)]), width),
-    tunnels.length === 0 ? [] : table([TUNNEL_HEADINGS, ...tunnelLines(tunnels)], width),
-    findings.flatMap((finding) => wrap(`${total.calls === 0 ? "cloudproxy:" : "*"} ${finding}`, width)),
+  const sentences = (lines: string[]): string[] => lines.flatMap((line) => wrap(line, width));
+  const figures = (lines: string[][]): string[] => (lines.length > 1 ? table(withoutZeros(lines), width) : []);
+  const side = by === undefined ? sideTable(summary) : undefined;
+  const more = `More: cloudproxy report -by=${side?.key ?? "operation"} -slowest=10 ${source}`.trimEnd();
+  const below = [
+    side ? figures([[side.key, ...CALL_HEADINGS], ...side.rows.map((row) => callCells(row, wallMs))]) : [],
+    figures([SLOWEST_HEADINGS, ...slowest.map((call) => slowestCells(call, summary.startedAt))]),
+    figures([MODEL_HEADINGS, ...models.map(modelCells)]),
+    figures([TUNNEL_HEADINGS, ...cutAt(tunnels, by ? MAX_GROUPS : MAX_TUNNELS).map(tunnelCells)]),
+    [
+      ...sentences(total.calls === 0 ? [] : describeGaps(time, wallMs)),
+      ...sentences(findings.map((finding) => `${total.calls === 0 ? "cloudproxy:" : "*"} ${finding}`)),
+      ...(source === undefined || by !== undefined || total.calls === 0 ? [] : [more]),
+    ],
   ];
-  return sections.map((lines) => (lines.length === 0 ? "" : `\n${lines.join("\n")}\n`)).join("");
+  const layOut = (maxRows: number): string => {
+    const shown = groups ? cutAt(groups.toSorted(byShare), MAX_GROUPS) : rollUp(rows, maxRows, wallMs);
+    const lines = [...shown, { ...total, name: "total", shareMs: time.callsMs }].map((row) => callCells(row, wallMs));
+    const main = shown.length === 0 ? [] : figures([[by ?? "call", ...CALL_HEADINGS], ...lines]);
+    return [sentences(heading), main, ...below]
+      .map((each) => (each.length === 0 ? "" : `\n${each.join("\n")}\n`))
+      .join("");
+  };
+  for (let maxRows = MAX_ROWS; ; maxRows--) {
+    const text = layOut(maxRows);
+    if (groups || maxRows === MIN_ROWS || text.split("\n").length - 1 <= SCREEN_LINES) return text;
+  }
 }
 
-/** Leaves out the column of client errors where there are none. */
-function withoutIdle(lines: string[][]): string[][] {
-  const column = lines[0]!.indexOf(CLIENT_ERRORS);
-  const isIdle = lines.slice(1).every((cells) => cells[column] === "0");
-  return isIdle ? lines.map((cells) => cells.toSpliced(column, 1)) : lines;
+function sideTable({ by, time }: Summary): { key: DimensionKey; rows: GroupRow[] } | undefined {
+  const isReal = ({ name, shareMs }: GroupRow): boolean => name !== NONE && shareMs >= time.callsMs * REAL_SHARE;
+  const key = SIDE_KEYS.find((each) => (by[each]?.filter(isReal).length ?? 0) > 1);
+  return key && { key, rows: cutAt(by[key]!.toSorted(byShare), MAX_SIDE_ROWS + 1) };
 }
 
-function callLines(rows: CallRow[], wallMs: number): string[][] {
-  const lines = rows.slice(0, MAX_SHOWN_ROWS).map((row) => callCells(row.name, row, wallMs));
-  const rest = rows.slice(MAX_SHOWN_ROWS);
-  if (rest.length === 0) return lines;
-  // Percentiles do not add up.
-  return [...lines, callCells(`(${rest.length} more)`, { ...addUp(rest), p50Ms: NaN, p95Ms: NaN }, wallMs)];
+function withoutZeros(lines: string[][]): string[][] {
+  const isKept = (_: string, column: number): boolean =>
+    column === 0 || lines.slice(1).some((cells) => !/^0B?$/.test(cells[column]!));
+  const kept = lines[0]!.map(isKept);
+  return lines.map((cells) => cells.filter((_, column) => kept[column]));
 }
 
-function callCells(name: string, row: CallFigures & { shareMs: number }, wallMs: number): string[] {
+function callCells(row: GroupRow, wallMs: number): string[] {
   const time = (ms: number): string => (Number.isNaN(ms) || row.unmeasured === row.calls ? "-" : showTime(ms));
   return [
-    name,
+    row.name,
     ...[row.calls, row.errors, row.clientErrors, row.retries, row.throttles].map(String),
     ...[row.p50Ms, row.p95Ms, row.totalMs].map(time),
     row.unmeasured === row.calls ? "-" : percent(row.shareMs / wallMs).replace("under ", "<"),
@@ -89,22 +122,17 @@ function modelCells(row: ModelRow): string[] {
   ];
 }
 
-function tunnelLines(tunnels: TunnelRow[]): string[][] {
-  const rest = tunnels.slice(MAX_SHOWN_ROWS);
-  const more = rest.length === 0 ? [] : [{ ...addUp(rest), name: `(${rest.length} more)` }];
-  return [...tunnels.slice(0, MAX_SHOWN_ROWS), ...more].map((row) => [
-    row.name,
-    String(row.connections),
-    String(row.errors),
-    showTime(row.totalMs),
-    showBytes(row.sentBytes),
-    showBytes(row.receivedBytes),
-  ]);
+function slowestCells(call: RequestRecord, startedAt: number): string[] {
+  const name = call.operation === undefined ? call.method : `${call.service} ${call.operation}`;
+  return [
+    `${name} ${call.url.replace(/^https?:\/\//, "")}`,
+    showTime(Math.max(0, call.startedAt - startedAt)),
+    showText(call.error ?? String(call.status)),
+    ...[call.durationMs, call.waitMs].map(showTime),
+    showBytes(call.requestBytes + call.responseBytes),
+  ];
 }
 
-/** The sum of each numeric field of one or more rows. */
-function addUp<Row extends object>(rows: Row[]): Row {
-  const fields = Object.keys(rows[0]!).filter((field) => typeof rows[0]![field as keyof Row] === "number");
-  const sums = fields.map((field) => [field, rows.reduce((sum, row) => sum + Number(row[field as keyof Row]), 0)]);
-  return Object.fromEntries(sums) as Row;
+function tunnelCells({ name, connections, errors, totalMs, sentBytes, receivedBytes }: TunnelRow): string[] {
+  return [name, String(connections), String(errors), showTime(totalMs), showBytes(sentBytes), showBytes(receivedBytes)];
 }

@@ -41,7 +41,7 @@ function reportOf(exchanges, { tunnels = [], events = [] } = {}) {
 }
 
 const findings = (exchanges, more) => reportOf(exchanges, more).findings;
-const render = (report, width = Infinity) => renderSummary(report, width);
+const render = (report, width = Infinity) => renderSummary(report, { width });
 const tunnel = {
   startedAt: 0,
   kind: "passthrough",
@@ -81,9 +81,9 @@ describe("the report", () => {
     }
     expect(report.trackingIds).toHaveLength(MAX_ROWS + 1);
 
-    const shown = render(report).match(/^.* \d+ +\d+ +\d+ +\d+ .*$/gm);
+    const shown = render(report).match(/^\S.* {2}\d+ {2}.*B$/gm);
     const calls = shown.map((line) => Number(line.split(/ {2,}/)[1]));
-    expect(calls).toHaveLength(42);
+    expect(calls).toHaveLength(16);
     expect(calls.pop()).toBe(calls.reduce((sum, each) => sum + each));
   });
 
@@ -109,18 +109,47 @@ describe("the report", () => {
 });
 
 describe("the table", () => {
-  test("shows every column, and the tunnels", () => {
+  test("leaves out the columns of zeros, and shows the tunnels", () => {
     expect(render(reportOf([exchange({ setup: SETUP })], { tunnels: [tunnel, tunnel] }))).toBe(`
 cloudproxy: 1 call to s3.example.test in 1.00s
-1.00s = 0.03s in calls (one at a time) + 0.00s waiting to retry + 0.97s other (15.0ms of it with unparsed connections open)
+1.00s = 0.03s in calls (one at a time) + 0.97s other (15.0ms of it with unparsed connections open; CPU time is not known)
 
-call          calls  errors  retries  throttles     p50     p95   total  share  bytes  conns
-s3 PutObject      1       0        0          0  25.0ms  25.0ms  25.0ms     3%   120B      1
-total             1       0        0          0  25.0ms  25.0ms  25.0ms     3%   120B      1
+call          calls     p50     p95   total  share  bytes  conns
+s3 PutObject      1  25.0ms  25.0ms  25.0ms     3%   120B      1
+total             1  25.0ms  25.0ms  25.0ms     3%   120B      1
 
-forwarded, but not parsed      conns  errors    open    sent  received
-pinned.test:443 (passthrough)      2       0  80.0ms  3.00kB       14B
+forwarded, but not parsed      conns    open    sent  received
+pinned.test:443 (passthrough)      2  80.0ms  3.00kB       14B
+
+Gap of 975ms: from s3 PutObject to the end.
 `);
+    const bad = [{ status: 503 }, { status: 404 }, { status: 429, call: { ...PUT, retry: true, throttled: true } }];
+    expect(render(reportOf(bad.map(exchange)))).toMatch(
+      /^call +calls +errors +client errors +retries +throttles +p50/m,
+    );
+  });
+
+  test("fits one screen: rows by share, the small ones by service, and the way to more", () => {
+    const small = many(60, (n) => ({
+      call: { service: ["iam", "sqs", "sns"][n % 3], operation: `Op${n}` },
+      waitMs: 1,
+    }));
+    const together = many(10, () => ({ call: { service: "s3", operation: "Many" }, startedAt: 100, waitMs: 100 }));
+    const report = reportOf([...small, ...together, exchange({ startedAt: 300, waitMs: 600 })]);
+    const lines = renderSummary(report, { width: 100, source: "run.jsonl" }).trimEnd().split("\n");
+    const names = lines.filter((line) => /\dk?B$/.test(line)).map((line) => line.split(/ {2,}/)[0]);
+    expect(names.join()).toBe("s3 PutObject,s3 Many,iam Op0,sqs (20 more),sns (20 more),iam (19 more),total");
+    expect(lines.at(-1)).toBe("More: cloudproxy report -by=operation -slowest=10 run.jsonl");
+    expect([lines.length <= 30, report.rows.length]).toEqual([true, 62]);
+  });
+
+  test("adds a table by tracking id only where several hold real shares", () => {
+    const calls = (waitMs) => [
+      exchange({ trackingId: "load", waitMs: 500 }),
+      exchange({ trackingId: "save", startedAt: 500, waitMs }),
+    ];
+    expect(render(reportOf(calls(300)))).toMatch(/^tracking_id .*\nload +1 .*50% .*\nsave +1 .*30% /m);
+    expect(render(reportOf(calls(3)))).not.toContain("tracking_id");
   });
 
   test.each([72, 80, 120])("fits %i columns", (width) => {

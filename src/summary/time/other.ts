@@ -8,6 +8,7 @@ import type { Pace } from "./pace.js";
 import { findPolls, pausesOf } from "./polls.js";
 import type { Poll } from "./polls.js";
 import { Stretches } from "./stretches.js";
+import type { CallTime } from "./wall-clock.js";
 
 const MAX_GAPS = 5;
 const MIN_GAP_MS = 100;
@@ -35,11 +36,15 @@ export interface Neighbour {
 export interface OtherFigures {
   /** These add up to `otherMs`. */
   other: Record<OtherPart, number>;
+  /** The part of `idleMs` in which only calls that a filter left out were open. */
+  filteredMs: number;
   /** If not, `cpuMs` is 0, and time spent computing is in the other parts. */
   cpuKnown: boolean;
   /** The longest first. */
   gaps: Gap[];
 }
+
+export type TimeFigures = CallTime & OtherFigures;
 
 export interface OtherTime {
   figures: OtherFigures;
@@ -49,13 +54,19 @@ export interface OtherTime {
 }
 
 /** `calls` are in the order of their starts. `uses` is empty where CPU time is not known. */
-export function divideOther(other: Stretches, calls: Call[], uses: CpuUse[], startedAt: number): OtherTime {
+export function divideOther(
+  whole: Stretches,
+  calls: Call[],
+  { uses, filtered, startedAt }: { uses: CpuUse[]; filtered: Stretches; startedAt: number },
+): OtherTime {
+  const other = whole.without(filtered);
   const computing = uses.length > 0 ? computingIn(other, uses) : undefined;
   const polls = findPolls(calls, computing);
   const polled = new Uint8Array(calls.length);
   for (const poll of polls) for (const { index } of poll.calls) polled[index] = 1;
   const paces = findPaces(
     calls.filter((call) => !polled[call.index] && !call.retry),
+    other,
     computing,
   );
 
@@ -72,7 +83,9 @@ export function divideOther(other: Stretches, calls: Call[], uses: CpuUse[], sta
     return { fromMs: toMicrosecond(from - startedAt), lengthMs: to - from, mostly, ...neighboursOf(calls, from) };
   });
   const sums = Object.fromEntries(OTHER_PARTS.map((part) => [part, stretches[part].lengthMs])) as OtherFigures["other"];
-  return { figures: { other: sums, cpuKnown: computing !== undefined, gaps }, stretches, polls, paces };
+  const filteredMs = whole.within(filtered).lengthMs;
+  sums.idleMs += filteredMs;
+  return { figures: { other: sums, filteredMs, cpuKnown: computing !== undefined, gaps }, stretches, polls, paces };
 }
 
 function longestOf(other: Stretches): [from: number, to: number][] {

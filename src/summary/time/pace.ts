@@ -31,8 +31,8 @@ interface Ticks {
   ends: number[];
 }
 
-/** `calls` are in the order of their starts. A limit is one program's, and is taken to be for one host. */
-export function findPaces(calls: Iterable<Call>, computing: Stretches | undefined): Pace[] {
+/** `calls` are in the order of their starts, and none is open in `other`. A limit is one program's, and is taken to be for one host. */
+export function findPaces(calls: Call[], other: Stretches, computing: Stretches | undefined): Pace[] {
   const clients = new Map<string | undefined, Map<number, Ticks>>();
   for (const call of calls) {
     const { process, startedAt, endedAt } = call;
@@ -50,7 +50,7 @@ export function findPaces(calls: Iterable<Call>, computing: Stretches | undefine
   }
   const all = [...clients.values()].flatMap((hosts) => [...hosts.values()]);
   return all.flatMap((ticks) =>
-    steadyRuns(ticks.starts).flatMap(([from, to]) => toPace(ticks, from, to, computing) ?? []),
+    steadyRuns(ticks.starts).flatMap(([from, to]) => toPace(ticks, from, to, other, computing) ?? []),
   );
 }
 
@@ -75,11 +75,12 @@ function toPace(
   { calls, first, starts, ends }: Ticks,
   from: number,
   to: number,
+  other: Stretches,
   computing: Stretches | undefined,
 ): Pace | undefined {
   const own = calls.slice(first[from], first[to + 1]);
   const pauses = starts.slice(from + 1, to + 1).map((start, at): [number, number] => [ends[from + at]!, start]);
-  const pausedMs = pauses.reduce((sum, [begin, end]) => sum + end - begin, 0);
+  const pausedMs = pauses.reduce((sum, [begin, end]) => sum + other.lengthBetween(begin, end), 0);
   const workedMs = pauses.reduce((sum, [begin, end]) => sum + (computing?.lengthBetween(begin, end) ?? 0), 0);
   const [idleMs, lengthMs] = [pausedMs - workedMs, starts[to]! - starts[from]!];
   const leastMs = Math.max(

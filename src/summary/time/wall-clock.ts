@@ -5,7 +5,7 @@ import { Stretches } from "./stretches.js";
 /** Times are sums of rounded phases, so a call may seem to end a hair after the next began. */
 export const ROUNDING_MS = 0.005;
 
-export interface TimeFigures {
+export interface CallTime {
   /** These three add up to the run's length. */
   callsMs: number;
   backoffMs: number;
@@ -18,8 +18,10 @@ export interface TimeFigures {
   estimated: boolean;
 }
 
+export type { CallTime as TimeFigures };
+
 export interface WallClock {
-  time: TimeFigures;
+  time: CallTime;
   /** By the calls' indexes. Each moment is split evenly among the calls that were open in it. */
   shares: Float64Array;
   /** The moments of `otherMs`. */

@@ -33,11 +33,9 @@ describeWith(["curl", "chromium"], "a run's report", () => {
     expect(fs.statSync(file).mode & 0o777).toBe(0o600);
 
     const page = await open(url, { offline: true });
-    expect(await page.texts("#wall-clock li")).toEqual([
-      expect.stringMatching(/in calls, .*% \(one at a time\)/),
-      expect.stringMatching(/waiting to retry, 0%/),
-      expect.stringMatching(/other, /),
-    ]);
+    const [inCalls, ...rest] = await page.texts("#wall-clock li");
+    expect(inCalls).toMatch(/in calls, .*% \(one at a time\)/);
+    expect(rest.join()).toMatch(/(computing|idle|other), /);
     expect(summary.findings.join()).toContain("repeated an earlier read");
     expect(await page.texts("#findings li")).toEqual([expect.stringMatching(/^Over budget/), ...summary.findings]);
     expect(await page.text("#figures dd")).toBe("7 1 new connection");

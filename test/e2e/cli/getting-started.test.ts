@@ -18,6 +18,7 @@ const STEP = /^```sh\n(?<commands>.*?)^```\n(?:\n```text\n(?<shown>.*?)^```)?|<(
 const stableLines = (text) =>
   text
     .replace(/^I\d{8} \S+ +\d+|^\d{4}-\S+Z/gm, "DATE")
+    .replace(/(?<= in calls \(one at a time\)).*/g, "")
     .replace(/\b[\d.]+(?:ms|s)\b|(?<==)\d+\.\d+|<?\d+%/g, "TIME")
     .split("\n")
     .map((line) => line.trim().replace(/ +/g, " "))

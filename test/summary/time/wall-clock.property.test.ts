@@ -81,11 +81,11 @@ test("the parts add up as they are shown", () => {
   fc.assert(
     fc.property(ms, ms, ms, (callsMs, backoffMs, otherMs) => {
       const wallMs = callsMs + backoffMs + otherMs;
-      const shown = partsOf({ callsMs, backoffMs, otherMs, unparsedMs: 0 }, wallMs).map((part) =>
-        parseFloat(part.shown),
-      );
+      const other = { cpuMs: otherMs / 2, pollMs: otherMs / 3, pacedMs: 0, idleMs: otherMs / 6 };
+      const time = { callsMs, backoffMs, otherMs, unparsedMs: 0, filteredMs: 0, other, cpuKnown: true };
+      const shown = partsOf(time, wallMs).map((part) => parseFloat(part.shown));
       expect(Math.min(...shown)).toBeGreaterThanOrEqual(0);
-      expect(shown[0] + shown[1] + shown[2]).toBeCloseTo(parseFloat(showTime(wallMs)), 6);
+      expect(shown.reduce((sum, ms) => sum + ms)).toBeCloseTo(parseFloat(showTime(wallMs)), 6);
     }),
     propertyOptions(),
   );
