@@ -48,6 +48,16 @@ export interface Cost extends Optional<InputPrices> {
   byModel?: ModelShare[] | undefined;
 }
 
+/** A price of the user's own, in US dollars for a million tokens. */
+export interface OwnPrice {
+  /** In lower case. It may end in `*`. */
+  name: string;
+  input: number;
+  output: number | undefined;
+  cacheRead: number;
+  cacheWrite: number;
+}
+
 /** These have no key yet, so they go into no output. */
 export interface PromptDigests {
   hash: string;

@@ -1,11 +1,12 @@
 // `cloudproxy report [FILE...]`: the summary of a run that is over, or of a proxy's log.
 import fs from "node:fs";
+import { repriced } from "../cloud/models/prices/own.js";
 import { streamUserFile } from "../files/stream.js";
 import { recordingsFolder, recordingsIn } from "../recording/folder.js";
 import { readEvents } from "../recording/reader.js";
 import type { Reading } from "../recording/reader.js";
 import type { Event } from "../records/event.js";
-import { ADMIN_FLAGS } from "../settings/flags.js";
+import { ADMIN_FLAGS, METRIC_FLAGS } from "../settings/flags.js";
 import { UsageError } from "../settings/parse.js";
 import { messageOf, UserError } from "../user-error.js";
 import { defineCommand } from "./command.js";
@@ -25,6 +26,7 @@ export const command = defineCommand({
   ],
   flags: {
     ...SUMMARY_FLAGS,
+    prices: { ...METRIC_FLAGS.prices, group: undefined },
     historySize: { ...ADMIN_FLAGS.historySize, help: "Requests to list in -report", group: undefined },
   },
   words: "anywhere",
@@ -34,7 +36,7 @@ export const command = defineCommand({
     const outputs = checkOutputs(values, files);
     const fromStart = [values.from, values.to].some((moment) => moment && "afterMs" in moment);
     const results = await openResults(values, outputs, fromStart ? await startOf(files) : 0);
-    const readings = await readAll(files, (event) => results.add(event));
+    const readings = await readAll(files, (event) => results.add(repriced(event, values.prices)));
     if (readings.every(({ events }) => events === 0)) {
       throw new UserError(
         `${files.join(", ")} ${files.length > 1 ? "hold" : "holds"} no request; check that the proxy wrote there`,

@@ -1,6 +1,7 @@
 // The ways to group, filter and name calls. The dashboard's page runs this too.
 import { HostRouteFolder } from "../text/route-folder.js";
 import type { RequestRecord } from "./event.js";
+import { modelOf } from "./model-names.js";
 
 /** The group of calls that have no value in a dimension. */
 export const NONE = "(none)";
@@ -39,7 +40,7 @@ const TABLE = {
     of: ({ status, error }) => (status === 0 ? error : String(status)),
     aliases: ({ status }) => [`${Math.floor(status / 100)}xx`],
   },
-  model: { of: ({ modelApi, model }) => modelApi && (model ?? UNKNOWN) },
+  model: { of: modelOf, aliases: ({ requestedModel }) => [requestedModel] },
   process: { of: ({ process }) => process, aliases: ({ pid }) => [pid?.toString()] },
   step: { of: ({ step }) => step },
 } satisfies Record<string, Dimension>;

@@ -2,6 +2,7 @@
 import type { AttemptNews } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
 import { factsOf } from "../cloud/facts/facts.js";
+import { ownCost } from "../cloud/models/prices/own.js";
 import { createCallNamer } from "../cloud/name-call.js";
 import { RetryDetector } from "../cloud/retries.js";
 import type { BodyFindings, Exchange, Missed, OpenWork, Tunnel } from "../exchange.js";
@@ -75,6 +76,10 @@ export async function startPipeline(
     "naming a call": (work, findings) => {
       spellHost(work);
       if (!("kind" in work)) work.call = nameCall(work, findings);
+    },
+    "pricing a call": (_work, findings) => {
+      if (settings.prices && findings?.modelUse)
+        Object.assign(findings.modelUse, ownCost(settings.prices, findings.modelUse));
     },
     "recording a call": (work, _findings, caller) => {
       const id = idLabelOf(work);

@@ -17,6 +17,7 @@ import {
   valued,
   withoutStraySpace,
 } from "./flag.js";
+import { readPrices } from "./prices.js";
 
 export const CA_FLAGS = group("Certificate authority (CA)", {
   pemfile: valued("FILE", text, "pki/CA/certs/ca.cert.pem", "The CA's certificate or chain"),
@@ -86,6 +87,7 @@ export const METRIC_FLAGS = group("Metrics and export", {
   maxSeries: valued("N", integer(1, 1_000_000), "2000", "Limit on series; the rest are counted as _other"),
   keepIdDots: toggle("Keep dots in tracking ids, so they become levels in Graphite"),
   routeMetrics: toggle("Also send metrics per URL route for unrecognised APIs"),
+  prices: optional("FILE", readPrices, "Add or override the prices of models, from this JSON file"),
   otlpEndpoint: {
     ...optional("URL", httpUrl, "Export a span per request to this OTLP/HTTP collector"),
     secret: true,

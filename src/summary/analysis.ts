@@ -5,6 +5,7 @@ import { endOf, isTimed, toMicrosecond } from "../records/event.js";
 import type { Event, MissedEvent, RequestRecord, TrafficRecord } from "../records/event.js";
 import { Figures, Sums } from "../records/figures.js";
 import { Failures } from "./calls/failures.js";
+import { ModelNames } from "../records/model-names.js";
 import { Groups, OVERFLOW } from "./calls/groups.js";
 import { MAX_ROWS, overlapsIn, rowsOf, toCallRows, toCounts, withAliases, withRestAsOne } from "./calls/rows.js";
 import type { Listed } from "./calls/rows.js";
@@ -54,6 +55,7 @@ export class Analysis {
     (key) => new Groups(key === "operation" ? MAX_ROWS : MAX_GROUPS, DIMENSIONS[key].folder?.()),
   );
   readonly #failures = new Failures(this.#total);
+  readonly #modelNames = new ModelNames();
   readonly #table = new CallTable(this.#groups);
   readonly #tunnels = new Map<string, Sums>();
   readonly #missed = new Map<string, MissedRow>();
@@ -98,6 +100,7 @@ export class Analysis {
 
   summary(): Summary {
     const { calls } = this;
+    this.#groups.model.rename((name) => this.#modelNames.resolve(name));
     const run = this.#runs.stretches.within(Stretches.of([this.#window ?? [-Infinity, Infinity]]));
     const [[startedAt] = [0]] = run;
     const clock = divideWallClock(run, calls, Stretches.of(this.#unparsed));
@@ -186,6 +189,7 @@ export class Analysis {
 
   #addCall(call: RequestRecord): void {
     this.#total.add(call);
+    this.#modelNames.note(call);
     const index = isTimed(call) ? this.#table.add(call) : undefined;
     const groups = DIMENSION_KEYS.map((key) => {
       // A crawl of many routes must not crowd out a cloud call.

@@ -3,8 +3,9 @@ import { NONE } from "../records/dimensions.js";
 import type { DimensionKey } from "../records/dimensions.js";
 import type { RequestRecord } from "../records/event.js";
 import { table, wrap } from "./layout.js";
+import { modelTable } from "./model-table.js";
 import { byShare, cutAt, rollUp } from "./roll-up.js";
-import type { GroupRow, ModelRow, Summary, TunnelRow } from "./summary.js";
+import type { GroupRow, Summary, TunnelRow } from "./summary.js";
 import { describeGaps, describeTime } from "./time/line.js";
 import { percent, plural, showBytes, showText, showTime } from "./units.js";
 
@@ -30,17 +31,6 @@ const CALL_HEADINGS = [
   "bytes",
   "conns",
 ];
-const MODEL_HEADINGS = [
-  "model",
-  "calls",
-  "errors",
-  CLIENT_ERRORS,
-  "tokens in",
-  "cached",
-  "tokens out",
-  "first chunk",
-  "total",
-];
 const SLOWEST_HEADINGS = ["slowest calls", "at", "status", "time", "wait", "bytes"];
 const TUNNEL_HEADINGS = ["forwarded, but not parsed", "conns", "errors", "open", "sent", "received"];
 
@@ -53,7 +43,7 @@ export interface Layout {
 }
 
 export function renderSummary(summary: Summary, { width, by, source }: Layout): string {
-  const { total, rows, groups, slowest = [], models, tunnels, hosts, time, findings, wallMs } = summary;
+  const { total, rows, groups, slowest = [], tunnels, hosts, time, findings, wallMs } = summary;
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const title = `cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`;
   const split = describeTime(time, wallMs);
@@ -65,7 +55,7 @@ export function renderSummary(summary: Summary, { width, by, source }: Layout): 
   const below = [
     side ? figures([[side.key, ...CALL_HEADINGS], ...side.rows.map((row) => callCells(row, wallMs))]) : [],
     figures([SLOWEST_HEADINGS, ...slowest.map((call) => slowestCells(call, summary.startedAt))]),
-    figures([MODEL_HEADINGS, ...models.map(modelCells)]),
+    modelTable(summary, width),
     figures([TUNNEL_HEADINGS, ...cutAt(tunnels, by ? MAX_GROUPS : MAX_TUNNELS).map(tunnelCells)]),
     [
       ...sentences(total.calls === 0 ? [] : describeGaps(time, wallMs)),
@@ -109,16 +99,6 @@ function callCells(row: GroupRow, wallMs: number): string[] {
     row.unmeasured === row.calls ? "-" : percent(row.shareMs / wallMs).replace("under ", "<"),
     showBytes(row.requestBytes + row.responseBytes),
     String(row.connections),
-  ];
-}
-
-function modelCells(row: ModelRow): string[] {
-  const counts = [row.calls, row.errors, row.clientErrors, row.inputTokens, row.cachedTokens, row.outputTokens];
-  return [
-    row.model,
-    ...counts.map((count) => String(count ?? "-")),
-    row.firstChunkP50Ms === undefined ? "-" : showTime(row.firstChunkP50Ms),
-    showTime(row.totalMs),
   ];
 }
 

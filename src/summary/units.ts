@@ -30,6 +30,19 @@ export function showBytes(bytes: number): string {
   );
 }
 
+/** US dollars: whole cents, or three significant digits below one dollar. */
+export function showMoney(usd: number): string {
+  const digits = usd === 0 ? 2 : Math.min(9, Math.max(2, 2 - Math.floor(Math.log10(usd))));
+  return `$${usd.toFixed(digits).replace(/(?<=\.\d\d+?)0+$/, "")}`;
+}
+
+/** Such as "list prices of 2026-10-15". */
+export function showPrices(pricesFrom: string[]): string {
+  return pricesFrom
+    .map((from) => (from === "own" ? "your own prices" : `list prices of ${showText(from)}`))
+    .join(" and ");
+}
+
 /** Printable ASCII only: traffic cannot move the cursor, reorder a line or upset a column's width. */
 export function showText(text: string): string {
   return text.replace(/[^ -~]/gu, (character) => `\\u{${character.codePointAt(0)!.toString(16)}}`);

@@ -8,8 +8,9 @@ const UNITS = {
   count: { "": 1 },
   bytes: { "": 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9, tb: 1e12, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 },
   time: { ms: 1, s: 1000, m: 60_000, h: 3_600_000 },
+  money: { "": 1, usd: 1 },
 };
-const EXAMPLES = { count: "100", bytes: "50MB", time: "30s" };
+const EXAMPLES = { count: "100", bytes: "50MB", time: "30s", money: "2.50" };
 
 export interface Measure {
   quantity: keyof typeof UNITS;
@@ -35,6 +36,7 @@ export const MEASURES = {
   tokens: tokens("token", (row) => row.inputTokens + row.outputTokens),
   input_tokens: tokens("input token", (row) => row.inputTokens),
   output_tokens: tokens("output token", (row) => row.outputTokens),
+  cost: { quantity: "money", of: (row) => row.costUsd, words: "spent on models", ofModels: true },
   time: { quantity: "time", of: (row) => row.totalMs, words: "spent" },
   // Only the whole run has this.
   backoff: { quantity: "time", of: () => 0, words: "of waiting to retry" },
@@ -97,7 +99,8 @@ function parseScope(scope: string | undefined): Pick<Budget, "each" | "key" | "s
 }
 
 function parseLimit(text: string, quantity: keyof typeof UNITS): Pick<Budget, "kind" | "amount"> {
-  const [, sign, digits, unit = ""] = /^([+-]?)(\d+(?:\.\d+)?)(%|[a-z]*)$/.exec(text) ?? [];
+  const plain = quantity === "money" ? text.replace(/^([+-]?)\$/, "$1") : text;
+  const [, sign, digits, unit = ""] = /^([+-]?)(\d+(?:\.\d+)?)(%|[a-z]*)$/.exec(plain) ?? [];
   const amount = Number(`${sign}${digits}`);
   if (sign && unit === "%") return { kind: "percent", amount };
   const size = new Map(Object.entries(UNITS[quantity])).get(unit) ?? (amount === 0 && unit === "" ? 1 : NaN);

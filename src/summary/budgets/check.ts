@@ -1,4 +1,5 @@
 // Holds a run to its budgets. One that cannot be checked fails too: a gate must not open because it saw nothing.
+import { sumOfCosts } from "../../model-use.js";
 import { OVERFLOW } from "../calls/groups.js";
 import { nameOfMatch } from "../compare/match.js";
 import type { Match } from "../compare/match.js";
@@ -41,6 +42,13 @@ function judge(budget: Budget, run: Saved, given: Saved | undefined): Omit<Verdi
       reason: `the ${side} summary has no ${newLack ?? oldLack}; make it with this version`,
     };
   }
+  const oldUnpriced =
+    isRelative &&
+    unpricedIn(
+      budget,
+      selection.matches.flatMap((match) => match.old),
+    );
+  if (oldUnpriced) return { status: "unchecked", reason: `in the old run, ${oldUnpriced}` };
   const baseline = oldLack ? undefined : given;
   const rows = selection.matches.map((match) => ({ name: nameOfMatch(match), ...readRows(budget, match, baseline) }));
   // Summaries list their rows by time, which would let two runs of one job name different rows.
@@ -89,14 +97,19 @@ function judge(budget: Budget, run: Saved, given: Saved | undefined): Omit<Verdi
 
 const excess = ({ value, limit }: { value: number; limit: number }): number => value - limit;
 
-function limitOf({ kind, amount }: Budget, was: number): number {
-  return Math.max(0, kind === "absolute" ? amount : kind === "percent" ? (was * (100 + amount)) / 100 : was + amount);
+function limitOf({ kind, amount, measure }: Budget, was: number): number {
+  const limit = Math.max(
+    0,
+    kind === "absolute" ? amount : kind === "percent" ? (was * (100 + amount)) / 100 : was + amount,
+  );
+  return measure === "cost" ? sumOfCosts([limit])! : limit;
 }
 
 /** What a summary from an earlier version lacks for this budget. */
-function lackIn({ form }: Saved, budget: Budget, { key }: Selection): string | undefined {
+function lackIn({ form, hasCosts }: Saved, budget: Budget, { key }: Selection): string | undefined {
   const { measure } = budget;
   const { ofModels } = measureOf(budget);
+  if (measure === "cost" && !hasCosts) return measure;
   if (form === "current") return undefined;
   if (measure === "client_errors" || (form === "1.0" && (ofModels || measure === "backoff"))) return measure;
   return key === (ofModels ? "model" : "operation") ? undefined : `${measure} by ${key}`;
@@ -104,6 +117,7 @@ function lackIn({ form }: Saved, budget: Budget, { key }: Selection): string | u
 
 function figureOf(budget: Budget, rows: SavedRow[]): number {
   const values = rows.map(measureOf(budget).of);
+  if (budget.measure === "cost") return sumOfCosts(values)!;
   return values.reduce((all, value) => (budget.measure === "p95" ? Math.max(all, value) : all + value), 0);
 }
 
@@ -128,12 +142,19 @@ function mostGrown(rows: Reading[]): Reading[] {
   return grown.length > 0 ? grown : rows.filter(({ value }) => value > 0).sort((a, b) => b.value - a.value);
 }
 
+function unpricedIn({ measure }: Budget, rows: SavedRow[]): string | undefined {
+  const names = rows.filter((row) => measure === "cost" && row.unpriced > 0).map(({ name }) => name);
+  return names.length === 0 ? undefined : `calls of ${showList(names)} have no price; give one with -prices`;
+}
+
 /** Why the true figure may be higher. */
 function doubtOn(budget: Budget, { key, matches }: Selection, run: Saved): string | undefined {
   if (run.missed.length > 0) return `the run missed ${showList(run.missed)}`;
   const selected = matches.flatMap((match) => match.new);
   const unknown = measureOf(budget).ofModels ? selected.reduce((sum, row) => sum + row.withoutUsage, 0) : 0;
   if (unknown > 0) return `the tokens of ${unknown} of its calls are unknown`;
+  const unpriced = unpricedIn(budget, selected);
+  if (unpriced !== undefined) return unpriced;
   const rest = run.by[key].find(({ name }) => name === OVERFLOW);
   if (rest === undefined || budget.selector === undefined) return undefined;
   return budget.each || !selected.includes(rest) ? `some of its calls may be in the row ${OVERFLOW}` : undefined;

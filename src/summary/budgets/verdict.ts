@@ -1,12 +1,12 @@
 // A budget's verdict, and its words.
-import { showBytes, showList, showText, showTime } from "../units.js";
+import { showBytes, showList, showMoney, showText, showTime } from "../units.js";
 import { measureOf } from "./budget.js";
 import type { Budget } from "./budget.js";
 
 export interface Verdict {
   budget: string;
   status: "met" | "broken" | "unchecked";
-  /** In calls, bytes, tokens or milliseconds. Left out where unknown. With `each:`, those of the worst row. */
+  /** In calls, bytes, tokens, dollars or milliseconds. Left out where unknown. With `each:`, those of the worst row. */
   value?: number;
   limit?: number;
   reason: string;
@@ -34,6 +34,9 @@ function formatFor(budget: Budget, { value, limit = value }: Reading): (amount: 
   const { quantity } = measureOf(budget);
   const exact = (amount: number): string => String(Number(amount.toFixed(3)));
   if (quantity === "count") return exact;
+  if (quantity === "money") {
+    return value !== limit && showMoney(value) === showMoney(limit) ? (amount) => `$${amount}` : showMoney;
+  }
   const [rounded, unit] = quantity === "time" ? [showTime, "ms"] : [showBytes, "B"];
   return value !== limit && rounded(value) === rounded(limit) ? (amount) => exact(amount) + unit : rounded;
 }

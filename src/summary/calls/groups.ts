@@ -72,7 +72,7 @@ export class Groups {
     const folder = this.folder!;
     let group = this.#byName.get(folder.fold(name));
     if (group === undefined) {
-      if (this.#sizes[pool]! < this.limit && folder.learn(name)) this.#refold(folder);
+      if (this.#sizes[pool]! < this.limit && folder.learn(name)) this.rename((each) => folder.fold(each));
       group = this.#find(folder.fold(name), call, pool);
     }
     if (this.#remembered.size === MAX_REMEMBERED) this.#remembered.clear();
@@ -80,11 +80,12 @@ export class Groups {
     return group;
   }
 
-  #refold(folder: Folder): void {
+  /** Groups that get the same name become one. */
+  rename(nameOf: (name: string) => string): void {
     const groups = this.list();
     this.#byName = new Map();
     for (const group of groups) {
-      if (group.name !== OVERFLOW) group.name = folder.fold(group.name);
+      if (group.name !== OVERFLOW) group.name = nameOf(group.name);
       group.mergedInto = this.#byName.get(group.name);
       if (group.mergedInto === undefined) this.#byName.set(group.name, group);
       else this.#sizes[group.pool]!--;

@@ -1,11 +1,12 @@
 // What changed between two summaries. `compare -format=json` prints this.
+import { sumOfCosts } from "../../model-use.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import { OVERFLOW } from "../calls/groups.js";
-import { showList } from "../units.js";
+import { showList, showPrices } from "../units.js";
 import { matchBy, nameOfMatch } from "./match.js";
 import type { Match } from "./match.js";
-import { MODEL_FIGURES, ROW_FIGURES } from "./saved.js";
-import type { Figures, Saved } from "./saved.js";
+import { COST_FIGURES, ROW_FIGURES, TOKEN_FIGURES } from "./saved.js";
+import type { Figures, Saved, SavedRow } from "./saved.js";
 
 /** `same` and `changed` go by the counts and bytes, since times always differ. */
 export type Status = "new" | "vanished" | "changed" | "same";
@@ -20,7 +21,9 @@ export interface Change<Sums> {
   oldNames?: string[];
 }
 
-export type ModelSums = Record<(typeof MODEL_FIGURES)[number], number>;
+type ModelFigure = (typeof TOKEN_FIGURES)[number] | (typeof COST_FIGURES)[number];
+/** Calls with no price have no cost. */
+export type ModelSums = { calls: number } & Partial<Record<ModelFigure, number>>;
 /** What a summary from 1.0 does not have is left out. */
 export type Totals = Figures & { wallMs: number } & Partial<Saved["time"] & Omit<ModelSums, "calls">>;
 
@@ -56,9 +59,9 @@ export function compare(before: Saved, after: Saved, key: DimensionKey = "operat
       .map((match) => withConnections(change(match, figures), before.total, after.total))
       .sort(by(bytesOf))
       .sort(by(({ calls }) => calls)),
-    models: hasModels ? matchBy("model", before, after).map((match) => change(match, MODEL_FIGURES)) : [],
+    models: hasModels ? matchBy("model", before, after).map((match) => modelChange(match, before, after)) : [],
     timesAreNoisy: true,
-    notes: [...notesOn("old", before, after, key), ...notesOn("new", after, before, key)],
+    notes: [...notesOn("old", before, after, key), ...notesOn("new", after, before, key), ...pricesOf(before, after)],
   };
 }
 
@@ -71,13 +74,28 @@ export function sumOf<Key extends string>(rows: Record<Key, number>[], keys: rea
   return Object.fromEntries(sums) as Record<Key, number>;
 }
 
-function totalsOf({ total, wallMs, time, form, by }: Saved): Totals {
+function modelSums(rows: SavedRow[], { hasCosts }: Saved): Omit<ModelSums, "calls"> {
+  if (!hasCosts) return sumOf(rows, TOKEN_FIGURES);
+  const { costUsd, ...tokens } = sumOf(rows, [...TOKEN_FIGURES, ...COST_FIGURES]);
+  const isUnknown = costUsd === 0 && rows.some((row) => row.unpriced + row.withoutUsage > 0);
+  return isUnknown ? tokens : { ...tokens, costUsd: sumOfCosts([costUsd])! };
+}
+
+function modelChange(match: Match, before: Saved, after: Saved): Change<ModelSums> {
+  const row = change(match, ["calls", ...TOKEN_FIGURES, ...(before.hasCosts && after.hasCosts ? COST_FIGURES : [])]);
+  const side = (sums: { calls: number } | null, rows: SavedRow[], run: Saved): ModelSums | null =>
+    sums && { calls: sums.calls, ...modelSums(rows, run) };
+  return { ...row, old: side(row.old, match.old, before), new: side(row.new, match.new, after) };
+}
+
+function totalsOf(run: Saved): Totals {
+  const { total, wallMs, time, form, by } = run;
   const figures = ROW_FIGURES.filter((figure) => form === "current" || figure !== "clientErrors");
-  const tokens = form === "1.0" ? undefined : sumOf(by.model, ["inputTokens", "outputTokens"]);
+  const tokens = form === "1.0" ? undefined : modelSums(by.model, run);
   return { ...sumOf([total], figures), ...tokens, wallMs, ...time };
 }
 
-function change<Key extends keyof (Figures & ModelSums)>(
+function change<Key extends keyof Figures | ModelFigure>(
   match: Match,
   keys: readonly Key[],
 ): Change<Record<Key, number>> {
@@ -100,12 +118,16 @@ function withConnections(row: Change<Figures>, oldTotal: Figures, newTotal: Figu
 }
 
 function notesOn(side: keyof Match, run: Saved, other: Saved, key: DimensionKey): string[] {
+  const unpriced = run.by.model.filter((row) => row.unpriced > 0).map(({ name }) => name);
   return [
     run.exitCode !== 0 && `The ${side} run's command failed with exit code ${run.exitCode}, so it may have done less.`,
     run.missed.length > 0 && `The ${side} run missed ${showList(run.missed)}, so its figures are lower bounds.`,
     run.leftOut.length > 0 && `The ${side} run's figures leave out what was not measured: ${showList(run.leftOut)}.`,
     run.by.model.some(({ withoutUsage }) => withoutUsage > 0) &&
       `Some of the ${side} run's model calls stated no usage, so its tokens are lower bounds.`,
+    unpriced.length > 0 &&
+      run.pricesFrom.length + other.pricesFrom.length > 0 &&
+      `The ${side} run's cost leaves out what has no price: ${showList(unpriced)}.`,
     run.by[key].some(({ name }) => name === OVERFLOW) &&
       `The ${side} run had too many names to keep. A call that seems new or vanished may be in its ${OVERFLOW} row.`,
     run.form !== "current" && key !== "operation" && `The ${side} summary is too old to have figures by ${key}.`,
@@ -113,4 +135,10 @@ function notesOn(side: keyof Match, run: Saved, other: Saved, key: DimensionKey)
       other.time !== undefined &&
       `The ${side} summary is in 1.0's form. It has no tokens or parts of the wall clock, and 1.0 recognised fewer retries.`,
   ].filter((note) => typeof note === "string");
+}
+
+function pricesOf(before: Saved, after: Saved): string[] {
+  const [was, now] = [before, after].map(({ pricesFrom }) => showPrices(pricesFrom));
+  if (was && now && was !== now) return [`The old run's cost is at ${was}, and the new run's at ${now}.`];
+  return was || now ? [`Costs are at ${was || now}.`] : [];
 }

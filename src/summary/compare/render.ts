@@ -2,7 +2,7 @@
 import { describeVerdict } from "../budgets/check.js";
 import type { Verdict } from "../budgets/check.js";
 import { table, wrap } from "../layout.js";
-import { plural, showBytes, showText, showTime } from "../units.js";
+import { plural, showBytes, showMoney, showText, showTime } from "../units.js";
 import { bytesOf } from "./comparison.js";
 import type { Change, Comparison, ModelSums, Totals } from "./comparison.js";
 import type { Figures } from "./saved.js";
@@ -38,7 +38,11 @@ const COUNTS: Column<Figures>[] = [
 ];
 const TOKENS: Column<Partial<ModelSums>>[] = [
   count("tokens in", ({ inputTokens }) => inputTokens),
+  count("cached", ({ cachedTokens }) => cachedTokens),
+  count("cache writes", ({ cacheWriteTokens }) => cacheWriteTokens),
   count("tokens out", ({ outputTokens }) => outputTokens),
+  count("reasoning", ({ reasoningTokens }) => reasoningTokens),
+  { title: "cost", of: ({ costUsd }) => costUsd, show: showMoney },
 ];
 const TOTALS: Column<Totals>[] = [
   ...COUNTS,
@@ -120,11 +124,13 @@ function totalCells({ title, of, show }: Column<Totals>, total: Comparison["tota
 
 function changeTable<Sums>(title: string, changes: Change<Sums>[], all: Column<Sums>[]): string[][] {
   const shown = changes.slice(0, MAX_SHOWN_ROWS);
-  const valuesOf = ({ of }: Column<Sums>, row: Change<Sums>): number[] =>
-    [row.old, row.new].map((sums) => (sums && of(sums)) ?? 0);
+  const valuesOf = ({ of }: Column<Sums>, row: Change<Sums>): (number | undefined)[] =>
+    [row.old, row.new].map((sums) => (sums === null ? 0 : of(sums)));
   const columns = all.filter((column) => column.always || shown.some((row) => valuesOf(column, row).some(Boolean)));
   const cell = (column: Column<Sums>, row: Change<Sums>): string => {
-    const [before, after] = valuesOf(column, row).map((value) => (value === 0 ? "0" : column.show(value)));
+    const [before, after] = valuesOf(column, row).map((value) =>
+      value === undefined ? "-" : value === 0 ? "0" : column.show(value),
+    );
     return before === after ? after! : `${before} -> ${after}`;
   };
   return [

@@ -6,9 +6,11 @@ import { UserError } from "../../user-error.js";
 const COUNTS = ["calls", "errors", "retries", "throttles", "connections", "requestBytes", "responseBytes"] as const;
 /** Every version wrote these. */
 const REQUIRED = [...COUNTS, "totalMs", "p95Ms"] as const;
-const OPTIONAL = ["clientErrors", "setupMs", "inputTokens", "outputTokens", "withoutUsage"] as const;
+/** Summaries have had the second list since they have had costs. */
+export const TOKEN_FIGURES = ["inputTokens", "cachedTokens", "outputTokens"] as const;
+export const COST_FIGURES = ["cacheWriteTokens", "reasoningTokens", "costUsd"] as const;
+const OPTIONAL = ["clientErrors", "setupMs", ...TOKEN_FIGURES, ...COST_FIGURES, "withoutUsage", "unpriced"] as const;
 export const ROW_FIGURES = [...COUNTS, "clientErrors", "totalMs", "setupMs"] as const;
-export const MODEL_FIGURES = ["calls", "inputTokens", "outputTokens"] as const;
 /** More than `run` writes. Matching two lists of rows can take the product of their lengths. */
 const MAX_LIST_LENGTH = 25_000;
 const MAX_ROWS = 2500;
@@ -27,6 +29,10 @@ export interface SavedRow extends Record<(typeof REQUIRED)[number] | (typeof OPT
 export interface Saved {
   /** Earlier versions wrote no client errors and no groups by dimension, and 1.0 no tokens either. */
   form: "1.0" | "ungrouped" | "current";
+  /** False if it has model calls, from a version that knew no prices. */
+  hasCosts: boolean;
+  /** The dates of its list prices, and `own`. */
+  pricesFrom: string[];
   exitCode: number;
   wallMs: number;
   /** Undefined in a summary from 1.0. */
@@ -120,6 +126,8 @@ function read(document: Fields): Saved {
   );
   return {
     form: total.has("clientErrors") ? "current" : document.has("time") && document.has("models") ? "ungrouped" : "1.0",
+    hasCosts: document.has("models") && document.objects("models").every((row) => row.has("unpriced")),
+    pricesFrom: total.list("pricesFrom", MAX_ROUTES).filter((from) => typeof from === "string"),
     exitCode: document.number("exitCode", 0),
     wallMs: document.number("wallMs"),
     time: document.has("time") ? document.object("time").numbers(["callsMs", "backoffMs", "otherMs"]) : undefined,

@@ -62,7 +62,9 @@ export function missedHosts({ missed }: Report): string[] {
 export function unknownTokens({ models }: Report): string[] {
   const counts = (calls: (row: ModelRow) => number): Count[] =>
     models.map((row) => ({ name: row.model, calls: calls(row) })).filter((count) => count.calls > 0);
-  const silent = counts((row) => (row.withoutUsage ?? 0) - (row.unread ?? 0));
+  const silent = counts((row) => (row.withoutUsage ?? 0) - (row.unread ?? 0) - (row.brokenOff ?? 0));
+  const brokenOff = counts((row) => row.brokenOff ?? 0);
+  const unpriced = counts((row) => row.unpriced ?? 0);
   const unread = counts((row) => row.unread ?? 0);
   const found: string[] = [];
   if (silent.length > 0) {
@@ -74,6 +76,16 @@ export function unknownTokens({ models }: Report): string[] {
   if (unread.length > 0) {
     found.push(
       `${plural(sum(unread), "model answer")} could not be read, so the tokens are lower bounds: ${list(unread)}.`,
+    );
+  }
+  if (brokenOff.length > 0) {
+    found.push(
+      `${plural(sum(brokenOff), "model answer")} broke off before the final counts, so the tokens are lower bounds: ${list(brokenOff)}.`,
+    );
+  }
+  if (unpriced.length > 0) {
+    found.push(
+      `No price is known for ${plural(sum(unpriced), "model call")}: ${list(unpriced)}. Give prices with -prices=FILE.`,
     );
   }
   return found;

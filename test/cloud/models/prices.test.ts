@@ -1,8 +1,10 @@
 import fs from "node:fs";
 import { expect, test } from "vitest";
 import { PRICE_LIST } from "../../../src/cloud/models/prices/list.js";
-import { ownCost, parsePrices } from "../../../src/cloud/models/prices/own.js";
+import { ownCost } from "../../../src/cloud/models/prices/own.js";
+import { readPrices } from "../../../src/settings/prices.js";
 import { json } from "../../support/fixtures/model-answers.js";
+import { tempFile } from "../../support/temp.js";
 import { CHAT, MESSAGES, read } from "./watch.js";
 
 const _ = undefined;
@@ -16,6 +18,7 @@ const claude = {
   output_tokens: 500,
 };
 const step = (type, model, input_tokens, output_tokens) => ({ type, model, input_tokens, output_tokens });
+const parsePrices = (text) => readPrices(tempFile("prices.json", text));
 const use = async (line, model, usage, more) => (await read(line, json({ model, usage, ...more }))).modelUse;
 
 test("the date of the prices is that of the installed list", () => {
@@ -63,7 +66,6 @@ test("the user's prices add models and come before the list's", async () => {
       "llama*": { input: 0, output: 0 },
       "llama-big*": { input: 7 },
     }),
-    "f",
   );
   const cost = async (...call) => ownCost(prices, await use(...call))?.costUsd;
   expect(await cost(MESSAGES, SONNET, claude)).toBe((3000 + 5000 + 1000) / 1e6);
@@ -79,8 +81,8 @@ test("the user's prices add models and come before the list's", async () => {
 });
 
 test.each([
-  ["m: 3", "it is not JSON; write it as {"],
-  ["[]", "it must be an object of models"],
+  ["m: 3", "the file is not JSON; write it as {"],
+  ["[]", "must hold an object of models"],
   ['{"m": 3}', '"m" needs an object of prices'],
   ['{"m": {"output": 3}}', '"m" has no "input" price'],
   ['{"m": {"input": "3"}}', '"m" has "3" for "input"; give US dollars per million tokens'],
@@ -88,5 +90,12 @@ test.each([
   ['{"m": {"input": 1, "ouput": 1}}', 'unknown price "ouput"; use input, output, cacheRead, cacheWrite'],
   ['{"*\\u001b": {"input": 1}}', '"*\\x1b" is no model\'s name'],
 ])("a prices file of %s is refused", (text, message) => {
-  expect(() => parsePrices(text, "prices.json")).toThrow(message);
+  expect(() => parsePrices(text)).toThrow(message);
+});
+
+test("a prices file is read as Windows saves it", () => {
+  const text = '\ufeff{\r\n  "M": { "Input": 1 }\r\n}\r\n';
+  for (const encoding of ["utf8", "utf16le"]) {
+    expect(parsePrices(Buffer.from(text, encoding))).toEqual([{ name: "m", input: 1, cacheRead: 1, cacheWrite: 1 }]);
+  }
 });

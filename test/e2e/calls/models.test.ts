@@ -7,10 +7,10 @@ import { makeIdentity, originCa, proxyCa } from "../../support/certificates.js";
 import { eventually, useDashboard } from "../../support/dashboard.js";
 import { adminOf } from "../../support/fixtures/admin.js";
 import { describeWith, runProgram } from "../../support/programs.js";
-import { startProxy } from "../../support/proxy.js";
+import { BIN, startProxy } from "../../support/proxy.js";
 import { run } from "../../support/run.js";
 import { modelOrigin } from "../../support/servers/models.js";
-import { lineSink } from "../../support/servers/origins.js";
+import { h2Origin, lineSink } from "../../support/servers/origins.js";
 import { tempFile } from "../../support/temp.js";
 
 const HOST = "models.example.test";
@@ -62,9 +62,10 @@ test("the summary adds up each model's tokens, and says what is missing", async 
     { model: "gpt-test-2026", calls: 6, errors: 1, inputTokens: 380, cachedTokens: 328, outputTokens: 132 },
     { model: "embed-test", calls: 1, withoutUsage: 0, inputTokens: 24 },
   ]);
-  expect(stderr).toMatch(/^gpt-test-2026 +6 +1 +380 +328 +132 +[\d.]+m?s +[\d.]+m?s$/m);
-  expect(stderr).toMatch(/^embed-test +1 +0 +24 +- +- +- +[\d.]+m?s$/m);
-  expect(stderr).toContain("2 model calls stated no usage, so the tokens are lower bounds: gpt-test-2026.");
+  expect(stderr).toMatch(/^gpt-test-2026 +6 +1 +1 +380 +328 +132 +78 +[\d.]+m?s +[\d.]+m?s$/m);
+  expect(stderr).toMatch(/^embed-test +1 +0 +0 +24 +- +- +- +- +[\d.]+m?s$/m);
+  expect(stderr).toContain("1 model call stated no usage, so the tokens are lower bounds: gpt-test-2026.");
+  expect(stderr).toContain("1 model answer broke off before the final counts");
 });
 
 function post(proxy, port, target, body, version = "--http2") {
@@ -78,6 +79,28 @@ function post(proxy, port, target, body, version = "--http2") {
     `https://localhost:${port}${target}`,
   ]);
 }
+
+describeWith(["curl"], "prices", () => {
+  test("the built program has the list's, a budget holds them, and report takes the user's", async () => {
+    const usage = { prompt_tokens: 10_000, completion_tokens: 1000 };
+    const port = await h2Origin((_request, response) => {
+      response.writeHead(200, { "content-type": "application/json", "x-ratelimit-remaining-tokens": "77" });
+      response.end(JSON.stringify({ model: "gpt-4o-2024-08-06", choices: [{ finish_reason: "stop" }], usage }));
+    }, identity);
+    const [recording, har] = [tempFile("run.jsonl", ""), tempFile("calls.har", "")];
+    const flags = [`-upstream_ca=${originCa.certFile}`, `-resolve=${HOST}:${port}:127.0.0.1`, `-record=${recording}`];
+    const command = ["curl", "-s", "-d", '{"input":"confidential"}', `https://${HOST}:${port}/any/path`];
+    const { code, stderr } = await run(command, { flags: [...flags, `-har=${har}`, "-budget=cost<=0.03"] });
+    expect([code, stderr]).toEqual([3, expect.stringMatching(/Cost: \$0.035, at list prices of 20\d\d-/)]);
+    expect(fs.readFileSync(recording, "utf8")).not.toContain("confidential");
+    const { headers } = JSON.parse(fs.readFileSync(har, "utf8")).log.entries[0].response;
+    expect(headers).toContainEqual({ name: "x-ratelimit-remaining-tokens", value: "77" });
+
+    const prices = tempFile("prices.json", '{"gpt-4o": {"input": 1, "output": 2}}');
+    const again = await runProgram(BIN, ["report", `-prices=${prices}`, "-budget=cost<=0.03", recording]);
+    expect([again.code, again.stdout]).toEqual([0, expect.stringContaining("Cost: $0.012, at your own prices.")]);
+  });
+});
 
 test("each event reaches the client before the next is sent, and the first one is timed", async () => {
   const before = (n) => (n === 0 ? sleep(100) : client.sees("data:").then(() => n === 1 && sleep(100)));
@@ -94,7 +117,8 @@ test("each event reaches the client before the next is sent, and the first one i
 describeWith(["curl"], "with workers", () => {
   test("Graphite and Prometheus have the sums of all of them", async () => {
     const [port, carbon] = [await modelOrigin({ encoding: "gzip" }), await lineSink()];
-    const proxy = await startProxy(["-workers=2", "-admin_port=0", ...carbon.flags]);
+    const prices = tempFile("prices.json", '{"claude-test": {"input": 1, "output": 10}}');
+    const proxy = await startProxy(["-workers=2", "-admin_port=0", `-prices=${prices}`, ...carbon.flags]);
     for (const version of ["--http1.1", "--http2", "--http1.1", "--http2"]) {
       await post(proxy, port, "/v1/messages", { stream: true }, version);
     }
@@ -102,10 +126,12 @@ describeWith(["curl"], "with workers", () => {
     const model = `cloudproxy.job.localhost_${port}.model.claude-test`;
     const totals = { hits: 5, errors: 1, throttles: 1, input_tokens: 1205, cached_tokens: 1000, output_tokens: 208 };
     for (const [name, value] of Object.entries(totals)) await carbon.reaches(`${model}.${name}`, value);
-    expect(carbon.values(`${model}.first_chunk_ms.p95`)[0]).toBeGreaterThan(0);
+    await carbon.reaches(`${model}.cost_usd`, 0.003285);
+    expect(carbon.values(`${model}.first_token_ms.p95`)[0]).toBeGreaterThan(0);
     const { text } = await (await adminOf(proxy)).get("/metrics");
     const labels = `{tracking_id="job",host="localhost:${port}",model="claude-test"}`;
     expect(text).toContain(`cloudproxy_model_input_tokens_total${labels} 1205\n`);
+    expect(text).toContain(`cloudproxy_model_cache_write_tokens_total${labels} 150\n`);
     expect(text).toContain(`cloudproxy_model_first_chunk_seconds_count${labels} 5\n`);
   });
 });

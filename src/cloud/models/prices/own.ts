@@ -1,57 +1,8 @@
-// The user's own prices, from `-prices=FILE`. They come before the list's.
-import { type Cost, type ModelShare, type ModelUse, sumOfCosts } from "../../../model-use.js";
-import { printable } from "../../../text/printable.js";
-import { messageOf, UserError } from "../../../user-error.js";
+// What a call costs at the user's own prices, which come before the list's.
+import { type Cost, type ModelShare, type ModelUse, type OwnPrice, sumOfCosts } from "../../../model-use.js";
+import type { Event } from "../../../records/event.js";
 
-/** US dollars for a million tokens. */
-export interface OwnPrice {
-  /** In lower case. It may end in `*`. */
-  name: string;
-  input: number;
-  output: number | undefined;
-  cacheRead: number;
-  cacheWrite: number;
-}
-
-const KINDS = ["input", "output", "cacheRead", "cacheWrite"];
-const EXAMPLE = '{"my-model": {"input": 3, "output": 15, "cacheRead": 0.3, "cacheWrite": 3.75}}';
 const DATE = /[-@]20\d\d-?\d\d-?\d\d$/;
-
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-const spelling = (kind: string): string => kind.toLowerCase().replace(/[-_]|mtok$/g, "");
-
-function parseOne(name: string, entry: unknown): OwnPrice {
-  const fault = (text: string): Error => new Error(`"${name}" ${text}`);
-  if (!/^[^*]+\*?$|^\*$/.test(name)) throw fault("is no model's name; only its last character may be *");
-  if (!isObject(entry)) throw fault(`needs an object of prices, as in ${EXAMPLE}`);
-  const prices: Record<string, number> = {};
-  for (const [key, value] of Object.entries(entry)) {
-    const kind = KINDS.find((each) => spelling(each) === spelling(key));
-    if (kind === undefined) throw fault(`has the unknown price "${key}"; use ${KINDS.join(", ")}`);
-    if (typeof value !== "number" || !Number.isFinite(value) || value < 0) {
-      throw fault(
-        `has ${JSON.stringify(value)} for "${key}"; give US dollars per million tokens, as a number from 0 up`,
-      );
-    }
-    prices[kind] = value;
-  }
-  const { input, output, cacheRead, cacheWrite } = prices;
-  if (input === undefined) throw fault('has no "input" price; add one, which may be 0');
-  return { name: name.toLowerCase(), input, output, cacheRead: cacheRead ?? input, cacheWrite: cacheWrite ?? input };
-}
-
-export function parsePrices(text: string, file: string): OwnPrice[] {
-  try {
-    const table: unknown = JSON.parse(text);
-    if (!isObject(table)) throw new Error(`it must be an object of models, as in ${EXAMPLE}`);
-    const prices = Object.entries(table).map(([name, entry]) => parseOne(name.trim(), entry));
-    return prices.sort((a, b) => b.name.length - a.name.length);
-  } catch (error) {
-    const cause = error instanceof SyntaxError ? `it is not JSON; write it as ${EXAMPLE}` : messageOf(error);
-    throw new UserError(`cannot use the prices file ${file}: ${printable(cause, 400)}`);
-  }
-}
 
 /** A whole name comes first, then the name without its date, then the name asked for, then the longest with a `*`. */
 function find(prices: OwnPrice[], model: string | undefined, asked?: string): OwnPrice | undefined {
@@ -86,4 +37,11 @@ export function ownCost(
     pricesFrom: costUsd === undefined ? undefined : "own",
     ...(own && { inputPrice: own.input, cacheReadPrice: own.cacheRead, cacheWritePrice: own.cacheWrite }),
   };
+}
+
+/** For a recording. It does not have each model's part of a call that several worked on, so that keeps its cost. */
+export function repriced(event: Event, prices: OwnPrice[] | undefined): Event {
+  if (!prices || event.type !== "request" || event.modelApi === undefined || event.severalModels) return event;
+  const { byModel: _none, ...cost } = ownCost(prices, event) ?? {};
+  return { ...event, ...cost };
 }
