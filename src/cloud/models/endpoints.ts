@@ -26,7 +26,7 @@ export const UNKNOWN_ENDPOINT: ModelEndpoint = {
 
 /** Every path below ends so. Nearly all other calls are turned away by this alone. */
 const ENDING =
-  /(?:completions|embed(?:dings)?|responses|compact|messages|interactions|Contents?|[Pp]redict|converse|invoke|stream|chat|generate|rerank|generations|edits|speech|transcriptions|translations|realtime)$/;
+  /(?:completions|embed(?:dings)?|responses|compact|messages|interactions|Contents?|[Pp]redict|converse|invoke|stream|chat|generate|rerank|generations|edits|speech|transcriptions|translations|realtime|batches)$/;
 const ENDING_LENGTH = 14;
 const MAX_PATH_LENGTH = 2048;
 
@@ -41,6 +41,7 @@ const OPENAI_OPERATIONS: Record<string, string> = {
   "audio/transcriptions": "generate_content",
   "audio/translations": "generate_content",
   realtime: "chat",
+  batches: "batch",
 };
 const OPENAI_CALLS = Object.keys(OPENAI_OPERATIONS).join("|");
 const OPENAI = new RegExp(`(?:/(chat/completions)|/(?:v1|openai|deployments/[^/]+)/(${OPENAI_CALLS}))$`);
@@ -58,6 +59,7 @@ const GOOGLE_OPERATIONS = new Map([
   ["streamGenerateContent", "generate_content"],
   ["embedContent", "embeddings"],
   ["batchEmbedContents", "embeddings"],
+  ["batchGenerateContent", "batch"],
   ["rawPredict", "chat"],
   ["streamRawPredict", "chat"],
 ]);
@@ -92,6 +94,9 @@ function openAi(path: string, hostname: string, headers: HeaderBlock): ModelEndp
 
 function anthropic(path: string, headers: HeaderBlock): ModelEndpoint | undefined {
   const certain = headers.get("anthropic-version") !== undefined;
+  if (certain && path.endsWith("/messages/batches")) {
+    return { provider: "anthropic", operation: "batch", modelFrom: "answer", certain };
+  }
   if (!path.endsWith(certain ? "/messages" : "/v1/messages")) return undefined;
   return { provider: "anthropic", operation: "chat", modelFrom: "answer or request", certain };
 }

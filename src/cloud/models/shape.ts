@@ -6,7 +6,7 @@ import { UNKNOWN_ENDPOINT } from "./endpoints.js";
 import { ModelWatcher } from "./watcher.js";
 
 const GLANCE_BYTES = 1024;
-const IN_REQUEST = /"(?:model|messages|contents|anthropic_version)"\s*:/;
+const IN_REQUEST = /"(?:model|anthropic_version)"\s*:\s*"|"role"\s*:\s*"(?:user|system|developer)"/;
 const IN_ANSWER =
   /"(?:model|modelVersion|choices|candidates|embeddings?|usage|usageMetadata|stopReason)"\s*:|"(?:chat\.completion|response\.created|message_start)/;
 const READABLE = /json|event-stream/i;

@@ -104,6 +104,17 @@ test.each([
   expect(await read(ELSEWHERE, json(answer), { request })).toEqual({});
 });
 
+test("the start of a batch is a model call whose tokens are unknown", async () => {
+  const sent = { "anthropic-version": "1" };
+  for (const line of ["api.openai.com/v1/batches", "h/v1/messages/batches", "h/v1beta/models/m:batchGenerateContent"]) {
+    expect((await read(`POST ${line}`, json({ id: "b" }), { sent })).modelUse).toMatchObject({
+      operation: "batch",
+      inputTokens: _,
+    });
+  }
+  expect(await read("POST parcels.test/v1/batches", json({ id: "b" }))).toEqual({});
+});
+
 test("a call over gRPC or a WebSocket is said to be unread", async () => {
   const grpc = "POST h/google.cloud.aiplatform.v1.PredictionService/StreamGenerateContent";
   expect((await read(grpc, { type: "application/grpc", pieces: ["\0"] })).modelUse.unread).toBe(true);
