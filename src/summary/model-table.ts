@@ -12,13 +12,13 @@ const COLUMNS: Column[] = [
   ["throttles", (row) => row.throttles],
   ["tokens in", (row) => row.inputTokens],
   ["cached", (row) => row.cachedTokens],
-  ["written", (row) => row.cacheWriteTokens],
+  ["cache writes", (row) => row.cacheWriteTokens],
   ["tokens out", (row) => row.outputTokens],
   ["reasoning", (row) => row.reasoningTokens],
   ["first token", (row) => row.firstTokenP50Ms, showTime],
   ["total", (row) => row.totalMs, showTime],
   [
-    "quota",
+    "quota used",
     ({ rateLimit: used }) => used && 1 - used.remaining / used.limit,
     (share) => percent(share).replace("under ", "<"),
   ],
@@ -27,13 +27,30 @@ const COLUMNS: Column[] = [
 /** The others are shown only if some model has a figure above zero. */
 const ALWAYS = new Set(["calls", "tokens in", "cached", "tokens out", "total"]);
 
-export function modelTable({ models, total }: Summary, width: number): string[] {
-  if (models.length === 0) return [];
-  const columns = COLUMNS.filter(([title, of]) => ALWAYS.has(title) || models.some(of));
+/** These give way, in this order, on a narrow terminal. */
+const SPARE = ["total", "quota used", "reasoning", "first token"];
+
+function layOut(models: ModelRow[], columns: Column[], width: number): string[] {
   const cells = (row: ModelRow): string[] =>
     columns.map(([, of, show = String]) => (of(row) === undefined ? "-" : show(of(row)!)));
-  const lines = table(
-    [["model", ...columns.map(([title]) => title)], ...models.map((row) => [row.model, ...cells(row)])],
+  const headings = ["model", ...columns.map(([title]) => title)];
+  const lines = table([headings, ...models.map((row) => [row.model, ...cells(row)])], width);
+  const fits = lines.length === models.length + 1 && lines.every((line) => line.length <= width);
+  const spare = SPARE.find((each) => headings.includes(each));
+  return fits || spare === undefined
+    ? lines
+    : layOut(
+        models,
+        columns.filter(([title]) => title !== spare),
+        width,
+      );
+}
+
+export function modelTable({ models, total }: Summary, width: number): string[] {
+  if (models.length === 0) return [];
+  const lines = layOut(
+    models,
+    COLUMNS.filter(([title, of]) => ALWAYS.has(title) || models.some(of)),
     width,
   );
   const { costUsd, pricesFrom = [], unpriced, withoutUsage } = total;

@@ -24,11 +24,12 @@ test("the table has each model's tokens and cost, and says what the cost leaves 
     local,
   ]);
   expect(modelTable(summary, Infinity).join("\n")).toMatchInlineSnapshot(`
-    "model     calls  tokens in  cached  written  tokens out  first token   total  quota     cost
-    claude-1      2      20000    8000     1000         200       8.00ms  20.0ms    40%  $0.0421
-    llama         1      10000       -        -         100            -  10.0ms      -        -
+    "model     calls  tokens in  cached  cache writes  tokens out  first token   total  quota used     cost
+    claude-1      2      20000    8000          1000         200       8.00ms  20.0ms         40%  $0.0421
+    llama         1      10000       -             -         100            -  10.0ms           -        -
     Cost: at least $0.0421, at your own prices."
   `);
+  expect(modelTable(summary, 80)[0]).toMatch(/^model .* first token +cost$/);
   expect(summary.rows[0]).toMatchObject({ costUsd: 0.04215, unpriced: 1 });
   expect(summary.findings).toContain("No price is known for 1 model call: llama. Give prices with -prices=FILE.");
 });
