@@ -1,4 +1,5 @@
 // The ways to group, filter and name calls. The dashboard's page runs this too.
+import { PrefixFolder } from "../text/prefix-folder.js";
 import { HostRouteFolder } from "../text/route-folder.js";
 import type { RequestRecord } from "./event.js";
 import { modelOf } from "./model-names.js";
@@ -6,6 +7,8 @@ import { modelOf } from "./model-names.js";
 /** The group of calls that have no value in a dimension. */
 export const NONE = "(none)";
 export const UNKNOWN = "(unknown)";
+/** The services whose paths name stored objects. */
+export const OBJECT_STORE = /^(?:s3(?:express|-object-lambda|-outposts)?|storage|blob|dfs|file)$/;
 
 /** Joins names once there prove to be many alike. */
 export interface Folder {
@@ -27,6 +30,17 @@ export function callName({ service, operation, route, method }: RequestRecord): 
   return operation === undefined ? (route ?? method) : `${service} ${operation}`;
 }
 
+/** Whether the call's resource is `BUCKET/KEY`. */
+export function isOnObject({ resource, service }: RequestRecord): boolean {
+  return resource !== undefined && OBJECT_STORE.test(service ?? "");
+}
+
+/** Objects group by their folder, whose name ends with `/`. */
+function resourceGroup(call: RequestRecord): string | undefined {
+  const { resource } = call;
+  return isOnObject(call) ? resource!.slice(0, resource!.lastIndexOf("/") + 1) || resource : resource;
+}
+
 const TABLE = {
   operation: {
     of: (call) => (call.operation === undefined ? `${call.host} ${callName(call)}` : callName(call)),
@@ -43,6 +57,7 @@ const TABLE = {
   model: { of: modelOf, aliases: ({ requestedModel }) => [requestedModel] },
   process: { of: ({ process }) => process, aliases: ({ pid }) => [pid?.toString()] },
   step: { of: ({ step }) => step },
+  resource: { of: resourceGroup, aliases: ({ resource }) => [resource], folder: () => new PrefixFolder() },
 } satisfies Record<string, Dimension>;
 
 export type DimensionKey = keyof typeof TABLE;

@@ -4,6 +4,7 @@ import { hostOf } from "../net/host-port.js";
 import { clip } from "../text/printable.js";
 import { hideKeys, hideSecretSegments, isMethod, looksLikeToken, REDACTED } from "../text/secrets.js";
 import type { PathKind } from "../text/secrets.js";
+import { OBJECT_STORE } from "./dimensions.js";
 
 type RequestLine = Pick<Exchange, "scheme" | "method" | "host" | "target" | "call">;
 export type HeaderOwner = Pick<Exchange, "host" | "target" | "call">;
@@ -26,7 +27,6 @@ const DISCORD_WEBHOOK = /^\/api(?:\/v\d+)?\/webhooks\//;
 
 const MODEL_VENDOR = /\.(?:openai|anthropic|googleapis|amazonaws|azure)\.com(?::443)?$/;
 const GRPC_PATH = /^\/[^/]+\/[^/]+$/;
-const OBJECT_STORE = /^(?:s3(?:express|-object-lambda|-outposts)?|storage|blob|dfs|file)$/;
 /** The provider is known, but the path is not its own. */
 const FOREIGN_PATH = /^(?:Unknown|Invoke|InvokeFunctionUrl|GetToken|\w+\.proxy)$/;
 

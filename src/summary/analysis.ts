@@ -19,6 +19,7 @@ import type { OtherTime } from "./time/other.js";
 import { Stretches } from "./time/stretches.js";
 import { divideWallClock } from "./time/wall-clock.js";
 import { WaitingCalls } from "./waiting.js";
+import type { ProcessTimes } from "./waste/rule.js";
 import { wasteOf } from "./waste/waste.js";
 
 const MAX_GROUPS = 10_000;
@@ -62,6 +63,7 @@ export class Analysis {
   readonly #counts = new Map<string, { count: number }>();
   readonly #unparsed: [from: number, to: number][] = [];
   readonly #filtered: [from: number, to: number][] = [];
+  readonly #processes = new Map<number, ProcessTimes>();
   readonly #waiting = new WaitingCalls();
   #slowest: RequestRecord[] = [];
   #filteredOut = 0;
@@ -87,7 +89,8 @@ export class Analysis {
     } else if (event.type === "end") this.#waiting.ended(this.#runs.end(event));
     else if (event.type === "interrupt") this.#waiting.interrupted(event.at);
     else if (event.type === "cpu") this.#runs.sample(event.at, event.cpuMs);
-    else if (event.type === "process" || !this.#isInWindow(event.at)) return false;
+    else if (event.type === "process") return this.#addProcess(event);
+    else if (!this.#isInWindow(event.at)) return false;
     else if (event.type === "missed") this.#addMissed(event);
     else entry(this.#counts, event.name, () => ({ count: 0 })).count++;
     return true;
@@ -145,7 +148,7 @@ export class Analysis {
           (each) => [each, withRestAsOne(withAliases(by[each], DIMENSIONS[each]))],
         ),
       ),
-      waste: wasteOf({ calls, wallMs, time }),
+      waste: wasteOf(run, { calls, wallMs, other, processes: this.#processes }),
       models: withRestAsOne(named("model")).map(({ name, ...figures }) => ({ model: name, ...figures })),
       tunnels: [...this.#tunnels].map(toTunnelRow).sort((a, b) => b.totalMs - a.totalMs),
       missed: [...this.#missed.values()].sort((a, b) => b.connections - a.connections),
@@ -168,6 +171,11 @@ export class Analysis {
 
   #isInWindow(at: number): boolean {
     return this.#window === undefined || (at >= this.#window[0] && at < this.#window[1]);
+  }
+
+  #addProcess({ pid, startedAt, endedAt }: ProcessTimes & { pid: number }): false {
+    if (this.#processes.size < MAX_SPANS) this.#processes.set(pid, { startedAt, endedAt });
+    return false;
   }
 
   #addTraffic(record: TrafficRecord): boolean {

@@ -86,6 +86,11 @@ describe("a span", () => {
     expect(said()).toBe("");
   });
 
+  test("has the call's resource", async () => {
+    const [span] = (await exported([{ host: "lake.s3.amazonaws.com", target: "/in/a", call: namedCall() }])).spans();
+    expect(attributes(span)).toMatchObject({ "cloudproxy.resource": "lake/in/a" });
+  });
+
   test("names an unknown method and an IPv6 server as the conventions ask", async () => {
     const [span] = (await exported([{ method: "PURGE", host: "[::1]:8443", protocol: "HTTP/2" }])).spans();
     expect(span.name).toBe("HTTP");

@@ -181,20 +181,6 @@ Gap of 975ms: from s3 PutObject to the end.
 });
 
 describe("findings", () => {
-  test("there are none for concurrent calls that reuse their connection", () => {
-    expect(findings(many(100, (index) => ({ setup: index === 0 ? SETUP : undefined })))).toEqual([]);
-  });
-
-  test("connections that are not reused come with the share of set-up", () => {
-    expect(findings(many(412, (index) => ({ setup: index < 409 ? SETUP : undefined })))).toEqual([
-      "412 calls opened 409 connections; set-up was 60% of their time (6.13s). Reuse one client, and let it keep its connections open.",
-    ]);
-  });
-
-  test("one connection to each host is no waste", () => {
-    expect(findings(many(20, (index) => ({ host: `h${index}`, setup: SETUP, waitMs: 100 })))).toEqual([]);
-  });
-
   test("errors are counted by code, and what the table shows is not repeated", () => {
     expect(
       findings([
@@ -209,15 +195,6 @@ describe("findings", () => {
       "4 calls failed: 503 SlowDown (2), origin_refused (1), grpc-status 14 (1).",
       "1 call got a 4xx answer: HTTP 404.",
     ]);
-  });
-
-  test("calls are said to run one after another only if no two overlap and they matter", () => {
-    const every = (stepMs, waitMs) => many(10, (index) => ({ startedAt: index * stepMs, waitMs }));
-    expect(findings(every(60, 50))).toEqual([
-      "10 calls of s3 PutObject ran one after another, taking 500ms (50% of the run). Run them concurrently, unless each needs the one before.",
-    ]);
-    expect(findings(every(49, 50))).toEqual([]);
-    expect(findings(every(60, 1))).toEqual([]);
   });
 
   test("no request comes with the likely reason", () => {

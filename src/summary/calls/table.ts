@@ -1,8 +1,10 @@
 // The timed calls of an analysis. They are kept in columns, and read as if each were a record.
 import { crc32 } from "node:zlib";
+import { isOnObject } from "../../records/dimensions.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import type { RequestRecord } from "../../records/event.js";
 import { REQUEST_FIELDS } from "../../records/fields.js";
+import { REDACTED } from "../../text/secrets.js";
 import { NumberColumn, TextColumn, TextStore } from "./columns.js";
 import type { Group, Groups } from "./groups.js";
 
@@ -22,7 +24,7 @@ export interface Call extends Readonly<Kept> {
   /** After 32 MB of texts that few calls share, such texts are lost. */
   readonly url: string | undefined;
   readonly host: string | undefined;
-  /** Equal for calls whose URLs are equal up to the query, as far as they are shown. */
+  /** Equal for calls on one object, and for others whose URLs are equal up to the query, as far as they are shown. */
   readonly pathHash: number;
   readonly endedAt: number;
   readonly setupMs: number;
@@ -93,7 +95,9 @@ export class CallTable {
       if (value !== undefined) this.#columns.get(field)?.set(index, value);
     }
     const { url, dnsMs, connectMs, tlsMs } = record;
-    this.#pathHashes.set(index, crc32(url.includes("?") ? url.slice(0, url.indexOf("?")) : url) >>> 1);
+    const path = url.includes("?") ? url.slice(0, url.indexOf("?")) : url;
+    const isKnown = isOnObject(record) && !record.resource!.includes(REDACTED);
+    this.#pathHashes.set(index, crc32(isKnown ? `${record.host} ${record.resource}` : path) >>> 1);
     if (record.newConnection) this.#setups.set(index, Math.round((dnsMs + connectMs + tlsMs) * 1000) / 1000);
     return index;
   }

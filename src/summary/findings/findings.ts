@@ -14,7 +14,7 @@ export function findingsOf(report: Report, context: Context): string[] {
     ...waitingFindings(report.waiting),
     ...silence(report, context),
     ...missedHosts(report),
-    ...adviceOf(report, report.wallMs),
+    ...adviceOf(report),
     ...errors(report),
     ...unknownTokens(report),
     ...unseen(report),

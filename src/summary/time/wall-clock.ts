@@ -51,9 +51,10 @@ export function divideWallClock(run: Stretches, calls: Call[], unparsed: Stretch
   return { time, shares, other };
 }
 
-function shareOut(
+/** `calls` are in the order of their starts, and have the indexes from 0 up. */
+export function shareOut(
   run: Stretches,
-  calls: Call[],
+  calls: Pick<Call, "index" | "startedAt" | "endedAt">[],
 ): { shares: Float64Array; callsMs: number; summedMs: number; mostAtOnce: number } {
   // Until a call has ended, its place holds its end.
   const shares = new Float64Array(calls.length);

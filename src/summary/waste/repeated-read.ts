@@ -1,63 +1,68 @@
 // Calls that ask again for what the command already has.
-import { LRUCache } from "lru-cache";
 import type { Call } from "../calls/table.js";
-import { succeeded } from "./rule.js";
-import type { Rule } from "./rule.js";
+import { plural } from "../units.js";
+import { alike, byService, sumOf } from "./grouping.js";
+import { type Rule, succeeded } from "./rule.js";
 
-const MAX_REMEMBERED = 10_000;
 /** With the first call, that makes five. */
 const MIN_REPEATS = 4;
-/** After this, a credential may have been near its end. */
-const CREDENTIAL_MS = 60_000;
-/** A command that makes no call for this long, and then only asks the same again, is polling. */
-const PAUSE_MS = 100;
+/** An answer that changes more often than this is no use from a cache. */
+const MAX_CHANGES = 0.1;
+/** Each of these takes the next item from a queue, so equal requests do not ask for the same. */
+const TAKES = /^(?:GetMessages|GetActivityTask|\w*Receive\w*|PeekLock\w*)$/;
 
-export const credentials: Rule = function* ({ rows }) {
-  for (const [name, all] of rows) {
-    const fetchedAt = new Map<number | undefined, number>();
-    const calls = all.filter((call) => {
-      if (!call.fetchesCredential || !succeeded(call)) return false;
-      const before = fetchedAt.get(call.requestHash) ?? -Infinity;
-      fetchedAt.set(call.requestHash, call.endedAt);
-      return call.startedAt - before < CREDENTIAL_MS;
-    });
-    if (calls.length < MIN_REPEATS) continue;
-    const change = "Cache them until they expire, and reuse the client that holds them.";
-    yield { name, calls, advice: (what, cost) => `${what} fetched the same credentials again, ${cost}. ${change}` };
-  }
-};
+function isRead(call: Call): boolean {
+  if (call.requestHash === undefined || call.fetchesCredential || call.longPoll) return false;
+  return succeeded(call) && !TAKES.test(call.operation ?? "");
+}
 
 export const repeatedRead: Rule = function* (run) {
-  const repeats = findRepeats(run.calls);
-  for (const [name, all] of run.rows) {
-    const calls = all.filter(({ index }) => repeats[index]);
-    if (calls.length < Math.max(MIN_REPEATS, all.length / 20)) continue;
-    const change = "Cache the answer, unless you are waiting for it to change.";
-    yield { name, calls, advice: (what, cost) => `${what} repeated an earlier read, ${cost}. ${change}` };
+  let versions: Uint32Array | undefined;
+  for (const reads of byService(run.unexplained, isRead)) {
+    const calls: Call[] = [];
+    let things = 0;
+    for (const same of alike(reads, (call) => call.requestHash!, 2)) {
+      const repeats = repeatsIn(same, (versions ??= versionsOf(run.calls)));
+      if (repeats.length > 0) things++;
+      for (const call of repeats) calls.push(call);
+    }
+    if (calls.length < MIN_REPEATS) continue;
+    yield {
+      calls,
+      savingMs: sumOf(calls, run.costs.whole),
+      evidence: (what, on) =>
+        `${what}${on} repeated ${things === 1 ? "an earlier read" : plural(things, "earlier read")}`,
+      change: things === 1 ? "Read it once, and cache the answer." : "Read each once, and cache the answers.",
+    };
   }
 };
 
-/** By the calls' indexes. */
-function findRepeats(calls: Call[]): Uint8Array {
-  const repeats = new Uint8Array(calls.length);
-  const [reads, writes] = [0, 0].map(
-    () => new LRUCache<number, Call>({ max: Math.min(MAX_REMEMBERED, calls.length + 1) }),
-  );
-  let [lastEnd, lastPauseAt, lastNewAt] = [0, 0, 0];
-  for (const call of calls) {
-    if (!succeeded(call)) continue;
-    const { startedAt, endedAt, requestHash } = call;
-    if (startedAt - lastEnd > PAUSE_MS) lastPauseAt = startedAt;
-    lastEnd = Math.max(lastEnd, endedAt);
-    if (call.fetchesCredential) continue;
-    const before = requestHash === undefined ? undefined : reads!.get(requestHash);
-    if (requestHash === undefined) writes!.set(call.pathHash, call);
-    else reads!.set(requestHash, call);
-    if (before === undefined) lastNewAt = endedAt;
-    if (before === undefined || before.answerHash !== call.answerHash) continue;
-    const written = call.method !== "POST" && (writes!.peek(call.pathHash)?.endedAt ?? 0) > before.endedAt;
-    const polls = lastPauseAt > before.endedAt && lastNewAt <= before.endedAt;
-    if (!written && !polls) repeats[call.index] = 1;
+/** By each call's index, how many writes to its object or URL had begun before it. */
+function versionsOf(calls: Call[]): Uint32Array {
+  const versions = new Uint32Array(calls.length);
+  // AWS's reads by POST share one URL with its writes. Their answers have checksums instead.
+  const byUrl = calls.filter((call) => call.method !== "POST" || call.requestHash === undefined);
+  for (const same of alike(byUrl, (call) => call.pathHash, 3)) {
+    let writes = 0;
+    for (const call of same) versions[call.index] = call.requestHash === undefined ? ++writes : writes;
+  }
+  return versions;
+}
+
+function repeatsIn(same: Call[], versions: Uint32Array): Call[] {
+  const repeats: Call[] = [];
+  let held = same[0]!;
+  let changes = 0;
+  for (const call of same.slice(1)) {
+    const written = versions[call.index] !== versions[held.index];
+    if (!written && call.answerHash === held.answerHash) {
+      // One that began before the first answer had come would have had to wait for it.
+      if (call.startedAt >= held.endedAt) repeats.push(call);
+      continue;
+    }
+    // A program that stops at a new answer was waiting for it.
+    if (!written && (++changes > MAX_CHANGES * same.length || call === same.at(-1))) return [];
+    held = call;
   }
   return repeats;
 }

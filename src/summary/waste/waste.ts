@@ -1,54 +1,126 @@
-// The list of rules, and what their calls cost.
+// The list of rules, and the findings that they give.
+import { NONE } from "../../records/dimensions.js";
 import { OVERFLOW } from "../calls/groups.js";
 import type { Call } from "../calls/table.js";
+import type { Stretches } from "../time/stretches.js";
 import { percent, plural, showText, showTime } from "../units.js";
-import { credentials, repeatedRead } from "./repeated-read.js";
-import type { Found, Rule, Run, Waste } from "./rule.js";
-import { earlyRetry, redirect, uncompressed } from "./single-calls.js";
+import { isTool, settingFor } from "./clients.js";
+import { Costs } from "./costs.js";
+import { credentials } from "./credentials.js";
+import { groupBy, mostly, sumOf } from "./grouping.js";
+import { newConnections } from "./new-connections.js";
+import { commonFolder, folderOf } from "./objects/access.js";
+import { headBeforeGet } from "./objects/head-before-get.js";
+import { listPerKey } from "./objects/list-per-key.js";
+import { smallObjects } from "./objects/small-objects.js";
+import { smallRanges } from "./objects/small-ranges.js";
+import { processPerCall } from "./process-per-call.js";
+import { redirect } from "./redirect.js";
+import { repeatedRead } from "./repeated-read.js";
+import { type Found, MIN_SAVING, type Rule, type Run, type Waste } from "./rule.js";
+import { serial } from "./serial.js";
 import { unbatched } from "./unbatched.js";
+import { uncompressed } from "./uncompressed.js";
+import { paced } from "./waits/paced.js";
+import { polling } from "./waits/polling.js";
+import { earlyRetry, retried, throttled } from "./waits/retries.js";
 
-/** By their `kind`. A call counts under the first that names it, so no time is counted twice. */
-const RULES: Record<string, Rule> = {
-  early_retry: earlyRetry,
-  redirect,
-  credentials,
-  repeated_read: repeatedRead,
-  uncompressed,
-  unbatched,
-};
+const MAX_LINKED_CALLS = 50;
 
-/** Costliest first. */
-export function wasteOf(run: Omit<Run, "rows">): Waste[] {
-  const rows = new Map<string, Call[]>();
-  for (const call of run.calls) {
-    const { name } = call.groupIn("operation");
-    if (name !== OVERFLOW && !rows.get(name)?.push(call)) rows.set(name, [call]);
-  }
+/**
+ * By their `kind`, the most specific first. A call counts under the first finding that names it, so no time is counted
+ * twice. A change in `code` is not advised for the calls of a tool, unless that has a setting for it.
+ */
+const RULES: [kind: string, rule: Rule, changeIn?: "code"][] = [
+  ["early_retry", earlyRetry, "code"],
+  ["throttled", throttled],
+  ["retried", retried],
+  ["polling", polling],
+  ["process_per_call", processPerCall],
+  ["redirect", redirect],
+  ["credentials", credentials, "code"],
+  ["repeated_read", repeatedRead, "code"],
+  ["paced", paced],
+  ["small_objects", smallObjects],
+  ["small_ranges", smallRanges, "code"],
+  ["head_before_get", headBeforeGet, "code"],
+  ["list_per_key", listPerKey, "code"],
+  ["unbatched", unbatched, "code"],
+  ["uncompressed", uncompressed, "code"],
+  ["new_connections", newConnections, "code"],
+  ["serial", serial, "code"],
+];
+
+/** The greatest saving first. `stretches` are the run's own. */
+export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "costs">): Waste[] {
+  const run = { ...given, costs: new Costs(stretches, given.calls) };
+  const explained = new Uint8Array(run.calls.length);
+  const hasTools = run.calls.some(isTool);
+  let rest = run.calls.filter((call) => call.groupIn("operation").name !== OVERFLOW);
   const waste: Waste[] = [];
-  const named = new Uint8Array(run.calls.length);
-  for (const [kind, rule] of Object.entries(RULES)) {
-    for (const found of Array.from(rule({ ...run, rows }))) {
-      waste.push(toWaste(kind, found, run.wallMs));
-      for (const { index } of found.calls) named[index] = 1;
-      rows.set(
-        found.name,
-        rows.get(found.name)!.filter(({ index }) => !named[index]),
-      );
+  for (const [kind, rule, changeIn] of RULES) {
+    const canChange = (call: Call): boolean => !isTool(call) || settingFor(kind, call) !== undefined;
+    let hasExplained = false;
+    for (const found of rule({ ...run, unexplained: changeIn && hasTools ? rest.filter(canChange) : rest })) {
+      const isTold = found.matters || (found.savingMs > 0 && found.savingMs >= MIN_SAVING * run.wallMs);
+      if (isTold) waste.push(toWaste(kind, found, run));
+      else if (!found.alwaysExplains) continue;
+      hasExplained = true;
+      for (const calls of [found.calls, found.related ?? []]) for (const { index } of calls) explained[index] = 1;
     }
+    if (hasExplained) rest = rest.filter(({ index }) => !explained[index]);
   }
-  return waste.sort((a, b) => b.shareMs - a.shareMs);
+  return waste.sort((a, b) => b.savingMs - a.savingMs);
 }
 
-function toWaste(kind: string, { name, calls, detail, advice }: Found, wallMs: number): Waste {
-  const waste = { kind, name, calls: calls.length, refused: 0, responseBytes: 0, totalMs: 0, shareMs: 0, detail };
-  for (const call of calls) {
-    if (call.failed || call.throttled) waste.refused++;
-    waste.responseBytes += call.responseBytes;
-    waste.totalMs += call.durationMs;
-    waste.shareMs += call.shareMs;
-  }
-  const [time, ofRun] = [showTime(waste.totalMs), `${percent(waste.shareMs / wallMs)} of the run`];
-  const alone = waste.shareMs >= waste.totalMs * 0.99;
-  const cost = alone ? `taking ${time} (${ofRun})` : `taking ${time} in all (${ofRun}, as calls overlapped)`;
-  return { ...waste, advice: advice(`${plural(calls.length, "call")} of ${showText(name)}`, cost, waste) };
+function resourceOf(calls: Call[]): string | undefined {
+  const one = mostly(calls, (call) => call.resource);
+  if (one !== undefined) return one;
+  const { name = NONE } = mostly(calls, (call) => call.groupIn("resource")) ?? {};
+  if (name !== NONE && name !== OVERFLOW) return name;
+  return calls.every((call) => folderOf(call) !== undefined) ? commonFolder(calls) : undefined;
+}
+
+/** The earliest few, without sorting them all. */
+function firstOf(calls: Call[]): Waste["firstCalls"] {
+  const starts = new Float64Array(calls.length).map((_, at) => calls[at]!.startedAt).sort();
+  const last = starts[Math.min(MAX_LINKED_CALLS, starts.length) - 1]!;
+  const first = calls.filter((call) => call.startedAt <= last).sort((a, b) => a.startedAt - b.startedAt);
+  return first.slice(0, MAX_LINKED_CALLS).map(({ connectionId, startedAt }) => ({ connectionId, startedAt }));
+}
+
+function toWaste(kind: string, found: Found, run: Omit<Run, "unexplained">): Waste {
+  const { calls, detail } = found;
+  const rows = [...groupBy(calls, (call) => call.groupIn("operation").name)].sort((a, b) => b[1].length - a[1].length);
+  const [name] = rows[0]!;
+  const resource = found.resource ?? resourceOf(calls);
+  const process = found.process ?? mostly(calls, (call) => call.process);
+  const savingMs = Math.max(0, Math.min(found.savingMs, run.wallMs));
+
+  const others =
+    rows.length === 2 ? ` and ${showText(rows[1]![0])}` : rows.length > 2 ? ` and ${rows.length - 1} other kinds` : "";
+  const by =
+    process !== undefined && run.calls.some((call) => call.process !== process) ? ` by ${showText(process)}` : "";
+  const evidence = found.evidence(
+    `${plural(calls.length, "call")} of ${showText(name)}${others}${by}`,
+    resource ? ` on ${showText(resource)}` : "",
+  );
+  const change = (found.notInClient ? undefined : mostly(calls, (call) => settingFor(kind, call))) ?? found.change;
+  const gain =
+    found.gain ?? `That would save about ${showTime(savingMs)} (${percent(savingMs / run.wallMs)} of the run).`;
+  return {
+    kind,
+    name,
+    calls: calls.length,
+    refused: sumOf(calls, (call) => Number(call.failed || call.throttled)),
+    responseBytes: sumOf(calls, (call) => call.responseBytes),
+    totalMs: sumOf(calls, (call) => call.durationMs),
+    shareMs: sumOf(calls, (call) => call.shareMs),
+    savingMs,
+    detail,
+    resource,
+    process,
+    firstCalls: firstOf(calls),
+    advice: `${evidence}. ${change} ${gain}`,
+  };
 }

@@ -22,9 +22,13 @@ describeWith(["curl", "chromium"], "a run's report", () => {
   const open = useDashboard();
 
   test("shows the accounting, the findings and the dashboard, with no secret and no markup from traffic", async () => {
-    const port = await httpsOrigin((request, response) =>
-      response.writeHead(request.url === "/broken" ? 500 : 200, { "set-cookie": "s=SECRET1" }).end("SECRET2"),
-    );
+    // The repeats take a real share of the run, however loaded the machine is.
+    const start = performance.now();
+    let delayMs;
+    const port = await httpsOrigin((request, response) => {
+      response.writeHead(request.url === "/broken" ? 500 : 200, { "set-cookie": "s=SECRET1" });
+      setTimeout(() => response.end("SECRET2"), (delayMs ??= (performance.now() - start) / 10));
+    });
     const urls = [...Array(6).fill("/config?key=SECRET3"), "/broken"].map((each) => `https://localhost:${port}${each}`);
     const headers = ["-H", "Authorization: Bearer SECRET4", "-H", `x-dasein-id: ${HOSTILE}`];
     const { code, summary, file, url } = await reportOf(["curl", "-s", ...headers, ...urls], "-budget=errors<=0");

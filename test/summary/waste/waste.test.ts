@@ -1,78 +1,77 @@
 import { expect, test } from "vitest";
-import { headerBlock, namedCall } from "../../support/fixtures/finished-request.js";
-import { reportOf, times } from "../../support/fixtures/summaries.js";
+import { alike } from "../../../src/summary/waste/grouping.js";
+import { call, found, play, S3, summaryOf, times } from "./script.js";
 
-const headers = (fields) => headerBlock(Object.entries(fields));
-const read = (more) => ({ call: { route: "GET /a/b" }, ...more });
-const token = (form) => ({ method: "POST", call: { route: "POST /login" }, requestSample: Buffer.from(form) });
-const jwt = (claims) => `grant_type=jwt&assertion=a.${Buffer.from(JSON.stringify(claims)).toString("base64url")}.b`;
-const redirect = (location) => read({ status: 302, responseHeaders: headers({ location }) });
-const large = (fields, more) => read({ responseBytes: 600_000, responseHeaders: headers(fields), ...more });
-const retry = (startedAt) => ({
-  startedAt,
-  call: namedCall({ retry: true, previousAttempt: { endedAt: 0, retryAfterMs: 1000 } }),
+const repeats = (count, options) => times(count, () => call("GET api.test/config", options));
+
+test("advice is given from a saving of 5% of the run, and otherwise that is said", () => {
+  const events = play(repeats(6));
+  expect(found(events, 2000)).toBe("repeated_read 5");
+  expect(summaryOf(events, 2001)).toMatchObject({ waste: [], findings: [expect.stringMatching(/^Nothing to mend/)] });
 });
 
-test.each([
-  ["one token", times(6, () => token("grant_type=client_credentials&scope=a")), "credentials 5"],
-  ["one token by fresh assertions", times(6, (n) => token(jwt({ iss: "a", iat: n, exp: n }))), "credentials 5"],
-  ["tokens for many scopes", times(6, (n) => token(`grant_type=client_credentials&scope=${n}`)), ""],
-  ["tokens for many users", times(6, (n) => token(jwt({ sub: n, iat: 1 }))), ""],
-  ["a token each hour", times(6, (n) => ({ ...token("grant_type=a"), startedAt: n * 3_600_000 })), ""],
-  ["one read", times(6, () => read()), "repeated_read 5"],
-  [
-    "one read for each slow step",
-    times(12, (n) => read({ startedAt: n * 500, target: n % 2 ? "/" : `/${n}` })),
-    "repeated_read 5",
-  ],
-  [
-    "a poll of two things",
-    times(20, (n) => read({ startedAt: (n >> 1) * 500 + (n % 2) * 10, target: `/${n % 2}` })),
-    "",
-  ],
-  ["an answer that changes", times(6, (n) => read({ responseHeaders: headers({ etag: `${n}` }) })), ""],
-  ["the ranges of a file", times(6, (n) => read({ requestHeaders: headers({ range: `bytes=${n}-` }) })), ""],
-  ["one URL for many users", times(6, (n) => read({ requestHeaders: headers({ authorization: `Bearer ${n}` }) })), ""],
-  ["a read after each write", times(20, (n) => read({ method: n % 2 ? "PUT" : "GET" })), ""],
-  ["one write", times(6, () => read({ method: "POST" })), ""],
-  ["a failing read", times(6, () => read({ status: 503 })), ""],
-  ["a missing slash", times(5, () => redirect("/a/b/")), "redirect 5"],
-  ["signed URLs", times(5, (n) => redirect(`https://cdn.test/b?signature=${n}`)), ""],
-  ["a hasty retry", [retry(500)], "early_retry 1"],
-  ["a retry on time", [retry(995)], ""],
-  ["large JSON", [large({ "content-type": "application/x-amz-json-1.1" })], "uncompressed 1"],
-  ["compressed JSON", [large({ "content-type": "application/json", "content-encoding": "br" })], ""],
-  ["an event stream", [large({ "content-type": "text/event-stream" })], ""],
-  [
-    "a spreadsheet",
-    [large({ "content-type": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" })],
-    "",
-  ],
-])("%s", (_name, calls, found) => {
-  expect(
-    reportOf(calls)
-      .waste.map((waste) => `${waste.kind} ${waste.calls}`)
-      .join(),
-  ).toBe(found);
+test("wastes are in the order of their savings, and the first five have a sentence", () => {
+  const { waste, findings } = summaryOf(
+    play(times(7, (n) => times(6, () => call(`GET h${n}.test/a`, { ms: 20 + n })))),
+  );
+  expect(waste.map(({ name }) => name[1]).join("")).toBe("6543210");
+  expect(findings).toEqual(waste.slice(0, 5).map(({ advice }) => advice));
 });
 
-test("the five costliest are named, in order", () => {
-  const calls = times(7, (host) => times(6, () => read({ host: `h${host}`, durationMs: host + 1 }))).flat();
-  expect(reportOf(calls).findings.map((text) => text.split(" ")[3])).toEqual(["h6", "h5", "h4", "h3", "h2"]);
+test("a call counts under its most specific cause alone", () => {
+  const epochs = times(900, (n) => S3.get(`train/${n % 300}`, 2000));
+  const { waste, wallMs } = summaryOf(play(epochs));
+  expect(waste.map(({ kind, calls }) => `${kind} ${calls}`)).toEqual(["repeated_read 600", "small_objects 300"]);
+  expect(waste[0].savingMs + waste[1].savingMs).toBeLessThan(wallMs);
 });
 
-test("calls that overlap are not charged more of the run than they held", () => {
-  const calls = times(11, () => read({ startedAt: 0, durationMs: 1100 }));
-  expect(reportOf(calls).findings.join()).toContain("taking 11.0s in all (10% of the run, as calls overlapped)");
+test("a cause that is too small to tell leaves its calls to the next", () => {
+  expect(found(play(times(200, (n) => call(`GET api.test/users/${n % 195}`))))).toBe("serial 200");
 });
 
-test("a wait to retry is a finding, with its cause", () => {
-  expect(reportOf([{ call: namedCall({ throttled: true }) }, retry(2010)]).findings).toEqual([
-    "Waiting to retry calls of s3 GetObject took 2.00s (20% of the run). They were throttled: call less often, or raise the quota.",
-  ]);
+test("calls that overlap save only their share of the run", () => {
+  expect(summaryOf(play(repeats(44), { workers: 4 })).waste[0]).toMatchObject({
+    calls: 40,
+    totalMs: 800,
+    savingMs: 200,
+  });
+});
+
+test("a watch that is open beside the calls takes nothing from their saving", () => {
+  const watch = play([call("GET api.test/api/v1/pods?watch=true", { ms: 220 })]);
+  expect(summaryOf([...watch, ...play(repeats(11))]).waste[0].savingMs).toBe(200);
+});
+
+test("a waste names its process among several, and its first 50 calls", () => {
+  const events = [
+    ...play(repeats(80, { record: { process: "python3 load.py" } })),
+    ...play([S3.get("a")], { from: 1600, record: { process: "curl" } }),
+  ];
+  const [{ process, firstCalls, advice }] = summaryOf(events).waste;
+  expect([process, advice]).toEqual(["python3 load.py", expect.stringContaining(" by python3 load.py ")]);
+  expect(firstCalls).toEqual(events.slice(1, 51).map(({ connectionId, startedAt }) => ({ connectionId, startedAt })));
+});
+
+test("a resource's name cannot steer the terminal", () => {
+  expect(summaryOf(play(times(6, () => S3.get("a%1B[2J%E2%80%AE")))).findings[0]).toMatch(/^[ -~]*$/);
+});
+
+test("objects are grouped by their folder, and partitions as one", () => {
+  const calls = [...times(30, (n) => S3.get(`sales/day=${n}/a`)), S3.list("sales/_log/0"), call("GET api.test/a")];
+  const groups = summaryOf(play(calls)).by.resource.map(({ name, calls: count }) => [name, count]);
+  expect(Object.fromEntries(groups)).toEqual({ "lake/sales/day=*/": 30, "lake/sales/_log/": 1, "(none)": 1 });
+});
+
+test("alike groups by whole hashes, in order", () => {
+  const hashes = [5, 2 ** 32 + 5, 5, 0, 2 ** 47, 0, 5];
+  const groups = (minimum) => [...alike([...hashes.keys()], (at) => hashes[at], minimum)];
+  expect(groups(1)).toEqual([[0, 2, 6], [1], [3, 5], [4]]);
+  expect(groups(3)).toEqual([[0, 2, 6]]);
 });
 
 test("rows that are folded keep their time", () => {
-  const { rows } = reportOf(times(50, (n) => ({ target: `/${n}`, call: { route: `GET /users/n${n}` } })));
-  expect(rows).toMatchObject([{ calls: 50, shareMs: 500, routes: ["api.example.test GET /users/:any"] }]);
+  const { rows } = summaryOf(
+    play(times(50, (n) => call(`GET api.test/${n}`, { record: { route: `GET /users/n${n}` } }))),
+  );
+  expect(rows).toMatchObject([{ calls: 50, shareMs: 1000, routes: ["api.test GET /users/:any"] }]);
 });

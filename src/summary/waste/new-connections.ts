@@ -1,0 +1,68 @@
+// Connections that were opened when an earlier one to the same host had been left, and could have served.
+import type { Call } from "../calls/table.js";
+import { alike, countDistinct, groupBy, sumOf } from "./grouping.js";
+import type { Rule } from "./rule.js";
+
+const MIN_CONNECTIONS = 5;
+/** A few runs of one program are the steps of a script, and no loop. */
+const MIN_PROCESSES = 10;
+/** Many servers close a connection that has been idle for this long. */
+const IDLE_MS = 5000;
+/** A client that takes longer from connecting to its first request had opened the connection ahead of need. */
+const MAX_HANDSHAKE_MS = 250;
+
+const openedAt = (call: Call): number => call.startedAt - (call.clientSetupMs ?? 0);
+
+export const newConnections: Rule = function* ({ calls: all, unexplained, costs }) {
+  const clientOf = (call: Call): number => call.groupIn("host").id * 2 ** 20 + call.groupIn("process").id;
+  const opening = groupBy(unexplained, (call) => (call.newConnection && call.status > 0 ? clientOf(call) : undefined));
+  const mayWaste = (call: Call): boolean => (opening.get(clientOf(call))?.length ?? 0) > MIN_CONNECTIONS;
+  for (const [client, used] of groupBy(all, (call) => (mayWaste(call) ? clientOf(call) : undefined))) {
+    const opened = opening.get(client)!;
+    const { calls, closedByOrigin } = needless(opened, used);
+    // A burst of calls can seem to have a few too many, since a client decides to connect before it is seen to.
+    if (calls.length < Math.max(MIN_CONNECTIONS, opened.length / 2)) continue;
+    const processes = countDistinct(calls, (call) => call.pid ?? 0);
+    const isScript = processes > calls.length / 2;
+    if (
+      isScript &&
+      (processes < MIN_PROCESSES || countDistinct(calls, (call) => call.groupIn("step").id) > processes / 2)
+    )
+      continue;
+    const setupMs = (call: Call): number => call.setupMs + Math.min(call.clientSetupMs ?? 0, MAX_HANDSHAKE_MS);
+    const byOrigin = !isScript && closedByOrigin > calls.length / 2;
+    yield {
+      calls,
+      savingMs: sumOf(calls, (call) => costs.of(call, setupMs(call))),
+      detail: byOrigin ? "origin_closes" : isScript ? "processes" : undefined,
+      evidence: (what) =>
+        `${what} opened a new connection${isScript ? ", each in a new process," : ""} where an earlier one could have served`,
+      change: byOrigin
+        ? "The server closes each connection: turn on keep-alive there."
+        : `${isScript ? "Make them in one process. " : ""}Reuse one client, and let it keep its connections open.`,
+      notInClient: byOrigin || (isScript && calls[0]!.client !== "curl"),
+    };
+  }
+};
+
+/** Each connection that was left for good can stand in for one that was opened soon after. */
+function needless(opened: Call[], used: Call[]): { calls: Call[]; closedByOrigin: number } {
+  const lastCalls: Call[] = [];
+  for (const same of alike(used, (call) => call.connectionId, 1)) {
+    const last = same.reduce((latest, call) => (call.endedAt > latest.endedAt ? call : latest));
+    if (last.error === undefined && last.status !== 101) lastCalls.push(last);
+  }
+  lastCalls.sort((a, b) => a.endedAt - b.endedAt);
+  const idle: Call[] = [];
+  let [next, closedByOrigin] = [0, 0];
+  const calls = opened
+    .toSorted((a, b) => openedAt(a) - openedAt(b))
+    .filter((call) => {
+      while (next < lastCalls.length && lastCalls[next]!.endedAt <= openedAt(call)) idle.push(lastCalls[next++]!);
+      const left = idle.pop();
+      if (left === undefined || openedAt(call) - left.endedAt > IDLE_MS) return false;
+      if (left.originCloses) closedByOrigin++;
+      return true;
+    });
+  return { calls, closedByOrigin };
+}
