@@ -81,11 +81,11 @@ export class Leaves {
   }
 
   /**
-   * A process's first leaves cost several times as much as later ones. This pays for that outside any request's timings.
+   * A process's first leaf costs several times as much as later ones. This pays for that outside any request's timings.
    * Throws if OpenSSL will not serve this chain.
    */
   warmUp(): this {
-    for (const name of ecKey ? ["a"] : ["a", "b", "c"]) this.contextFor(`${name}.warm-up.invalid`);
+    this.contextFor("warm-up.invalid");
     return this;
   }
 
