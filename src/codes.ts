@@ -63,6 +63,8 @@ export interface Missed {
   program?: string | undefined;
   /** Only a sample saw it, so another run of the same job may not list it. Absent where every such connection is seen. */
   sampled?: true | undefined;
+  /** The user's own `no_proxy` names the host. */
+  excluded?: true | undefined;
   /** What the client sent, where that was seen. `http` may be inside TLS; `tls` means that its content was not seen. */
   protocol?: "http" | "tls" | "other" | undefined;
 }

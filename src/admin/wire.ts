@@ -16,6 +16,8 @@ export interface Row extends Outcome {
   operation: string;
   /** Redacted path and query, cut short if long. */
   path: string;
+  /** The page sets this on a 401 once it has the request that answered the challenge. */
+  answered?: true;
 }
 
 export interface Counts {

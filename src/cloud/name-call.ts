@@ -4,11 +4,11 @@ import { hostOf } from "../net/host-port.js";
 import { holdsToken } from "../text/secrets.js";
 import type { Namer } from "./api.js";
 import { APIS } from "./apis.js";
+import { endedByClient } from "./bodies/streams.js";
 import { errorCodeOf, functionError, isThrottled, refusalOf, requestIdOf } from "./outcome.js";
 import { type Name, type Request, toRequest, UNKNOWN } from "./request.js";
 import { RetryDetector } from "./retries.js";
 import { routeOf } from "./route.js";
-import { endedByClient } from "./streams.js";
 import { remember } from "./text.js";
 
 const MAX_HOST_LENGTH = 260;

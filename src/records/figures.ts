@@ -20,8 +20,8 @@ const MAX_PRICE_LISTS = 8;
 type Counted = Omit<RequestRecord, "time" | "series" | "url">;
 
 /** A 4xx that is no throttle. A 401 is one until its challenge is answered, which only a later record can tell. */
-export function isClientError({ status, failed, throttled }: Counted): boolean {
-  return status >= 400 && status < 500 && !failed && !throttled;
+export function isClientError({ status, failed, throttled, answered }: Counted & { answered?: true }): boolean {
+  return status >= 400 && status < 500 && !failed && !throttled && !answered;
 }
 
 /** Totals alone, which take the same room for any number of calls. */

@@ -30,8 +30,8 @@ test.each([
 test("client errors are the 4xx that are no throttle, and have a column only when there are any", () => {
   const summary = reportOf([call({ status: 403 }), call({ status: 429, throttled: true }), call({})]);
   expect([summary.total.clientErrors, summary.rows[0].clientErrors]).toEqual([1, 1]);
-  expect(renderSummary(summary, Infinity)).toMatch(/errors +client errors +retries[^]*^total +3 +0 +1 +0 +1 /m);
-  expect(renderSummary(reportOf([call({})]), Infinity)).not.toContain("client errors");
+  expect(renderSummary(summary, { width: Infinity })).toMatch(/calls +client errors +throttles[^]*^total +3 +1 +1 /m);
+  expect(renderSummary(reportOf([call({})]), { width: Infinity })).not.toContain("client errors");
 });
 
 test("a challenge that is answered is no client error, in either order and under any filter", () => {

@@ -55,7 +55,7 @@ export class Mirror {
     this.status = status;
     if (rows.length > 0 || (this.rows[0]?.id ?? Infinity) < status.oldestId) {
       const kept = this.rows.filter((row) => row.id >= status.oldestId);
-      this.rows = this.foldRoutes(kept, rows);
+      this.rows = markAnswered(this.foldRoutes(kept, rows));
     }
     for (const point of points) this.points.set(point.second, point);
     for (const second of this.points.keys()) if (second < status.oldestSecond) this.points.delete(second);
@@ -76,6 +76,14 @@ export class Mirror {
     };
     return (changed ? kept.map(fold) : kept).concat(added.map(fold));
   }
+}
+
+function markAnswered(rows: Row[]): Row[] {
+  const answers = rows.filter((row) => row.challengeStartedAt !== undefined);
+  const answered = new Set(answers.map((row) => `${row.host} ${row.challengeStartedAt}`));
+  const isNews = (row: Row): boolean =>
+    row.status === 401 && !row.answered && answered.has(`${row.host} ${row.startedAt}`);
+  return rows.map((row) => (isNews(row) ? { ...row, answered: true } : row));
 }
 
 /** Undefined if the server wants a token. */

@@ -1,5 +1,6 @@
 import { element, update, updateElement } from "./dom.js";
 import type { Child } from "./dom.js";
+import { count, counted } from "./format.js";
 import type { Sort } from "./view.js";
 
 const SPARE_ROWS = 6;
@@ -190,6 +191,14 @@ function setTabStops(row: HTMLElement, active: boolean): void {
 
 export function cell(classes: string, ...children: Child[]): HTMLElement {
   return element("div", { role: "cell", class: classes }, ...children);
+}
+
+/** They share the cell of the errors, since most tables have none. */
+export function addClientErrors(errors: HTMLElement, clientErrors: number): HTMLElement {
+  const title = counted(clientErrors, "client error");
+  if (clientErrors > 0)
+    errors.append(" ", element("span", { class: "client-errors", title }, `+${count(clientErrors)}`));
+  return errors;
 }
 
 export function heading(classes: string, ...children: Child[]): HTMLElement {

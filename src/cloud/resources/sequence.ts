@@ -1,7 +1,7 @@
 // Facts that tie a call to others, or that keep it from being made in another way.
 import type { Call } from "../../exchange.js";
 import type { Request } from "../request.js";
-import { isWatch } from "../streams.js";
+import { isWatch } from "../bodies/streams.js";
 import { field, formOf, jsonOf } from "./fields.js";
 
 /** The usual names for a place in a list. A page's size is not among them. */

@@ -62,7 +62,7 @@ export class Capture {
   readonly #listeners: net.Server[] = [];
   readonly #forwarded = new Set<net.Socket>();
   /** By destination. The rules count every connection, but only the watch can tell whose it was. */
-  readonly #watched = new Map<string, Pick<Missed, "program" | "protocol">>();
+  readonly #watched = new Map<string, Pick<Missed, "program" | "protocol" | "excluded">>();
   readonly #toHost = new Map<string, number>();
   #stopPolling: (() => void) | undefined;
   #finished: boolean = false;
@@ -116,10 +116,10 @@ export class Capture {
       networkOf: this.#namespaces.pid,
       ignoredPorts: [...this.#options.ports, this.#proxy.port],
       reason: "other_port",
-      onBypass: ({ address, program, protocol }) => {
+      onBypass: ({ address, program, protocol, excluded }) => {
         const known = this.#watched.get(address)?.protocol;
         if (this.#watched.size >= MAX_DESTINATIONS || known === "http") return;
-        this.#watched.set(address, { program, protocol: protocol ?? known });
+        this.#watched.set(address, { program, protocol: protocol ?? known, excluded });
       },
     };
   }

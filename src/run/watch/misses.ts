@@ -13,7 +13,7 @@ import type { HeldSocket } from "./sockets.js";
 const DNS_PORT = 53;
 const MAX_DIALS = 10_000;
 
-export interface Bypass extends Pick<Missed, "sampled" | "protocol"> {
+export interface Bypass extends Pick<Missed, "sampled" | "excluded" | "protocol"> {
   /** What was dialled, and the same with the server's name where that is known. Both have the port. */
   address: string;
   host: string;

@@ -34,21 +34,23 @@ function portOf(host: string): number {
   return Number(host.slice(host.lastIndexOf(":") + 1));
 }
 
+/** Gives a function that marks the connections which these `no_proxy` entries name. */
+export function exclusionMarker(exclusions: string[]): (bypass: Bypass) => Bypass {
+  const matches = parseNoProxy(exclusions.join());
+  const isNamed = (host: string): boolean => matches(hostOf(host).replace(/[[\]]/g, ""), portOf(host));
+  return (bypass) => ([bypass.host, bypass.address].some(isNamed) ? { ...bypass, excluded: true } : bypass);
+}
+
 export class Notices {
-  readonly #isExcluded: ReturnType<typeof parseNoProxy>;
   readonly #said = new Set<string>();
   #queue: Promise<void> = Promise.resolve();
   #stopped: boolean = false;
 
-  /** A host in the user's own `no_proxy` is no surprise. */
-  constructor(exclusions: string[]) {
-    this.#isExcluded = parseNoProxy(exclusions.join());
-  }
-
   add(bypass: Bypass, reason: MissedReason): void {
-    const { host, address, pid } = bypass;
+    const { host, excluded, pid } = bypass;
     if (this.#said.has(host) || this.#said.size >= MAX_HOSTS) return;
-    if ([host, address].some((each) => this.#isExcluded(hostOf(each).replace(/[[\]]/g, ""), portOf(each)))) return;
+    // A host in the user's own `no_proxy` is no surprise.
+    if (excluded) return;
     if (!seemsHttp(bypass, (file) => (pid === undefined ? "" : readProc(`${pid}/${file}`)))) return;
     this.#said.add(host);
     const cause = describeMissed({ ...bypass, reason });

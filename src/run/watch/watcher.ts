@@ -13,7 +13,7 @@ import { labelOfUserAgent } from "./label.js";
 import { Misses } from "./misses.js";
 import type { Bypass } from "./misses.js";
 import { Notes } from "./notes.js";
-import { Notices } from "./notice.js";
+import { exclusionMarker, Notices } from "./notice.js";
 import { poll } from "./poll.js";
 import type { Stat } from "./proc.js";
 import { Sockets } from "./sockets.js";
@@ -68,11 +68,13 @@ export class Watcher {
   constructor(options: WatcherOptions) {
     const { pid, parent, startedMs, self, notesFile, ignoredPorts, onEvent } = (this.#options = options);
     this.#lastCpu = { at: Math.round(wallClock(startedMs)), cpuMs: 0, reported: false };
-    this.#notices = new Notices(options.exclusions);
+    this.#notices = new Notices();
+    const markExcluded = exclusionMarker(options.exclusions);
     this.#misses = new Misses({
       ignoredPorts,
       isCommands: (inode) => this.#linux?.sockets.get(inode) !== undefined,
-      onBypass: (bypass) => {
+      onBypass: (seen) => {
+        const bypass = markExcluded(seen);
         options.onBypass(bypass);
         this.#notices.add(bypass, options.reason);
       },

@@ -1,7 +1,7 @@
 // Holds a run to its budgets. One that cannot be checked fails too: a gate must not open because it saw nothing.
 import { sumOfCosts } from "../../model-use.js";
 import { OVERFLOW } from "../calls/groups.js";
-import { nameOfMatch } from "../compare/match.js";
+import { foldAmong, nameOfMatch } from "../compare/match.js";
 import type { Match } from "../compare/match.js";
 import type { Saved, SavedRow } from "../compare/saved.js";
 import { plural, showList } from "../units.js";
@@ -155,6 +155,14 @@ function doubtOn(budget: Budget, { key, matches }: Selection, run: Saved): strin
   if (unknown > 0) return `the tokens of ${unknown} of its calls are unknown`;
   const unpriced = unpricedIn(budget, selected);
   if (unpriced !== undefined) return unpriced;
+  if (key !== "operation" && budget.selector !== undefined) {
+    const folded = foldAmong(
+      key,
+      run.by[key].map(({ name }) => name.toLowerCase()),
+    )?.(budget.selector);
+    const wider = run.by[key].find((row) => row.name.toLowerCase() === folded && !selected.includes(row));
+    if (wider !== undefined) return `some of its calls may be in the row ${showList([wider.name])}`;
+  }
   const rest = run.by[key].find(({ name }) => name === OVERFLOW);
   if (rest === undefined || budget.selector === undefined) return undefined;
   return budget.each || !selected.includes(rest) ? `some of its calls may be in the row ${OVERFLOW}` : undefined;

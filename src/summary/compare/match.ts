@@ -1,5 +1,6 @@
 // Finds the rows of two summaries that are the same calls, though their names may differ.
 import { hostOf } from "../../net/host-port.js";
+import { DIMENSIONS } from "../../records/dimensions.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import { fitsPattern } from "./route-patterns.js";
 import type { Saved, SavedRow } from "./saved.js";
@@ -24,11 +25,20 @@ export function matchBy(key: DimensionKey, before: Saved, after: Saved): Match[]
   const moved = movedHosts(before.hosts, after.hosts);
   const olds = before.by[key].map((row) => toEntry(row, "old", moved));
   const news = after.by[key].map((row) => toEntry(row, "new", new Map()));
+  // One run may have had enough names alike to fold them, and the other not. Routes have a finer rule, below.
+  const fold =
+    key === "operation"
+      ? undefined
+      : foldAmong(
+          key,
+          [...olds, ...news].map(({ name }) => name),
+        );
 
   const byName = new Map<string, Entry>();
   for (const entry of [...olds, ...news]) {
-    join(byName.get(entry.name) ?? entry, entry);
-    byName.set(entry.name, entry);
+    const name = fold?.(entry.name) ?? entry.name;
+    join(byName.get(name) ?? entry, entry);
+    byName.set(name, entry);
   }
   joinByRoute(olds, news);
   joinByRoute(news, olds);
@@ -42,9 +52,16 @@ export function matchBy(key: DimensionKey, before: Saved, after: Saved): Match[]
   return [...groups].map((group) => ({ old: rowsOf(group, "old"), new: rowsOf(group, "new") }));
 }
 
-/** Of many routes and the one that they were folded into, the one is the better name. */
+/** How a dimension folds a name, given these others. Undefined if it never folds. */
+export function foldAmong(key: DimensionKey, names: string[]): ((name: string) => string) | undefined {
+  const folder = DIMENSIONS[key].folder?.();
+  for (const name of folder ? names : []) folder!.learn(name);
+  return folder && ((name) => folder.fold(name));
+}
+
+/** Of many names and the one that they were folded into, the one is the better name. */
 export function nameOfMatch(match: Match): string {
-  const foldedBefore = match.old.length === 1 && match.new.length > 1 && match.new.every(({ host }) => host);
+  const foldedBefore = match.old.length === 1 && match.new.length > 1 && match.new.every(({ service }) => !service);
   const rows = match.new.length === 0 || foldedBefore ? match.old : match.new;
   return rows
     .map(({ name }) => name)

@@ -167,7 +167,7 @@ function readRow(row: Fields, name: string, fallback?: number): SavedRow {
 /** Only HTTP counts, and only where every such connection is seen: a verdict must not change with a sample's luck. */
 function provesLostCalls(missed: Fields): boolean {
   const [reason, protocol] = ["reason", "protocol"].map((key) => (missed.has(key) ? missed.text(key) : undefined));
-  if (missed.has("sampled") || protocol === "other") return false;
+  if (missed.has("sampled") || missed.has("excluded") || protocol === "other") return false;
   if (protocol === "http" || (reason !== "bypassed" && reason !== "other_port")) return true;
   return protocol === "tls" && missed.text("host").endsWith(":443");
 }

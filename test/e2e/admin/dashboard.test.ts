@@ -68,7 +68,7 @@ describeWith(["chromium"], "the dashboard", () => {
     const page = await open(admin.url);
     expect(await page.texts("#figures dd")).toEqual([
       "5 1 new connection",
-      "2 40%",
+      "2 40%, and 1 client error",
       "1 20%",
       "1 20%",
       "100 ms p95 300 ms",
@@ -79,7 +79,7 @@ describeWith(["chromium"], "the dashboard", () => {
     );
     expect((await page.rows("groups")).map((cells) => cells.join("|"))).toEqual([
       "etl|s3.example.test|s3 PutObject|3|1|1|1|200 ms|300 ms|600 ms|6.5 kB|300 B|1",
-      "web|api.example.test|GET /things|1|0|0|0|50 ms|50 ms|50 ms|0 B|100 B|0",
+      "web|api.example.test|GET /things|1|0 +1|0|0|50 ms|50 ms|50 ms|0 B|100 B|0",
       "none|api.example.test|GET /things|1|1|0|0|5 ms|5 ms|5 ms|0 B|0 B|0",
     ]);
     const median = expect.stringMatching(/^p50 (99\.\d|100|101) ms$/);
@@ -119,10 +119,10 @@ describeWith(["chromium"], "the dashboard", () => {
     const page = await open((await smallJob()).url);
     const column = async (table, index) => (await page.rows(table)).map((cells) => cells[index]);
     await page.click("#groups a:text-is('Errors')");
-    expect(await column("groups", 4)).toEqual(["1", "1", "0"]);
+    expect(await column("groups", 4)).toEqual(["1", "1", "0 +1"]);
     await page.click("#groups a:text-is('Errors')");
     expect(await page.text("#groups [aria-sort=ascending]")).toBe("Errors");
-    expect(await column("groups", 4)).toEqual(["0", "1", "1"]);
+    expect(await column("groups", 4)).toEqual(["0 +1", "1", "1"]);
     await page.click("#group-by a:text-is('Host')");
     await page.click("#groups a:text-is('Host')");
     expect((await page.rows("groups")).map((cells) => cells.slice(0, 2).join())).toEqual([

@@ -145,6 +145,7 @@ test.each([
   [{ reason: "bypassed", host: "a.test:443", sampled: true }, "met"],
   [{ reason: "bypassed", host: "db.test:5432", protocol: "other" }, "met"],
   [{ reason: "bypassed", host: "db.test:6380", protocol: "tls" }, "met"],
+  [{ reason: "bypassed", host: "a.test:80", protocol: "http", excluded: true }, "met"],
   [{ reason: "other_port", host: "db.test:5432" }, "met"],
   [{ reason: "untrusted", host: "db.test:5432", protocol: "other" }, "met"],
   [{ reason: "bypassed", host: "a.test:8080", protocol: "http" }, "unchecked"],

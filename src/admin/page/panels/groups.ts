@@ -4,7 +4,7 @@ import { byId, element, update } from "../dom.js";
 import { groupsOf, nameOf } from "../figures.js";
 import type { Figures, Group } from "../figures.js";
 import { bytes, count, counted, duration } from "../format.js";
-import { cell, sortHeading, Table } from "../table.js";
+import { addClientErrors, cell, sortHeading, Table } from "../table.js";
 import { fixes, KEY_TITLES, KEYS, linkTo, parseSort } from "../view.js";
 import type { Key, Sort, View } from "../view.js";
 
@@ -95,6 +95,7 @@ function figureCell(group: Group, column: Column, largestMs: number): HTMLElemen
   const value = group[column.figure] ?? null;
   const made = cell(`number ${column.name}`, value === null ? duration(null) : column.format(value));
   if (!value) made.classList.add("zero");
+  if (column.name === "errors") addClientErrors(made, group.clientErrors);
   if (column.name === "time") made.style.setProperty("--share", `${(100 * group.totalMs) / (largestMs || 1)}%`);
   return made;
 }

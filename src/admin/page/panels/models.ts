@@ -4,7 +4,7 @@ import { byId, element, update } from "../dom.js";
 import { modelsOf } from "../figures.js";
 import type { ModelGroup } from "../figures.js";
 import { count, counted, dollars, duration, NOTHING } from "../format.js";
-import { cell, heading, Table } from "../table.js";
+import { addClientErrors, cell, heading, Table } from "../table.js";
 import { linkTo } from "../view.js";
 import type { View } from "../view.js";
 
@@ -52,7 +52,8 @@ export function showModels(rows: Row[], view: View, selection: string): void {
       const href = linkTo({ ...view, model, order: undefined, request: undefined });
       const figures = COLUMNS.map(([name, , figure, format]) => {
         const value = group[figure] ?? null;
-        return cell(`number ${name}${value ? "" : " zero"}`, value === null ? NOTHING : format(value));
+        const made = cell(`number ${name}${value ? "" : " zero"}`, value === null ? NOTHING : format(value));
+        return name === "errors" ? addClientErrors(made, group.clientErrors) : made;
       });
       const name = cell("name", element("a", { href, title: model }, model));
       return element("div", { role: "row", class: "row" }, name, ...figures);

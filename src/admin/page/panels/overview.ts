@@ -25,7 +25,9 @@ export interface Selection {
 }
 
 export function showFigures({ status, view, all, rows }: Selection): void {
-  const { calls, errors, retries, throttles, connections, p50Ms, p95Ms, totalMs, ...sizes } = figuresOf(rows);
+  const { calls, errors, clientErrors, retries, throttles, connections, p50Ms, p95Ms, totalMs, ...sizes } =
+    figuresOf(rows);
+  const refused = clientErrors === 0 ? "" : `, and ${counted(clientErrors, "client error")}`;
   const tile = (name: string, title: string, value: string, note: string): HTMLElement =>
     element(
       "div",
@@ -36,7 +38,7 @@ export function showFigures({ status, view, all, rows }: Selection): void {
   update(
     byId("figures"),
     tile("calls", "Requests", count(calls), counted(connections, "new connection")),
-    tile("errors", "Errors", count(errors), percent(errors, calls)),
+    tile("errors", "Errors", count(errors), `${percent(errors, calls)}${refused}`),
     tile("retries", "Retries", count(retries), percent(retries, calls)),
     tile("throttles", "Throttles", count(throttles), percent(throttles, calls)),
     tile("latency", "Median", duration(p50Ms), `p95 ${duration(p95Ms)}`),

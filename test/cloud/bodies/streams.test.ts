@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { createCallNamer } from "../../src/cloud/name-call.js";
-import { exchangeOf, signed } from "./exchange.js";
+import { createCallNamer } from "../../../src/cloud/name-call.js";
+import { exchangeOf, signed } from "../exchange.js";
 
 const type = (name) => ({ answer: { "content-type": name } });
 const SSE = type("text/event-stream; charset=utf-8");

@@ -1,6 +1,6 @@
 // Tells a stream that its client ended, as it was meant to, from a call that the client gave up.
-import type { BodyFindings, Call, Exchange } from "../exchange.js";
-import { type Name, parameter, type Request } from "./request.js";
+import type { BodyFindings, Call, Exchange } from "../../exchange.js";
+import { type Name, parameter, type Request } from "../request.js";
 
 const CLIENT_LEFT = /^client_(?:closed|reset|cancelled)$/;
 /** A client may have what it wants before its watch is answered. One that waited longer than this was let down. */
