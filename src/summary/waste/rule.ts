@@ -29,6 +29,9 @@ export interface Found {
   /** Other calls that the change would replace or affect. No later rule sees them either. */
   related?: Call[];
   savingMs: number;
+  /** For model calls: the saving if they have a price, and the share of the models' cost that is at stake. */
+  savingUsd?: number | undefined;
+  costShare?: number;
   /** These two are for a rule that knows better than what most of the calls have. */
   resource?: string | undefined;
   process?: string | undefined;
@@ -60,6 +63,8 @@ export interface Waste {
   totalMs: number;
   shareMs: number;
   savingMs: number;
+  savingUsd?: number | undefined;
+  costShare?: number | undefined;
   detail?: string | undefined;
   resource?: string | undefined;
   process?: string | undefined;

@@ -8,6 +8,10 @@ import { isTool, settingFor } from "./clients.js";
 import { Costs } from "./costs.js";
 import { credentials } from "./credentials.js";
 import { groupBy, mostly, sumOf } from "./grouping.js";
+import { cutOff } from "./models/cut-off.js";
+import { nearQuota } from "./models/near-quota.js";
+import { promptCache } from "./models/prompt-cache.js";
+import { samePrompt } from "./models/same-prompt.js";
 import { newConnections } from "./new-connections.js";
 import { commonFolder, folderOf } from "./objects/access.js";
 import { headBeforeGet } from "./objects/head-before-get.js";
@@ -40,6 +44,7 @@ const RULES: [kind: string, rule: Rule, changeIn?: "code"][] = [
   ["redirect", redirect],
   ["credentials", credentials, "code"],
   ["repeated_read", repeatedRead, "code"],
+  ["same_prompt", samePrompt],
   ["paced", paced],
   ["small_objects", smallObjects],
   ["small_ranges", smallRanges, "code"],
@@ -48,10 +53,13 @@ const RULES: [kind: string, rule: Rule, changeIn?: "code"][] = [
   ["unbatched", unbatched, "code"],
   ["uncompressed", uncompressed, "code"],
   ["new_connections", newConnections, "code"],
+  ["near_quota", nearQuota],
   ["serial", serial, "code"],
+  ["prompt_cache", promptCache],
+  ["cut_off", cutOff],
 ];
 
-/** The greatest saving first. `stretches` are the run's own. */
+/** The greatest saving first, as a share of the run's time or of its cost. `stretches` are the run's own. */
 export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "costs">): Waste[] {
   const run = { ...given, costs: new Costs(stretches, given.calls) };
   const explained = new Uint8Array(run.calls.length);
@@ -70,7 +78,8 @@ export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "
     }
     if (hasExplained) rest = rest.filter(({ index }) => !explained[index]);
   }
-  return waste.sort((a, b) => b.savingMs - a.savingMs);
+  const weight = ({ savingMs, costShare = 0 }: Waste): number => Math.max(savingMs, costShare * run.wallMs);
+  return waste.sort((a, b) => weight(b) - weight(a));
 }
 
 function resourceOf(calls: Call[]): string | undefined {
@@ -90,7 +99,7 @@ function firstOf(calls: Call[]): Waste["firstCalls"] {
 }
 
 function toWaste(kind: string, found: Found, run: Omit<Run, "unexplained">): Waste {
-  const { calls, detail } = found;
+  const { calls, detail, savingUsd, costShare } = found;
   const rows = [...groupBy(calls, (call) => call.groupIn("operation").name)].sort((a, b) => b[1].length - a[1].length);
   const [name] = rows[0]!;
   const resource = found.resource ?? resourceOf(calls);
@@ -117,10 +126,12 @@ function toWaste(kind: string, found: Found, run: Omit<Run, "unexplained">): Was
     totalMs: sumOf(calls, (call) => call.durationMs),
     shareMs: sumOf(calls, (call) => call.shareMs),
     savingMs,
+    savingUsd,
+    costShare,
     detail,
     resource,
     process,
     firstCalls: firstOf(calls),
-    advice: `${evidence}. ${change} ${gain}`,
+    advice: `${evidence}. ${change} ${gain}`.trimEnd(),
   };
 }
