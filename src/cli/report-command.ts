@@ -8,6 +8,7 @@ import type { Reading } from "../recording/reader.js";
 import type { Event } from "../records/event.js";
 import { ADMIN_FLAGS, METRIC_FLAGS } from "../settings/flags.js";
 import { UsageError } from "../settings/parse.js";
+import { shellWord } from "../text/shell.js";
 import { messageOf, UserError } from "../user-error.js";
 import { defineCommand } from "./command.js";
 import { checkOutputs, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
@@ -43,10 +44,15 @@ export const command = defineCommand({
       );
     }
     const stream = Object.values(outputs).some(({ descriptor }) => descriptor === 1) ? process.stderr : process.stdout;
-    const exitCode = await results.deliver(stream, { unread: readings.flatMap(({ unread }) => unread) });
+    const exitCode = await results.deliver(stream, {
+      unread: readings.flatMap(({ unread }) => unread),
+      source: files.every(isFile) ? words.map(shellWord).join(" ") : undefined,
+    });
     return exitCode || (readings.some(({ damaged }) => damaged) ? 1 : 0);
   },
 });
+
+const isFile = (file: string): boolean => fs.statSync(file, { throwIfNoEntry: false })?.isFile() === true;
 
 function lastRecording(): string {
   let cause: string;

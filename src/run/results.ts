@@ -51,7 +51,7 @@ export class Results {
   /** Prints the summary and writes the files. Gives the exit code for a command that succeeded. */
   async deliver(
     stream: NodeJS.WriteStream,
-    { unread = [], source }: { unread?: string[]; source?: string | undefined },
+    { unread = [], source }: { unread?: string[]; source: string | undefined },
   ): Promise<number> {
     const { analysis, json, har, trace, html, gate } = this.#options;
     const found = analysis.summary();

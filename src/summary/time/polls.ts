@@ -73,7 +73,8 @@ function evenSeries(calls: Call[]): Call[][] {
     if (requestHash === undefined || call.fetchesCredential) continue;
     let latest = young.get(requestHash) ?? old.get(requestHash);
     const previous = Array.isArray(latest) ? latest.at(-1)! : latest;
-    const pauseMs = previous === undefined || call.retry ? 0 : call.startedAt - previous.endedAt;
+    const isRetry = call.retry || previous?.failed || previous?.throttled;
+    const pauseMs = previous === undefined || isRetry ? 0 : call.startedAt - previous.endedAt;
     if (pauseMs < MIN_PAUSE_MS) latest = call;
     else if (Array.isArray(latest) && goesOn(latest, call)) latest.push(call);
     else found.push((latest = [previous!, call]));

@@ -18,8 +18,6 @@ export interface CallTime {
   estimated: boolean;
 }
 
-export type { CallTime as TimeFigures };
-
 export interface WallClock {
   time: CallTime;
   /** By the calls' indexes. Each moment is split evenly among the calls that were open in it. */
