@@ -113,7 +113,7 @@ export class Capture {
   follow(): Surroundings {
     this.#stopPolling = poll(() => this.#twins!.refresh(), TWIN_POLL_MS);
     return {
-      networkOf: this.#namespaces.pid,
+      network: this.#namespaces,
       ignoredPorts: [...this.#options.ports, this.#proxy.port],
       reason: "other_port",
       onBypass: ({ address, program, protocol, excluded }) => {

@@ -14,6 +14,8 @@ export interface Stat {
   /** It has ended, and its parent has not yet waited for it. */
   zombie: boolean;
   parent: number;
+  /** A thread has an id and a folder too, though it is not listed. */
+  isThread: boolean;
   cpuMs: number;
   /** Of the children that it has waited for, with their own. */
   childrenCpuMs: number;
@@ -36,6 +38,10 @@ export function readProc(file: string): string {
   } finally {
     if (fd >= 0) fs.closeSync(fd);
   }
+}
+
+export function exists(pid: number): boolean {
+  return fs.existsSync(`/proc/${pid}`);
 }
 
 export function readLink(file: string): string {
@@ -67,6 +73,7 @@ export function statOf(pid: number): Stat | undefined {
     // The main thread may end before the others.
     zombie: fields[0] === "Z" && field(20) <= 1,
     parent: field(4),
+    isThread: field(38) === -1,
     cpuMs: (field(14) + field(15)) * TICK_MS,
     childrenCpuMs: (field(16) + field(17)) * TICK_MS,
     startedMs: field(22) * TICK_MS,

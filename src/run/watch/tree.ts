@@ -4,12 +4,15 @@ import { now, wallClock } from "../../proxy/clock.js";
 import { CpuMeter } from "./cpu.js";
 import type { CpuReading } from "./cpu.js";
 import { labelOf } from "./label.js";
-import { listProc, readLink, readProc, statOf, variableIn } from "./proc.js";
+import { exists, listProc, readLink, readProc, statOf, variableIn } from "./proc.js";
 import type { Stat } from "./proc.js";
 import { stepOf } from "./steps.js";
 
 /** At one time. Further ones are not looked at, but their CPU time counts once a parent has waited for them. */
 const MAX_PROCESSES = 2000;
+/** Trying a few new ids is quicker than listing every process of the machine. */
+const MAX_TRIED = 32;
+const LIST_MS = 1000;
 
 /** One program in one process. */
 export interface Program {
@@ -54,8 +57,9 @@ export class ProcessTree {
   /** Parents before their children. */
   readonly #members = new Map<number, Member>();
   readonly #cpu: CpuMeter;
-  /** Every process of the machine at the last look. */
-  #listed: Set<number> | undefined;
+  /** The machine's processes, and when all of them were last listed. */
+  #listed = new Set<number>();
+  #listedMs: number = -Infinity;
   /** The last id that the kernel had given out at each of the last two looks. */
   #lastIds: number[] = [];
   readonly #waiter: number | undefined;
@@ -75,9 +79,13 @@ export class ProcessTree {
   /** The ids of those that run now, the oldest first. */
   list(): number[] {
     const lastId = Number(readProc("loadavg").split(" ")[4]);
-    // A process is listed a moment after it has got its id.
-    if (!(lastId > 0 && this.#lastIds[0] === lastId && this.#lastIds[1] === lastId)) this.#discover(lastId);
-    this.#lastIds = [lastId, this.#lastIds[0] ?? 0];
+    // A process shows a moment after it has got its id, so each id is tried at two looks.
+    const count = lastId - (this.#lastIds[1] ?? -Infinity);
+    if (lastId > 0 && count >= 0 && count <= MAX_TRIED && now() - this.#listedMs < LIST_MS) {
+      const ids = Array.from({ length: count }, (_, n) => lastId - n);
+      this.#adopt(ids.filter((pid) => !this.#listed.has(pid) && exists(pid)));
+    } else this.#listAll(lastId);
+    this.#lastIds = [lastId, ...this.#lastIds.slice(0, 1)];
     return [...this.#members].flatMap(([pid, { ended }]) => (ended ? [] : pid));
   }
 
@@ -116,10 +124,10 @@ export class ProcessTree {
     if (readings.length === 0) return this.#cpu.totalMs;
     for (const [pid, member] of this.#members) {
       const stat = statOf(pid);
-      const exists = stat?.startedMs === member.startedMs;
-      if (exists) readings.push({ pid, ...stat });
+      const isThere = stat?.startedMs === member.startedMs;
+      if (isThere) readings.push({ pid, ...stat });
       else this.#members.delete(pid);
-      if (exists && !stat.zombie) this.programOf(pid, stat);
+      if (isThere && !stat.zombie) this.programOf(pid, stat);
       else this.#report(member, (member.lastSeenMs + now()) / 2);
     }
     this.#cpu.add(readings);
@@ -131,24 +139,30 @@ export class ProcessTree {
     for (const member of this.#members.values()) this.#report(member, undefined);
   }
 
-  #discover(lastId: number): void {
-    const root = this.#options.pid;
+  #listAll(lastId: number): void {
     const pids = (listProc("") ?? []).map(Number).filter((pid) => pid > 0);
     if (pids.length === 0) return;
     // Ids rise until they wrap around, so at the first look the older processes need not be read.
-    const isNew = (pid: number): boolean => !(this.#listed?.has(pid) ?? (lastId >= root && pid < root));
-    const found = pids.filter(isNew).flatMap((pid) => {
+    const oldest = this.#listed.size === 0 && lastId >= this.#options.pid ? this.#options.pid : 0;
+    this.#adopt(pids.filter((pid) => pid >= oldest && !this.#listed.has(pid)));
+    [this.#listed, this.#listedMs] = [new Set(pids), now()];
+  }
+
+  /** Takes those of these new processes that are the command's. */
+  #adopt(pids: number[]): void {
+    const root = this.#options.pid;
+    const found = pids.flatMap((pid) => {
       const stat = statOf(pid);
-      return stat === undefined ? [] : { pid, stat };
+      this.#listed.add(pid);
+      return stat === undefined || stat.isThread || this.#members.has(pid) ? [] : { pid, stat };
     });
-    for (const { pid, stat } of found.sort((a, b) => a.stat.startedMs - b.stat.startedMs)) {
+    for (const { pid, stat } of found.sort((a, b) => a.stat.startedMs - b.stat.startedMs || a.pid - b.pid)) {
       const isOrphan = (): boolean =>
         this.#ancestors.has(stat.parent) && readProc(`${pid}/environ`).includes(this.#options.mark);
       const belongs = pid === root || stat.parent === this.#waiter || this.#members.has(stat.parent) || isOrphan();
       if (!belongs || this.#members.size >= MAX_PROCESSES) continue;
       this.#members.set(pid, { startedMs: stat.startedMs, firstSeenMs: now(), lastSeenMs: now() });
     }
-    this.#listed = new Set(pids);
   }
 
   #report(member: Member, endedMs: number | undefined): void {

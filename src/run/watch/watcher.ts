@@ -3,12 +3,14 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { MissedReason } from "../../codes.js";
 import type { Exchange, Tunnel } from "../../exchange.js";
-import { readSocketTable, socketRows } from "../../net/socket-table.js";
+import { readSocketTable } from "../../net/socket-table.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
 import { now, wallClock } from "../../proxy/clock.js";
 import { UNKNOWN } from "../../records/dimensions.js";
 import type { Caller, RunEvent } from "../../records/event.js";
 import { Callers } from "./callers.js";
+import { Inodes } from "./inodes.js";
+import type { OtherNetwork } from "./inodes.js";
 import { labelOfUserAgent } from "./label.js";
 import { Misses } from "./misses.js";
 import type { Bypass } from "./misses.js";
@@ -22,14 +24,14 @@ import { Steps } from "./steps.js";
 import { ProcessTree } from "./tree.js";
 import type { Program } from "./tree.js";
 
-const SAMPLE_MS = 50;
+const CPU_SAMPLE_MS = 50;
+const SOCKET_SAMPLE_MS = 100;
 /** A connection's last call may be reported after its client has gone. */
 const MAX_CLOSED = 10_000;
 
 /** The network that the command is in. */
 export interface Surroundings {
-  /** A process in it, if it is not ours. */
-  networkOf?: number;
+  network?: OtherNetwork;
   /** Where a connection leads to the proxy. */
   ignoredPorts: number[];
   onBypass(bypass: Bypass): void;
@@ -82,7 +84,7 @@ export class Watcher {
     this.#notes = new Notes(notesFile, (note) =>
       note.kind === "step" ? this.#steps.change(note.image, note.atMs, note.step) : this.#misses.take(note),
     );
-    this.#stops = [poll(() => (this.#looking = this.#lookForMisses()), SAMPLE_MS)];
+    this.#stops = [poll(() => (this.#looking = this.#lookForMisses()), SOCKET_SAMPLE_MS)];
     if (self === undefined) return;
 
     const tree = new ProcessTree({
@@ -94,9 +96,9 @@ export class Watcher {
       onProcess: (span) => onEvent({ type: "process", ...span }),
     });
     const sockets = new Sockets(tree);
-    const callers = new Callers(sockets, () => socketRows(options.networkOf ?? "self", "tcp"));
+    const callers = new Callers(sockets, new Inodes(options.network));
     this.#linux = { tree, sockets, callers };
-    this.#stops.push(poll(async () => this.#sampleCpu(false), SAMPLE_MS));
+    this.#stops.push(poll(async () => this.#sampleCpu(false), CPU_SAMPLE_MS));
   }
 
   opened(connectionId: number, end: ClientEnd): void {
@@ -155,7 +157,7 @@ export class Watcher {
 
   async #explain(sockets: HeldSocket[]): Promise<void> {
     const use = this.#misses.expectTable(sockets);
-    const table = await readSocketTable(this.#options.networkOf);
+    const table = await readSocketTable(this.#options.network?.pid);
     this.#notes.read();
     use(table);
   }

@@ -1,31 +1,29 @@
-import os from "node:os";
 import { setImmediate } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Callers } from "../../../src/run/watch/callers.js";
 
 const PROXY = { address: "127.0.0.1", port: 3128 };
-const LOOPBACK = os.endianness() === "LE" ? "0100007F" : "7F000001";
 
 /** A command whose sockets, and the kernel's rows, the test sets. */
 function command() {
-  const [held, rows, programs] = [new Map(), [], {}];
-  const world = { reads: 0, whole: true };
+  const [held, rows, programs] = [new Map(), new Map(), {}];
+  const world = { reads: 0 };
   const scan = async () => ({
     sockets: [...held.values()].filter(({ state }) => state !== "explained"),
-    whole: world.whole,
+    whole: true,
   });
-  const callers = new Callers({ scan, get: (inode) => held.get(inode) }, async function* () {
-    world.reads++;
-    yield rows;
-  });
+  const callers = new Callers(
+    { scan, get: (inode) => held.get(inode) },
+    { of: async ({ port }) => (world.reads++, rows.get(port) ?? 0) },
+  );
   return Object.assign(world, {
     holds: (pid, inode) => held.set(inode, { inode, program: (programs[pid] ??= { pid }), state: "new" }),
-    row: (inode, localPort, more) => rows.push({ inode, localPort, remoteHex: LOOPBACK, remotePort: 3128, ...more }),
+    row: (inode, port) => rows.set(port, inode),
     pidsOf: (...ports) => Promise.all(ports.map(async (port) => (await callers.find({ port, to: PROXY }))?.pid)),
   });
 }
 
-test("the table is not read while one process at a time connects", async () => {
+test("the kernel is not asked while one process at a time connects", async () => {
   const world = command();
   world.holds(10, 1);
   expect(await world.pidsOf(5001)).toEqual([10]);
@@ -71,14 +69,7 @@ test("nor for one whose connection is accepted a turn later", async () => {
   expect([await world.pidsOf(5002), await first]).toEqual([[11], [undefined]]);
 });
 
-test("nor for one that has the same port towards another address", async () => {
-  const world = Object.assign(command(), { whole: false });
-  world.holds(11, 2);
-  world.row(2, 5001, { remoteHex: "0A0A0A0A" });
-  expect(await world.pidsOf(5001)).toEqual([undefined]);
-});
-
-test("once a client from outside the command has been seen, only the table is believed", async () => {
+test("once a client from outside the command has been seen, only the kernel is believed", async () => {
   const world = command();
   world.row(99, 5001);
   expect(await world.pidsOf(5001)).toEqual([undefined]);
