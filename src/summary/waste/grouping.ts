@@ -1,4 +1,5 @@
 // Ways for a rule to sort calls into groups. Each keeps their order, and takes linear time.
+import type { Group } from "../calls/groups.js";
 import type { Call } from "../calls/table.js";
 
 /** Calls of further keys are left out. */
@@ -6,14 +7,38 @@ const MAX_GROUPS = 50_000;
 /** A value stands out if this share of the calls has it. */
 const MOST = 0.8;
 
-/** For keys of which there are few. A call with no key is left out. */
+/**
+ * For keys of which there are few. A call with no key is left out. The groups are counted before they are filled, since
+ * an array that grows leaves twice its size in garbage. One that has every call is `calls` itself.
+ */
 export function groupBy<Key>(calls: Call[], keyOf: (call: Call) => Key | undefined): Map<Key, Call[]> {
-  const groups = new Map<Key, Call[]>();
-  for (const call of calls) {
+  const groups = new Map<Key, { id: number; size: number }>();
+  let ids: Uint16Array | undefined;
+  calls.forEach((call, at) => {
     const key = keyOf(call);
-    if (key !== undefined && !groups.get(key)?.push(call) && groups.size < MAX_GROUPS) groups.set(key, [call]);
+    if (key === undefined) return;
+    let group = groups.get(key);
+    if (group === undefined && groups.size === MAX_GROUPS) return;
+    if (group === undefined) groups.set(key, (group = { id: groups.size + 1, size: 0 }));
+    group.size++;
+    (ids ??= new Uint16Array(calls.length))[at] = group.id;
+  });
+  const lists = [...groups.values()].map(({ size }) => (size === calls.length ? calls : calls.slice(0, size)));
+  if (lists[0] !== calls) {
+    const filled = new Uint32Array(lists.length + 1);
+    ids?.forEach((id, at) => id > 0 && (lists[id - 1]![filled[id]!++] = calls[at]!));
   }
-  return groups;
+  return new Map([...groups.keys()].map((key, at) => [key, lists[at]!]));
+}
+
+/** As `filter`, with the thrift of `groupBy`. */
+export function select(calls: Call[], test: (call: Call) => boolean | undefined): Call[] {
+  return groupBy(calls, (call) => test(call) || undefined).get(true) ?? [];
+}
+
+/** The services that throttled any of these calls. */
+export function throttlersIn(calls: Call[]): Set<Group> {
+  return new Set(groupBy(calls, (call) => (call.throttled ? call.groupIn("service") : undefined)).keys());
 }
 
 /** The calls that pass a test, by their service, or by their host where the API is not known. */
@@ -22,8 +47,9 @@ export function byService(calls: Call[], test: (call: Call) => boolean | undefin
 }
 
 /** The calls that could be one loop of a program: those of one process, step and tracking id. */
-export function callerOf(call: Call): string {
-  return `${call.pid} ${call.groupIn("step").id} ${call.groupIn("tracking_id").id}`;
+export function callerOf(call: Call): number {
+  // A process id has 22 bits, and a group's 14.
+  return ((call.groupIn("step").id << 14) + call.groupIn("tracking_id").id) * 2 ** 22 + (call.pid ?? 0);
 }
 
 /**

@@ -1,6 +1,6 @@
 // Connections that were opened when an earlier one to the same host had been left, and could have served.
 import type { Call } from "../calls/table.js";
-import { alike, countDistinct, groupBy, sumOf } from "./grouping.js";
+import { countDistinct, groupBy, sumOf } from "./grouping.js";
 import type { Rule } from "./rule.js";
 
 const MIN_CONNECTIONS = 5;
@@ -16,19 +16,21 @@ const openedAt = (call: Call): number => call.startedAt - (call.clientSetupMs ??
 export const newConnections: Rule = function* ({ calls: all, unexplained, costs }) {
   const clientOf = (call: Call): number => call.groupIn("host").id * 2 ** 20 + call.groupIn("process").id;
   const opening = groupBy(unexplained, (call) => (call.newConnection && call.status > 0 ? clientOf(call) : undefined));
-  const mayWaste = (call: Call): boolean => (opening.get(clientOf(call))?.length ?? 0) > MIN_CONNECTIONS;
-  for (const [client, used] of groupBy(all, (call) => (mayWaste(call) ? clientOf(call) : undefined))) {
+  const lastOn = new Map<number, Call>();
+  for (const call of all) {
+    if ((opening.get(clientOf(call))?.length ?? 0) <= MIN_CONNECTIONS) continue;
+    if (call.endedAt >= (lastOn.get(call.connectionId)?.endedAt ?? 0)) lastOn.set(call.connectionId, call);
+  }
+  const isUsable = (last: Call): boolean => last.error === undefined && last.status !== 101;
+  for (const [client, left] of groupBy([...lastOn.values()], (last) => (isUsable(last) ? clientOf(last) : undefined))) {
     const opened = opening.get(client)!;
-    const { calls, closedByOrigin } = needless(opened, used);
+    const { calls, closedByOrigin } = needless(opened, left);
     // A burst of calls can seem to have a few too many, since a client decides to connect before it is seen to.
     if (calls.length < Math.max(MIN_CONNECTIONS, opened.length / 2)) continue;
     const processes = countDistinct(calls, (call) => call.pid ?? 0);
     const isScript = processes > calls.length / 2;
-    if (
-      isScript &&
-      (processes < MIN_PROCESSES || countDistinct(calls, (call) => call.groupIn("step").id) > processes / 2)
-    )
-      continue;
+    const steps = isScript ? countDistinct(calls, (call) => call.groupIn("step").id) : 0;
+    if (isScript && (processes < MIN_PROCESSES || steps > processes / 2)) continue;
     const setupMs = (call: Call): number => call.setupMs + Math.min(call.clientSetupMs ?? 0, MAX_HANDSHAKE_MS);
     const byOrigin = !isScript && closedByOrigin > calls.length / 2;
     yield {
@@ -46,12 +48,7 @@ export const newConnections: Rule = function* ({ calls: all, unexplained, costs 
 };
 
 /** Each connection that was left for good can stand in for one that was opened soon after. */
-function needless(opened: Call[], used: Call[]): { calls: Call[]; closedByOrigin: number } {
-  const lastCalls: Call[] = [];
-  for (const same of alike(used, (call) => call.connectionId, 1)) {
-    const last = same.reduce((latest, call) => (call.endedAt > latest.endedAt ? call : latest));
-    if (last.error === undefined && last.status !== 101) lastCalls.push(last);
-  }
+function needless(opened: Call[], lastCalls: Call[]): { calls: Call[]; closedByOrigin: number } {
   lastCalls.sort((a, b) => a.endedAt - b.endedAt);
   const idle: Call[] = [];
   let [next, closedByOrigin] = [0, 0];

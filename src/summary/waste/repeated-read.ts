@@ -1,7 +1,7 @@
 // Calls that ask again for what the command already has.
 import type { Call } from "../calls/table.js";
 import { plural } from "../units.js";
-import { alike, byService, sumOf } from "./grouping.js";
+import { alike, byService, select, sumOf } from "./grouping.js";
 import { type Rule, succeeded } from "./rule.js";
 
 /** With the first call, that makes five. */
@@ -40,8 +40,9 @@ export const repeatedRead: Rule = function* (run) {
 /** By each call's index, how many writes to its object or URL had begun before it. */
 function versionsOf(calls: Call[]): Uint32Array {
   const versions = new Uint32Array(calls.length);
+  if (calls.every((call) => call.requestHash !== undefined)) return versions;
   // AWS's reads by POST share one URL with its writes. Their answers have checksums instead.
-  const byUrl = calls.filter((call) => call.method !== "POST" || call.requestHash === undefined);
+  const byUrl = select(calls, (call) => call.method !== "POST" || call.requestHash === undefined);
   for (const same of alike(byUrl, (call) => call.pathHash, 3)) {
     let writes = 0;
     for (const call of same) versions[call.index] = call.requestHash === undefined ? ++writes : writes;

@@ -3,24 +3,26 @@ import type { Call } from "../calls/table.js";
 import { ROUNDING_MS } from "../time/wall-clock.js";
 import { showTime } from "../units.js";
 import { transferMs } from "./costs.js";
-import { callerOf, groupBy, medianOf, sumOf } from "./grouping.js";
+import { callerOf, groupBy, sumOf, throttlersIn } from "./grouping.js";
 import { accessOf } from "./objects/access.js";
 import type { Rule } from "./rule.js";
 
-const MIN_CALLS = 10;
+const MIN_CALLS = 20;
+/** Fewer are a long stretch if they take this long together. Batches are one only then. */
 const MIN_SLOW_CALLS = 5;
-const SLOW_MS = 500;
+const SLOW_MS = 2000;
+const BATCH = /Batch|^(?:DeleteObjects|PutRecords|GetParameters)$/i;
 const MIN_SHARE_OF_RUN = 0.2;
 /** With less of their time to themselves, the calls ran beside those of other workers. */
 const MIN_ALONE = 0.6;
 const AT_ONCE = 8;
 
 export const serial: Rule = function* ({ calls: all, unexplained, costs, wallMs }) {
-  const throttling = new Set(all.filter((call) => call.throttled).map((call) => call.groupIn("service")));
+  const throttling = throttlersIn(all);
   const loops = [...groupBy(unexplained, callerOf).values()]
     .flatMap((calls) => [...stretchesIn(calls)])
     .flatMap((stretch) => [...groupBy(stretch, (call) => call.groupIn("operation")).values()])
-    .filter((loop) => !throttling.has(loop[0]!.groupIn("service")) && areIndependent(loop))
+    .filter((loop) => !throttling.has(loop[0]!.groupIn("service")) && isLong(loop) && areIndependent(loop))
     .filter((loop) => sumOf(loop, costs.share) >= MIN_ALONE * sumOf(loop, (call) => call.durationMs));
   // A model streams its answer as it works. Any other long body may have filled the link already.
   const waitMs = (call: Call): number => costs.of(call, call.durationMs - (call.modelApi ? 0 : transferMs(call)));
@@ -62,9 +64,13 @@ function* stretchesIn(calls: Call[]): Iterable<Call[]> {
   if (stretch.length >= MIN_SLOW_CALLS) yield stretch;
 }
 
+function isLong(loop: Call[]): boolean {
+  if (loop.length >= MIN_CALLS && !BATCH.test(loop[0]!.operation ?? "")) return true;
+  return loop.length >= MIN_SLOW_CALLS && sumOf(loop, (call) => call.durationMs) >= SLOW_MS;
+}
+
 /** False where the calls show that each needed the one before. */
 function areIndependent(loop: Call[]): boolean {
-  if (loop.length < (medianOf(loop, (call) => call.durationMs) >= SLOW_MS ? MIN_SLOW_CALLS : MIN_CALLS)) return false;
   const [first, second, last] = [loop[0]!, loop[1]!, loop.at(-1)!];
   // Pages under a name that we do not know: the first request lacks a parameter that the others have.
   if (first.pathHash === last.pathHash && first.url !== second.url && second.url === last.url) return false;

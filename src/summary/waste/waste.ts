@@ -7,7 +7,7 @@ import { percent, plural, showText, showTime } from "../units.js";
 import { isTool, settingFor } from "./clients.js";
 import { Costs } from "./costs.js";
 import { credentials } from "./credentials.js";
-import { groupBy, mostly, sumOf } from "./grouping.js";
+import { groupBy, mostly, select, sumOf } from "./grouping.js";
 import { cutOff } from "./models/cut-off.js";
 import { nearQuota } from "./models/near-quota.js";
 import { promptCache } from "./models/prompt-cache.js";
@@ -64,19 +64,19 @@ export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "
   const run = { ...given, costs: new Costs(stretches, given.calls) };
   const explained = new Uint8Array(run.calls.length);
   const hasTools = run.calls.some(isTool);
-  let rest = run.calls.filter((call) => call.groupIn("operation").name !== OVERFLOW);
+  let rest = select(run.calls, (call) => call.groupIn("operation").name !== OVERFLOW);
   const waste: Waste[] = [];
   for (const [kind, rule, changeIn] of RULES) {
     const canChange = (call: Call): boolean => !isTool(call) || settingFor(kind, call) !== undefined;
     let hasExplained = false;
-    for (const found of rule({ ...run, unexplained: changeIn && hasTools ? rest.filter(canChange) : rest })) {
+    for (const found of rule({ ...run, unexplained: changeIn && hasTools ? select(rest, canChange) : rest })) {
       const isTold = found.matters || (found.savingMs > 0 && found.savingMs >= MIN_SAVING * run.wallMs);
       if (isTold) waste.push(toWaste(kind, found, run));
       else if (!found.alwaysExplains) continue;
       hasExplained = true;
       for (const calls of [found.calls, found.related ?? []]) for (const { index } of calls) explained[index] = 1;
     }
-    if (hasExplained) rest = rest.filter(({ index }) => !explained[index]);
+    if (hasExplained) rest = select(rest, ({ index }) => !explained[index]);
   }
   const weight = ({ savingMs, costShare = 0 }: Waste): number => Math.max(savingMs, costShare * run.wallMs);
   return waste.sort((a, b) => weight(b) - weight(a));

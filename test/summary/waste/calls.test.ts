@@ -141,6 +141,7 @@ describe("calls one after another", () => {
     ["the parts of an upload", "", (n) => call(`PUT lake.s3.amazonaws.com/a?partNumber=${n}&uploadId=u`)],
     ["the chunks of another upload", "", () => call("PATCH files.test/uploads/7")],
     ["large downloads that fill the link", "", (n) => S3.get(`v/${n}`, 5e7, { ms: 1000, waitMs: 20, receiveMs: 980 })],
+    ["quick batches", "", (n) => aws("dynamodb", "BatchWriteItem", { RequestItems: { orders: n } })],
     ["one call in each test", "", (n) => get(`/users/${n}`, { record: { step: `test_${n}` } })],
   ])("%s: %j", (_name, wanted, make) => {
     expect(found(play(times(20, make)))).toBe(wanted);
@@ -156,6 +157,11 @@ describe("calls one after another", () => {
       { from: 20 },
     );
     expect(first([...start, ...rest])).toMatchObject({ kind: "serial", calls: 80, savingMs: 70 * 20 });
+  });
+
+  test("a few calls are a long stretch only if they are slow", () => {
+    const few = times(8, (n) => get(`/users/${n}`));
+    expect([found(play(few)), found(play(few, { ms: 300 }))]).toEqual(["", "serial 8"]);
   });
 
   test("processes that are each serial run beside each other", () => {

@@ -2,7 +2,7 @@
 import type { Call } from "../../calls/table.js";
 import { showBytes } from "../../units.js";
 import { isTool } from "../clients.js";
-import { alike, groupBy, medianOf, sumOf } from "../grouping.js";
+import { alike, groupBy, medianOf, select, sumOf } from "../grouping.js";
 import { type Rule, succeeded } from "../rule.js";
 import { accessOf, commonFolder, folderOf } from "./access.js";
 
@@ -29,26 +29,28 @@ function placeOf(call: Call): string | undefined {
   if (access === "write" && isTool(call)) return undefined;
   const size = sizeOf(call) ?? 0;
   if (size > TINY_TABLE_BYTES || (size > TINY_BYTES && !TABLE_FILE.test(call.resource ?? ""))) return undefined;
-  return `${access === "write"} ${folder.split("/", 2).join("/")}`;
+  const top = folder.slice(0, folder.indexOf("/", folder.indexOf("/") + 1) + 1) || folder;
+  return access === "write" ? `${top} written` : top;
 }
 
-export const smallObjects: Rule = function* ({ unexplained, costs }) {
+export const smallObjects: Rule = function* ({ calls: all, unexplained, costs }) {
+  const isMoved = new Uint8Array(all.length);
   for (const [place, near] of groupBy(unexplained, placeOf)) {
     const isLog = place.endsWith(LOG);
     const isCommit = (call: Call): boolean => call.resource?.endsWith(".json") ?? false;
     const hasCheckpoint = isLog && near.some((call) => call.resource?.includes(".checkpoint."));
     const minimum = !isLog ? MIN_OBJECTS : hasCheckpoint ? MIN_COMMITS_AFTER_CHECKPOINT : MIN_COMMITS;
     if (near.length < minimum) continue;
-    const calls: Call[] = [];
     let [objects, bytes] = [0, 0];
     for (const same of alike(isLog ? near.filter(isCommit) : near, (call) => call.pathHash, 1)) {
       const moved = same.find((call) => accessOf(call) !== "head");
       if (moved === undefined) continue;
       objects++;
       bytes += sizeOf(moved) ?? moved.responseBytes;
-      for (const call of same) calls.push(call);
+      for (const { index } of same) isMoved[index] = 1;
     }
     if (objects < minimum) continue;
+    const calls = select(near, ({ index }) => isMoved[index] === 1);
     const writes = accessOf(calls[0]!) === "write";
     const leftMs =
       Math.ceil(bytes / COMPACTED_BYTES) * (calls.length / objects) * medianOf(calls, (call) => call.durationMs);

@@ -3,7 +3,7 @@ import type { Call } from "../../calls/table.js";
 import type { Pace } from "../../time/pace.js";
 import { Stretches } from "../../time/stretches.js";
 import { showTime } from "../../units.js";
-import { byService } from "../grouping.js";
+import { byService, throttlersIn } from "../grouping.js";
 import type { Rule } from "../rule.js";
 
 /** If fewer of a stretch's calls are left, another finding does away with the loop. */
@@ -23,7 +23,7 @@ export const paced: Rule = function* ({ calls: all, unexplained, other }) {
   if (other.paces.length === 0) return;
   const paceOf = Array.from<Pace | undefined>({ length: all.length });
   for (const pace of other.paces) for (const { index } of pace.calls) paceOf[index] = pace;
-  const throttling = new Set(all.filter((call) => call.throttled).map((call) => call.groupIn("service")));
+  const throttling = throttlersIn(all);
 
   for (const left of byService(unexplained, (call) => paceOf[call.index] !== undefined)) {
     const counts = new Map<Pace, number>();
