@@ -86,10 +86,10 @@ test.each([
 
 test("nearness to a rate limit is said from 80%, and the calls are then not to be sent faster", () => {
   const left = (remaining) =>
-    times(12, (n) =>
+    times(24, (n) =>
       other(0, { request: _, rateLimit: { unit: "tokens", limit: 1000, remaining: n ? 900 : remaining } }),
     );
-  const kinds = (remaining) => reportOf(left(remaining), 120).waste.map(({ kind }) => kind);
+  const kinds = (remaining) => reportOf(left(remaining), 240).waste.map(({ kind }) => kind);
   expect([kinds(300), kinds(200)]).toEqual([["serial"], ["near_quota"]]);
   expect(wasteOf(left(30))[0].advice).toContain("was 97% used: at the lowest, 30 of 1000 tokens were left");
 });
@@ -97,10 +97,10 @@ test("nearness to a rate limit is said from 80%, and the calls are then not to b
 test("money ranks beside time, each as a share of the run's", () => {
   const kinds = (wallMs) =>
     reportOf(
-      times(12, (n) => writing(n, n + RULES, { requestBytes: 9 })),
+      times(24, (n) => writing(n, n + RULES, { requestBytes: 9 })),
       wallMs,
     ).waste.map(({ kind }) => kind);
-  expect([kinds(120), kinds(300)]).toEqual([
+  expect([kinds(240), kinds(600)]).toEqual([
     ["serial", "prompt_cache"],
     ["prompt_cache", "serial"],
   ]);
