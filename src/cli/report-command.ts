@@ -1,5 +1,6 @@
 // `cloudproxy report [FILE...]`: the summary of a run that is over, or of a proxy's log.
 import fs from "node:fs";
+import v8 from "node:v8";
 import { repriced } from "../cloud/models/prices/own.js";
 import { streamUserFile } from "../files/stream.js";
 import { recordingsFolder, recordingsIn } from "../recording/folder.js";
@@ -33,6 +34,8 @@ export const command = defineCommand({
   words: "anywhere",
   operands: "files",
   async run({ values, words }) {
+    // Unlike a proxy, this keeps much of what it makes, and V8 would let the heap grow to four times that.
+    v8.setFlagsFromString("--heap-growing-percent=15");
     const files = words.length > 0 ? words.map((word) => (word === "-" ? "/dev/stdin" : word)) : [lastRecording()];
     const outputs = checkOutputs(values, files);
     const fromStart = [values.from, values.to].some((moment) => moment && "afterMs" in moment);

@@ -8,7 +8,8 @@ import { cannotRead, encodingOf, withPlainLines } from "./read.js";
 
 /** Also after gzip is undone. */
 const MAX_BYTES = 4 * 2 ** 30;
-const PIECE_BYTES = 256 * 1024;
+/** V8 gives a larger string pages of its own, which costs more than the reading. */
+const PIECE_BYTES = 120 * 1024;
 export const MAX_LINE_LENGTH = 65_536;
 
 /** The gzip stream breaks off, or is damaged. What came before is good. */
@@ -73,19 +74,20 @@ export async function* linesOf(bytes: AsyncIterable<Buffer>): AsyncIterable<{ li
   const [start, pieces] = await peek(bytes);
   const encoding = encodingOf(start);
   const [utf8, other] = [new StringDecoder(), new TextDecoder(encoding)];
-  let [rest, skipping] = ["", false];
+  let [rest, held, skipping] = ["", "", false];
   for await (const piece of pieces) {
-    const text = rest + (encoding === "utf-8" ? utf8.write(piece) : other.decode(piece, { stream: true }));
+    const text = held + (encoding === "utf-8" ? utf8.write(piece) : other.decode(piece, { stream: true }));
     // A CR may be the first half of a line's end.
-    const held = text.endsWith("\r") ? /\r{1,8}$/.exec(text.slice(-8))![0] : "";
+    held = /\r*$/.exec(text.slice(-8))![0];
     const lines = withPlainLines(text.slice(0, text.length - held.length)).split("\n");
+    lines[0] = rest + lines[0];
     rest = lines.pop()!;
     if (skipping && lines.shift() !== undefined) skipping = false;
     if (!skipping && rest.length > MAX_LINE_LENGTH) {
       lines.push(rest);
       skipping = true;
     }
-    rest = (skipping ? "" : rest) + held;
+    if (skipping) rest = "";
     yield { lines };
   }
   yield { lines: [rest], unended: true };

@@ -7,6 +7,15 @@ const LARGEST = 1e11;
 /** Up to this many values, a reader can check a percentile against a list of them. So it is exact. */
 const MAX_EXACT = 100;
 
+const latest = { time: 0, bucket: 0 };
+
+/** A call's time goes into several histograms, one after another. */
+function bucketOf(time: number): number {
+  if (time === latest.time) return latest.bucket;
+  latest.time = time;
+  return (latest.bucket = time < SMALLEST ? 0 : 1 + Math.floor(Math.log(time / SMALLEST) * BUCKETS_PER_E));
+}
+
 /** A distribution of times. Count, sum, mean and extremes are exact; percentiles are within 1%. */
 export class Histogram {
   count = 0;
@@ -19,7 +28,7 @@ export class Histogram {
 
   add(value: number): void {
     const time = value > 0 ? Math.min(value, LARGEST) : 0;
-    const bucket = time < SMALLEST ? 0 : 1 + Math.floor(Math.log(time / SMALLEST) * BUCKETS_PER_E);
+    const bucket = bucketOf(time);
     this.#buckets.set(bucket, (this.#buckets.get(bucket) ?? 0) + 1);
     if (++this.count <= MAX_EXACT) this.#values.push(time);
     this.sum += time;

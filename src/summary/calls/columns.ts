@@ -76,12 +76,14 @@ export class TextColumn {
   readonly #shared: string[] = [];
   readonly #codeOf = new Map<string, number>();
   #sharedLength = 0;
+  #latest: string | undefined;
+  #latestCode: number | undefined;
 
   constructor(private readonly store: TextStore) {}
 
   set(index: number, text: string): void {
-    const code = this.#codeOf.get(text) ?? this.#add(text);
-    if (code !== undefined) this.#codes.set(index, code);
+    if (text !== this.#latest) [this.#latest, this.#latestCode] = [text, this.#codeOf.get(text) ?? this.#add(text)];
+    if (this.#latestCode !== undefined) this.#codes.set(index, this.#latestCode);
   }
 
   get(index: number): string | undefined {
