@@ -105,7 +105,7 @@ export interface Subject extends Extent, Quota {
 export interface Facts extends Subject, PromptFacts, Partial<InputPrices> {
   /** Equal for two reads, or two fetches of a credential, that ask for the same. Its key is never written. */
   requestHash?: number;
-  /** Equal for two answers with the same size, ETag and checksum header. */
+  /** Equal for two answers to one request that have the same size, ETag and checksum header. */
   answerHash?: number;
   fetchesCredential?: true;
   /** For a retry: when the attempt before it failed, and the pause which that asked for. */

@@ -26,9 +26,11 @@ export function factsOf(exchange: Exchange, hashKey: string): Facts {
   const previous = exchange.call?.previousAttempt;
   const redirect = isAvoidableRedirect(exchange) || undefined;
   const region = redirect && exchange.responseHeaders.get("x-amz-bucket-region");
+  // Without the key, a guessed secret cannot be tested against any part of this.
+  const digest = asked && hash("sha256", hashKey + asked);
   return {
-    requestHash: asked === undefined ? undefined : keyedHash(hashKey, asked),
-    answerHash: asked === undefined || credential !== undefined ? undefined : answerOf(exchange),
+    requestHash: digest ? parseInt(digest.slice(0, 12), 16) : undefined,
+    answerHash: digest && credential === undefined ? answerOf(exchange, digest.slice(12, 24)) : undefined,
     fetchesCredential: credential !== undefined || undefined,
     previousAttemptEndedAt: previous && toMicrosecond(previous.endedAt),
     retryAfterMs: previous?.retryAfterMs && toMicrosecond(previous.retryAfterMs),
@@ -38,11 +40,6 @@ export function factsOf(exchange: Exchange, hashKey: string): Facts {
     ...subjectOf(exchange),
     ...(exchange.call?.modelUse && modelFacts(exchange.call.modelUse, hashKey)),
   };
-}
-
-/** 48 bits. Without the key, a guessed secret cannot be tested against them. */
-export function keyedHash(key: string, text: string): number {
-  return parseInt(hash("sha256", key + text).slice(0, 12), 16);
 }
 
 function isRead({ method, call, requestBytes }: Exchange): boolean {
@@ -57,9 +54,9 @@ function identityOf({ method, host, target, requestDigest, requestHeaders }: Exc
   return text;
 }
 
-/** Bodies are not read, so this is all that is known of an answer. None of it is secret. */
-function answerOf({ responseBytes, responseHeaders }: Exchange): number {
-  let text = String(responseBytes);
+/** Bodies are not read, so this is all that is known of an answer. The salt hides the checksums of its body. */
+function answerOf({ responseBytes, responseHeaders }: Exchange, salt: string): number {
+  let text = salt + responseBytes;
   for (const name of ANSWER_HEADERS) text += `\n${responseHeaders.get(name) ?? ""}`;
   return crc32(text);
 }

@@ -1,8 +1,8 @@
 // A file that several processes replace in turn, with no lock for a crash to leave behind. Each version has a number
 // in its name, and a version is published by a link, which fails if somebody else took that number first.
 import { randomBytes } from "node:crypto";
-import type { Stats } from "node:fs";
-import fs from "node:fs/promises";
+// Not node:fs/promises, which every start would then load.
+import fs from "node:fs";
 import path from "node:path";
 
 /** How long a file outlasts the time that its last user expected to be back. */
@@ -45,34 +45,34 @@ export class SharedFile {
     const draft = path.join(this.#folder, `draft-${mark}`);
     if (this.#version === 0) await makeFolder(this.#folder);
     try {
-      await fs.writeFile(draft, `${lineage.join(" ")}\n${content}`, { mode: 0o600, flag: "wx" });
-      await fs.utimes(draft, new Date(), new Date(keepUntil));
-      await fs.link(draft, this.#file(version));
+      await fs.promises.writeFile(draft, `${lineage.join(" ")}\n${content}`, { mode: 0o600, flag: "wx" });
+      await fs.promises.utimes(draft, new Date(), new Date(keepUntil));
+      await fs.promises.link(draft, this.#file(version));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
       throw error;
     } finally {
-      await fs.rm(draft, { force: true });
+      await fs.promises.rm(draft, { force: true });
     }
     const counts = await this.#isInNewest(version, mark);
-    await fs.rm(this.#file(counts ? this.#version : version), { force: true });
+    await fs.promises.rm(this.#file(counts ? this.#version : version), { force: true });
     if (counts) [this.#version, this.#lineage] = [version, lineage];
     return counts;
   }
 
   /** Keeps the content from expiring, without a write. */
   async keep(until: number): Promise<void> {
-    if (this.#version > 0) await fs.utimes(this.#file(this.#version), new Date(), new Date(until));
+    if (this.#version > 0) await fs.promises.utimes(this.#file(this.#version), new Date(), new Date(until));
   }
 
   /** Removes what has expired in the folder, whoever's it was. */
   async sweep(): Promise<void> {
     for (const name of await this.#names()) {
       const file = path.join(this.#folder, name);
-      const stats = await fs.stat(file).catch(ifMissing);
+      const stats = await fs.promises.stat(file).catch(ifMissing);
       // The newest of our own holds the count of versions, which a process that was asleep still goes by.
       if (stats?.isFile() && hasExpired(stats) && file !== this.#file(this.#version))
-        await fs.rm(file, { force: true });
+        await fs.promises.rm(file, { force: true });
     }
   }
 
@@ -88,8 +88,9 @@ export class SharedFile {
 
   async #read(version: number): Promise<{ lineage: string[]; content: string } | undefined> {
     try {
-      const stats = await fs.stat(this.#file(version));
-      const text = hasExpired(stats) || stats.size > MAX_BYTES ? "\n" : await fs.readFile(this.#file(version), "utf8");
+      const stats = await fs.promises.stat(this.#file(version));
+      const text =
+        hasExpired(stats) || stats.size > MAX_BYTES ? "\n" : await fs.promises.readFile(this.#file(version), "utf8");
       const lineEnd = text.indexOf("\n");
       return { lineage: text.slice(0, lineEnd).match(/\b[\da-f]{12}\b/g) ?? [], content: text.slice(lineEnd + 1) };
     } catch (error) {
@@ -106,7 +107,7 @@ export class SharedFile {
   }
 
   async #names(): Promise<string[]> {
-    return (await fs.readdir(this.#folder).catch(ifMissing)) ?? [];
+    return (await fs.promises.readdir(this.#folder).catch(ifMissing)) ?? [];
   }
 
   #file(version: number): string {
@@ -114,7 +115,7 @@ export class SharedFile {
   }
 }
 
-function hasExpired({ mtimeMs }: Stats): boolean {
+function hasExpired({ mtimeMs }: fs.Stats): boolean {
   return mtimeMs + GRACE_MS < Date.now();
 }
 
@@ -124,7 +125,7 @@ function ifMissing(error: unknown): undefined {
 
 /** Not Node's recursive mkdir, which never returns where a folder that exists answers ENOENT, as /proc does. */
 async function makeFolder(folder: string): Promise<void> {
-  if (await fs.stat(folder).catch(ifMissing)) return;
+  if (await fs.promises.stat(folder).catch(ifMissing)) return;
   await makeFolder(path.dirname(folder));
-  await fs.mkdir(folder, 0o700).catch(() => fs.stat(folder));
+  await fs.promises.mkdir(folder, 0o700).catch(() => fs.promises.stat(folder));
 }

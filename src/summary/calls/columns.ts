@@ -6,7 +6,7 @@ const PAGE_LENGTH = 1 << PAGE_BITS;
 const MAX_SHARED = 16_384;
 const MAX_SHARED_LENGTH = 2_000_000;
 const TEXT_PAGE_BYTES = 1 << 20;
-const MAX_TEXT_PAGES = 32;
+const MAX_TEXT_PAGES = 16;
 const MAX_TEXT_BYTES = 0xffff;
 
 /** A page of whole numbers holds each value plus one, and 0 for none. A page of doubles holds NaN for none. */

@@ -21,7 +21,7 @@ type Kept = Omit<RequestRecord, (typeof NOT_KEPT)[number] | "url" | "host">;
 export interface Call extends Readonly<Kept> {
   /** Its place in the order in which the calls ended. */
   readonly index: number;
-  /** After 32 MB of texts that few calls share, such texts are lost. */
+  /** After 16 MB of texts that few calls share, such texts are lost. */
   readonly url: string | undefined;
   readonly host: string | undefined;
   /** Equal for calls on one object, and for others whose URLs are equal up to the query, as far as they are shown. */
