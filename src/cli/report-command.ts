@@ -2,13 +2,14 @@
 import fs from "node:fs";
 import v8 from "node:v8";
 import { repriced } from "../cloud/models/prices/own.js";
-import { streamUserFile } from "../files/stream.js";
+import { STDIN, streamUserFile } from "../files/stream.js";
 import { recordingsFolder, recordingsIn } from "../recording/folder.js";
 import { readEvents } from "../recording/reader.js";
 import type { Reading } from "../recording/reader.js";
 import type { Event } from "../records/event.js";
 import { ADMIN_FLAGS, METRIC_FLAGS } from "../settings/flags.js";
 import { UsageError } from "../settings/parse.js";
+import { showText } from "../summary/units.js";
 import { shellWord } from "../text/shell.js";
 import { messageOf, UserError } from "../user-error.js";
 import { defineCommand } from "./command.js";
@@ -36,7 +37,7 @@ export const command = defineCommand({
   async run({ values, words }) {
     // Unlike a proxy, this keeps much of what it makes, and V8 would let the heap grow to four times that.
     v8.setFlagsFromString("--heap-growing-percent=15");
-    const files = words.length > 0 ? words.map((word) => (word === "-" ? "/dev/stdin" : word)) : [lastRecording()];
+    const files = words.length > 0 ? words.map((word) => (word === "-" ? STDIN : word)) : [lastRecording()];
     const outputs = checkOutputs(values, files);
     const fromStart = [values.from, values.to].some((moment) => moment && "afterMs" in moment);
     const results = await openResults(values, outputs, fromStart ? await startOf(files) : 0);
@@ -51,11 +52,16 @@ export const command = defineCommand({
       unread: readings.flatMap(({ unread }) => unread),
       source: files.every(isFile) ? words.map(shellWord).join(" ") : undefined,
     });
-    return exitCode || (readings.some(({ damaged }) => damaged) ? 1 : 0);
+    const damage = readings.filter(({ damaged }) => damaged).flatMap(({ unread }) => unread);
+    // In CI the summary often goes to a file, and the job's log must still say why it failed.
+    if (stream === process.stdout && !stream.isTTY)
+      for (const text of damage) process.stderr.write(`cloudproxy: ${showText(text)}\n`);
+    return exitCode || (damage.length > 0 ? 1 : 0);
   },
 });
 
-const isFile = (file: string): boolean => fs.statSync(file, { throwIfNoEntry: false })?.isFile() === true;
+const isFile = (file: string): boolean =>
+  file !== STDIN && fs.statSync(file, { throwIfNoEntry: false })?.isFile() === true;
 
 function lastRecording(): string {
   let cause: string;
@@ -71,7 +77,7 @@ function lastRecording(): string {
 
 /** A log is in the order in which its calls ended, so the earliest start may be anywhere in it. */
 async function startOf(files: string[]): Promise<number> {
-  const pipe = files.find((file) => fs.statSync(file, { throwIfNoEntry: false })?.isFIFO());
+  const pipe = files.find((file) => file === STDIN || fs.statSync(file, { throwIfNoEntry: false })?.isFIFO());
   if (pipe !== undefined) throw new UsageError(`-from and -to read ${pipe} twice, but it is a pipe; save it as a file`);
   let [startedAt, inRecording] = [Infinity, false];
   await readAll(files, (event) => {

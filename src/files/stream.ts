@@ -10,6 +10,7 @@ import { cannotRead, encodingOf, withPlainLines } from "./read.js";
 const MAX_BYTES = 4 * 2 ** 30;
 /** V8 gives a larger string pages of its own, which costs more than the reading. */
 const PIECE_BYTES = 120 * 1024;
+export const STDIN = "/dev/stdin";
 export const MAX_LINE_LENGTH = 65_536;
 
 /** The gzip stream breaks off, or is damaged. What came before is good. */
@@ -24,8 +25,9 @@ export async function* streamUserFile(
   const tooLarge = new Error("it is over 4 GiB; split it at the end of a line");
   let total = 0;
   try {
-    if (fs.statSync(file).size > MAX_BYTES) throw tooLarge;
-    const stream = fs.createReadStream(file, { highWaterMark: PIECE_BYTES });
+    if (file !== STDIN && fs.statSync(file).size > MAX_BYTES) throw tooLarge;
+    // It may be a socket, which cannot be opened by name.
+    const stream = file === STDIN ? process.stdin : fs.createReadStream(file, { highWaterMark: PIECE_BYTES });
     const [start, raw] = await peek(stream);
     const gzipped = start[0] === 0x1f && start[1] === 0x8b;
     const gunzip = gzipped && pipeline(Readable.from(raw), createGunzip({ chunkSize: PIECE_BYTES }), () => {});

@@ -15,7 +15,10 @@ const OTHER_FILES: [start: RegExp, cause: string][] = [
   [/^\d{4}-\d\d-\d\dT\S+Z \S+ \S+ \S+ /m, "it is a text log; have the proxy write JSON with -log_format=json"],
   [/^[\w.-]+ -?[\d.]+ \d{10}$/m, "it holds Graphite lines; have the proxy write JSON with -log_format=json"],
   [/^\s*\{\s*"log"\s*:/, "it is a HAR file, which lacks too much; give the run's recording"],
-  [/"wallMs"\s*:/, "it is a summary, which has no single calls; give the run's recording, or use cloudproxy compare"],
+  [
+    /^\s*\{\s*"version"\s*:[^]*"wallMs"/,
+    "it is a summary, which has no single calls; give the run's recording, or use cloudproxy compare",
+  ],
 ];
 
 export interface Reading {

@@ -14,8 +14,8 @@ import { toJson } from "../summary/units.js";
 import { UsageError } from "../settings/parse.js";
 import { UserError } from "../user-error.js";
 
-/** How a recording or a log begins. A summary begins with other fields. */
-const EVENTS = /^\s*\{"type"|^\d{4}-\d\d-\d\dT/;
+/** How a recording or a log begins. A summary has no such field near its start. */
+const EVENTS = /^\s*\{.*"type"\s*:|^\d{4}-\d\d-\d\dT/;
 
 /** A recording or a log is asked `query`. A summary has had its question. */
 export async function readSummary(file: string, query: Query = {}): Promise<Saved> {

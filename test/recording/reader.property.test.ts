@@ -160,7 +160,7 @@ describe("a file", () => {
     [textOf([{ ...events[0], format: 2 }]), /format 2, and this cloudproxy reads format 1; use a newer one/],
     [textLine(events[1]), /it is a text log; .* -log_format=json/],
     ["p.job.host.hits 1 1800000000\n", /Graphite lines/],
-    [toJson(analyse(events.slice(0, 5))), /it is a summary/],
+    [toJson({ version: "1", ...analyse(events.slice(0, 5)) }), /it is a summary/],
     ['{"log":{"version":"1.2","entries":[]}}', /HAR/],
     ["-----BEGIN SECRET-----\nhush\n", /^(?!.*hush).*not a recording or a JSON request log \(line 1: it is not JSON\)/],
     ['{"type":"order"}\n', /not a recording/],

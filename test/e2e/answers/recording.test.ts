@@ -30,7 +30,7 @@ describeWith(["curl"], "a recording", () => {
     expect(fs.readFileSync(file, "utf8")).not.toContain("SECRET");
     fs.writeFileSync(path.join(cwd, "old.gz"), zlib.gzipSync(fs.readFileSync(file)));
 
-    const [last, twice, compared, over] = await Promise.all([
+    const [last, twice, compared, over, damaged] = await Promise.all([
       cloudproxy(["report", "-summary_json=-"], options),
       cloudproxy(
         ["report", "-by=tracking_id", "-baseline=old.gz", "-budget=calls<=+50%", "old.gz", "log.jsonl"],
@@ -38,7 +38,13 @@ describeWith(["curl"], "a recording", () => {
       ),
       cloudproxy(["compare", "-format=json", "old.gz", "log.jsonl"], options),
       cloudproxy(["report", "-trace=./old.gz", "old.gz"], options),
+      cloudproxy(["report", "-"], { input: fs.readFileSync(file, "utf8").replace("\n", "\n{\n") }),
     ]);
+    expect(damaged).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("3 calls"),
+      stderr: expect.stringContaining("line 2"),
+    });
     expect([last.code, last.stderr, JSON.parse(last.stdout)]).toEqual([0, ran.stderr, ran.summary]);
     expect([twice.code, twice.stdout]).toEqual([3, expect.stringMatching(/^a +6 /m)]);
     expect(JSON.parse(compared.stdout).total).toMatchObject({ old: { calls: 3 }, new: { calls: 3 } });
