@@ -4,6 +4,8 @@ import { countDistinct, groupBy, sumOf } from "./grouping.js";
 import type { Rule } from "./rule.js";
 
 const MIN_CONNECTIONS = 5;
+/** How many times more connections than were needed at once make a habit. */
+const [FEW_AT_ONCE, TIMES_FEW, TIMES_MANY] = [8, 5, 15];
 /** A few runs of one program are the steps of a script, and no loop. */
 const MIN_PROCESSES = 10;
 /** Many servers close a connection that has been idle for this long. */
@@ -25,8 +27,7 @@ export const newConnections: Rule = function* ({ calls: all, unexplained, costs 
   for (const [client, left] of groupBy([...lastOn.values()], (last) => (isUsable(last) ? clientOf(last) : undefined))) {
     const opened = opening.get(client)!;
     const { calls, closedByOrigin } = needless(opened, left);
-    // A burst of calls can seem to have a few too many, since a client decides to connect before it is seen to.
-    if (calls.length < Math.max(MIN_CONNECTIONS, opened.length / 2)) continue;
+    if (calls.length < MIN_CONNECTIONS || mayBeBurst(opened.length, opened.length - calls.length)) continue;
     const processes = countDistinct(calls, (call) => call.pid ?? 0);
     const isScript = processes > calls.length / 2;
     const steps = isScript ? countDistinct(calls, (call) => call.groupIn("step").id) : 0;
@@ -46,6 +47,14 @@ export const newConnections: Rule = function* ({ calls: all, unexplained, costs 
     };
   }
 };
+
+/**
+ * Calls that a program starts all at once reach the proxy in a trickle, since handshakes keep both busy. The late ones
+ * then seem to ignore the connections of the early ones. A dozen or more are under way at a time in such a trickle.
+ */
+function mayBeBurst(opened: number, needed: number): boolean {
+  return opened < needed * (needed <= FEW_AT_ONCE ? TIMES_FEW : TIMES_MANY);
+}
 
 /** Each connection that was left for good can stand in for one that was opened soon after. */
 function needless(opened: Call[], lastCalls: Call[]): { calls: Call[]; closedByOrigin: number } {

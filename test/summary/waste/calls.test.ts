@@ -197,6 +197,11 @@ describe("connections", () => {
     expect(found(play(times(20, fresh), options))).toBe("");
   });
 
+  test("a burst that trickles in is told from workers that connect for each call", () => {
+    const trickle = times(200, (n) => fresh(n, { startedAt: n * 3 }));
+    expect([found(play(trickle)), found(play(times(40, fresh), { workers: 8 }))]).toEqual(["", "new_connections 32"]);
+  });
+
   test("one connection to each host is no waste", () => {
     expect(found(play(times(20, (n) => fresh(n, { line: `GET h${n}.test/a` }))))).toBe("");
   });
