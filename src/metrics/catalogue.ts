@@ -102,7 +102,8 @@ export const MODEL_METRICS: TallyMetric[] = [
 const EVENTS: Record<ProxyEvent, string> = {
   unobserved_connections: "Connections that were still forwarded after the proxy stopped parsing them",
   unobserved_streams: "HTTP/2 streams that were forwarded but not measured",
-  failed_client_handshakes: "TLS handshakes that the client aborted, usually because it does not trust the CA",
+  failed_client_handshakes:
+    "TLS handshakes that a client aborted, usually because it distrusts the CA; spare connections are left out",
   rejected_connections: "Connections rejected because a limit was reached",
   auth_failures: "Requests rejected for missing or wrong proxy credentials",
   denied_connections: "Connections that the policy refused",

@@ -76,9 +76,10 @@ test("a policy that expires while in use draws a warning", async () => {
 });
 
 test("a signature on one kind of file is not valid for the other", () => {
-  const check = (signedAs, kind) =>
-    verifySigned(signPolicy("# either\n", privateKey, signedAs), "file", kind, readPolicyKeys(ownerKey));
+  const check = (signedAs, kind, text = "# either\n") =>
+    verifySigned(signPolicy(text, privateKey, signedAs), "file", kind, readPolicyKeys(ownerKey));
   expect(check("machine list", "machine list")).toBe(check("policy", "policy"));
   expect(() => check("machine list", "policy")).toThrow("signed by a key that is not in");
-  expect(() => check("policy", "machine list")).toThrow("is a policy, not a machine list");
+  expect(() => check("policy", "machine list")).toThrow("signed by a key that is not in");
+  expect(() => check("policy", "machine list", "default deny\n")).toThrow("is a policy, not a machine list");
 });

@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { defineApi } from "../../src/cloud/api.js";
 import { toRequest } from "../../src/cloud/request.js";
-import { toLabel } from "../../src/metrics/names.js";
 import { metricsRig } from "../support/fixtures/metrics.js";
 import { exchangeOf } from "./exchange.js";
 
@@ -26,14 +25,9 @@ test("at another host, a request must look like the API's and fit an operation",
   expect(operationOf(api, "GET localhost/keepers", { "x-zoo": "1" })).toBeUndefined();
 });
 
-test.each([
-  [false, ["zoo_GetCage"]],
-  [true, ["zoo_GetCage", "GET /cages/:id"]],
-])("with routeMetrics %s, a call with a name and a route is counted under %j", (routeMetrics, names) => {
+test.each([false, true])("with routeMetrics %s, a call with a name and a route is counted once", (routeMetrics) => {
   const rig = metricsRig({ routeMetrics });
   rig.add({ call: { service: "zoo", operation: "GetCage", route: "GET /cages/:id" } });
   const [{ operations }] = rig.registry.series();
-  expect([...operations].map(([name, tally]) => [name, tally.totals.hits])).toEqual(
-    names.map((name) => [toLabel(name), 1]),
-  );
+  expect([...operations].map(([name, tally]) => [name, tally.totals.calls])).toEqual([["zoo_GetCage", 1]]);
 });
