@@ -108,6 +108,11 @@ describe("pacing", () => {
     ]);
   });
 
+  test("steady work that has a third of a CPU is no limit", () => {
+    const using = (share) => times(49, (n) => ({ type: "cpu", at: 100 * n, cpuMs: 100 * n * share }));
+    expect([found([...paced(), ...using(0.03)]), found([...paced(), ...using(0.33)])]).toEqual(["paced 25", ""]);
+  });
+
   test("a client that keeps to its quota is right to", () => {
     expect(found(paced({ answer: { "RateLimit-Limit": "300;w=60" } }))).toBe("");
     expect(found(paced({ answer: { "RateLimit-Limit": "30000;w=60" } }))).toBe("paced 25");

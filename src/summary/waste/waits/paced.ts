@@ -3,13 +3,22 @@ import type { Call } from "../../calls/table.js";
 import type { Pace } from "../../time/pace.js";
 import { Stretches } from "../../time/stretches.js";
 import { showTime } from "../../units.js";
-import { byService, throttlersIn } from "../grouping.js";
+import { byService, sumOf, throttlersIn } from "../grouping.js";
 import type { Rule } from "../rule.js";
 
 /** If fewer of a stretch's calls are left, another finding does away with the loop. */
 const MIN_UNEXPLAINED = 1 / 3;
+const MIN_PAUSED_MS = 500;
+const MAX_WORKED = 0.2;
 /** A client that has used this much of its quota is right to hold back. */
 const NEAR_QUOTA = 0.5;
+
+/** On a busy machine, steady work is partly a wait for a CPU, which looks like a sleep. */
+function isDeliberate({ pauses }: Pace, computing: Stretches): boolean {
+  const pausedMs = sumOf(pauses, ([from, to]) => to - from);
+  const workedMs = sumOf(pauses, ([from, to]) => computing.lengthBetween(from, to));
+  return pausedMs >= MIN_PAUSED_MS && workedMs <= MAX_WORKED * pausedMs;
+}
 
 function isNearQuota(call: Call, perSecond: number): boolean {
   const { quotaLimit, quotaWindowMs } = call;
@@ -20,9 +29,10 @@ function isNearQuota(call: Call, perSecond: number): boolean {
 }
 
 export const paced: Rule = function* ({ calls: all, unexplained, other }) {
-  if (other.paces.length === 0) return;
+  const paces = other.paces.filter((pace) => isDeliberate(pace, other.stretches.cpuMs));
+  if (paces.length === 0) return;
   const paceOf = Array.from<Pace | undefined>({ length: all.length });
-  for (const pace of other.paces) for (const { index } of pace.calls) paceOf[index] = pace;
+  for (const pace of paces) for (const { index } of pace.calls) paceOf[index] = pace;
   const throttling = throttlersIn(all);
 
   for (const left of byService(unexplained, (call) => paceOf[call.index] !== undefined)) {
