@@ -1,6 +1,6 @@
 // Decides who may use the proxy.
 import { createHash, createHmac, randomBytes } from "node:crypto";
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../cache.js";
 import { logger } from "../log/logger.js";
 import { messageOf } from "../user-error.js";
 import { canonicalHost } from "../net/address.js";
@@ -41,8 +41,8 @@ export class Authenticator {
   /** Results are kept under a keyed hash, so that memory holds no password for longer than its check. */
   readonly #cacheSecret = randomBytes(32);
   /** Two caches, so that wrong passwords cannot push out right ones. */
-  readonly #right = new LRUCache<string, AuthResult>({ maxSize: MAX_CACHED, sizeCalculation: () => 1 });
-  readonly #wrong = new LRUCache<string, AuthResult>({ maxSize: MAX_CACHED, sizeCalculation: () => 1 });
+  readonly #right = lruCache<string, AuthResult>(MAX_CACHED);
+  readonly #wrong = lruCache<string, AuthResult>(MAX_CACHED);
   readonly #pending = new Map<string, Promise<AuthResult>>();
   readonly #queue = new FairQueue<Check>(MAX_WAITING);
   readonly #thread = new BcryptThread();

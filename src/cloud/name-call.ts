@@ -1,4 +1,5 @@
 // Tells which API call an exchange was. docs/reference/cloud-calls.md gives the names.
+import { remember } from "../cache.js";
 import type { BodyFindings, Call, Exchange } from "../exchange.js";
 import { hostOf } from "../net/host-port.js";
 import { holdsToken } from "../text/secrets.js";
@@ -9,7 +10,6 @@ import { errorCodeOf, functionError, isThrottled, refusalOf, requestIdOf } from 
 import { type Name, type Request, toRequest, UNKNOWN } from "./request.js";
 import { RetryDetector } from "./retries.js";
 import { routeOf } from "./route.js";
-import { remember } from "./text.js";
 
 const MAX_HOST_LENGTH = 260;
 

@@ -1,9 +1,10 @@
 // Whether a request is another attempt at an earlier one: by the client's own mark, or else by what came before it.
+import { lruCache } from "../cache.js";
 import { type Call, type Exchange, isMeasured } from "../exchange.js";
 import { type AttemptNews, type FailedAttempt, FailedAttempts } from "./attempts.js";
 import { invitesRetry, retryAfterMs } from "./outcome.js";
 
-const MAX_ENTRIES = 10_000;
+const MAX_ENTRIES = 20_000;
 const AWS_ATTEMPT = /(?:^|[\s;])attempt=(\d+)/;
 const GOOGLE_ATTEMPT = /\bgccl-attempt-count\/(\d+)/;
 const GOOGLE_INVOCATION = /\bgccl-invocation-id\/(\S+)/;
@@ -35,21 +36,6 @@ function hash(text: string): number {
     high = Math.imul(high ^ code, 0x5bd1e995);
   }
   return (high >>> 12) * 2 ** 32 + (low >>> 0);
-}
-
-/** Keeps at least the `MAX_ENTRIES` keys that were set last, and at most twice as many. */
-class Recent {
-  #young = new Map<number, boolean>();
-  #old = new Map<number, boolean>();
-
-  get(key: number): boolean | undefined {
-    return this.#young.get(key) ?? this.#old.get(key);
-  }
-
-  set(key: number, value: boolean): void {
-    if (this.#young.size === MAX_ENTRIES) [this.#old, this.#young] = [this.#young, new Map()];
-    this.#young.set(key, value);
-  }
 }
 
 /** How many attempts came before this one, if the client says. */
@@ -148,9 +134,9 @@ function failedAttempt(exchange: Exchange, previous: FailedAttempt | undefined):
 
 export class RetryDetector {
   /** By id: whether it has been seen on different requests. */
-  readonly #shared = new Recent();
+  readonly #shared = lruCache<number, boolean>(MAX_ENTRIES);
   /** By id and request: whether its latest answer invited a retry. */
-  readonly #failed = new Recent();
+  readonly #failed = lruCache<number, boolean>(MAX_ENTRIES);
   readonly #attempts = new FailedAttempts();
   readonly #tell: ((news: AttemptNews) => void) | undefined;
 

@@ -1,4 +1,5 @@
 // Decides which of a repeated message's occurrences are written, and counts the rest.
+import { lruCache } from "../cache.js";
 import { detach } from "../text/detach.js";
 
 const MAX_KEYS = 1000;
@@ -20,7 +21,7 @@ export class Limiter {
   readonly #count: number;
   readonly #intervalMs: number;
   readonly #onLeftOut: (count: number) => void;
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = lruCache<string, Entry>(MAX_KEYS);
   #burstSince = -Infinity;
   #burst = 0;
   /** Left out and not yet reported, under all keys and under none. */
@@ -71,7 +72,6 @@ export class Limiter {
   }
 
   #add(key: string): Entry {
-    if (this.#entries.size === MAX_KEYS) this.#entries.delete(this.#entries.keys().next().value!);
     const entry = { since: 0, passed: 0, leftOut: 0 };
     this.#entries.set(detach(key), entry);
     return entry;

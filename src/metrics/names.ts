@@ -1,6 +1,7 @@
 // From text that clients chose to Prometheus labels and Graphite names.
 import { createHash } from "node:crypto";
 import os from "node:os";
+import { remember } from "../cache.js";
 import { detach } from "../text/detach.js";
 import { printable } from "../text/printable.js";
 
@@ -12,7 +13,6 @@ export const PROXY = "_proxy";
 const MAX_LABEL = 256;
 const MAX_SEGMENT = 100;
 const HASH_LENGTH = 8;
-const CACHED_HOSTS = 1000;
 
 const PLAIN = /^[A-Za-z0-9][\w-]{0,99}$/;
 const NOT_ASCII = /[^\x00-\x7f]/;
@@ -57,20 +57,13 @@ export function createSeriesNamer(options: NameOptions): (trackingId: string | u
   // Ids are often unique and seldom need a change, so caching more than the latest would cost more than it saves.
   let latestId = MISSING_ID;
   let start = `${options.prefix}.${MISSING_ID}.`;
-  const hosts = new Map<string, string>();
+  const segmentOf = remember((host) => toSegment(toLabel(host)));
   return (trackingId = MISSING_ID, host) => {
     if (trackingId !== latestId) {
       latestId = trackingId;
       start = detach(`${options.prefix}.${toSegment(toLabel(trackingId), options.keepIdDots)}.`);
     }
-    const label = toLabel(host);
-    let end = hosts.get(label);
-    if (end === undefined) {
-      if (hosts.size >= CACHED_HOSTS) hosts.clear();
-      const kept = detach(label);
-      hosts.set(kept, (end = toSegment(kept)));
-    }
-    return start + end;
+    return start + segmentOf(host);
   };
 }
 

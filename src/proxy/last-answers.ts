@@ -1,16 +1,16 @@
 // When each origin last answered each client. It tells a pool's spare dial from one that a call was waiting for.
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../cache.js";
 import { detach } from "../text/detach.js";
 
 /** Of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
-const BOUND = { maxSize: 10_000, sizeCalculation: (): number => 1 };
+const MAX_ANSWERS = 10_000;
 
 export interface LastAnswer {
   atMs: number;
 }
 
 export class LastAnswers {
-  readonly #known = new LRUCache<string, LastAnswer>(BOUND);
+  readonly #known = lruCache<string, LastAnswer>(MAX_ANSWERS);
 
   /** One object for all of the pair's connections, so that a request costs no look-up. */
   of(clientAddress: string, authority: string): LastAnswer {

@@ -1,6 +1,6 @@
 // Makes sure that a line of a file is an event, and gives the records of released logs what they lack.
 import { crc32 } from "node:zlib";
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../cache.js";
 import { endOf } from "../records/event.js";
 import type { Event, RequestRecord } from "../records/event.js";
 import { REQUEST_FIELDS } from "../records/fields.js";
@@ -69,7 +69,7 @@ const isText = (value: unknown): boolean => typeof value === "string";
 /** The first releases logged no facts. This derives those that their records still tell. */
 export class ReleasedLog {
   #hasFacts = false;
-  readonly #failedAt = new LRUCache<string, number>({ max: MAX_FAILURES });
+  readonly #failedAt = lruCache<string, number>(MAX_FAILURES);
 
   upgrade(call: RequestRecord): void {
     if (call.model !== undefined) call.model = keepName(call.model);

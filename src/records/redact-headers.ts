@@ -1,4 +1,5 @@
 // Decides what of a header may be shown. What it does not know to be harmless, it hides.
+import { lruCache } from "../cache.js";
 import type { HeaderBlock } from "../exchange.js";
 import { detach } from "../text/detach.js";
 import { clip, printable } from "../text/printable.js";
@@ -10,7 +11,7 @@ const MAX_HEADERS = 64;
 const MAX_NAME_LENGTH = 100;
 /** Of the names and values of one head together. */
 const MAX_HEAD_LENGTH = 4096;
-/** Names whose rule is remembered. Past this, all are forgotten. */
+/** Names whose rule is remembered. */
 const MAX_RULES = 1000;
 
 const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\s+/).join("|")})$`);
@@ -50,7 +51,7 @@ interface Rule {
   show(value: string, request: HeaderOwner | undefined): string;
 }
 
-const rules = new Map<string, Rule>();
+const rules = lruCache<string, Rule>(MAX_RULES);
 
 /** Keeps each link's target and relation. Its other parameters can hold URLs and tokens of their own. */
 function redactLinks(value: string, request: HeaderOwner | undefined): string {
@@ -82,7 +83,6 @@ function ruleFor(name: string): Rule {
   // A name with other characters is a piece of a damaged line, and may be part of a value.
   const shownName = /^[\w!#$%&'*+.^`|~-]+$/.test(name) ? detach(clip(name, MAX_NAME_LENGTH)) : REDACTED;
   const rule = { shownName, show: showerFor(shownName.toLowerCase()) };
-  if (rules.size === MAX_RULES) rules.clear();
   if (shownName === name) rules.set(shownName, rule);
   return rule;
 }

@@ -1,6 +1,7 @@
 // The service and region that a request was signed for.
+import { remember } from "../../cache.js";
 import { parameter, type Request } from "../request.js";
-import { accept, remember } from "../text.js";
+import { accept } from "../text.js";
 
 export interface Scope {
   service: string | undefined;

@@ -1,4 +1,5 @@
 // Picks the few calls whose bodies say something that their status does not.
+import { remember } from "../../cache.js";
 import type { BodyFindings, BodyWatcher, Exchange, HeaderBlock, RequestHead } from "../../exchange.js";
 import { SAMPLE_BYTES } from "../../exchange.js";
 import { hostOf } from "../../net/host-port.js";
@@ -7,7 +8,6 @@ import { modelEndpoint } from "../models/endpoints.js";
 import { watchShape } from "../models/shape.js";
 import { ModelWatcher } from "../models/watcher.js";
 import { type Request, toRequest } from "../request.js";
-import { remember } from "../text.js";
 import { BatchReader } from "./batch-reader.js";
 import { awsRule, type BatchRule, pathRule } from "./batch-rules.js";
 import { isCopyOrCompletion, type LateError, s3Reader } from "./s3.js";

@@ -1,5 +1,5 @@
 // The client library or tool that made a request, where advice can name a setting of its own.
-import { remember } from "../text.js";
+import { remember } from "../../cache.js";
 
 /** Tools come before the libraries that they are built on, since their User-Agent names both. */
 const CLIENTS = Object.entries({

@@ -1,9 +1,9 @@
 // The object that a call to an object store is about, as `BUCKET/KEY`. For a listing, its prefix stands for the key.
+import { remember } from "../../cache.js";
 import type { Call } from "../../exchange.js";
 import { hostOf } from "../../net/host-port.js";
 import { awsEndpoint } from "../aws/endpoint.js";
 import { parameter, type Request } from "../request.js";
-import { remember } from "../text.js";
 
 /** What follows the bucket in a host's name. The first group is greedy, since a bucket's name may hold `.s3.` too. */
 const S3_HOST = /^(.+)\.(?:s3|s3express|minio|localstack|storage\.googleapis)[.-]/;

@@ -3,11 +3,12 @@
 // curl, Go, rustls, Ruby, PHP, Python's sockets and Java's URLConnection reject with an alert. wget, git with GnuTLS and
 // code that checks a pin finish the handshake, and then close. Node, Python's asyncio and Java's HttpClient close in the
 // middle of it without a word, exactly as a pool drops a spare: for them the only evidence is a retry that ends alike.
-import { LRUCache } from "lru-cache";
+import type { LRUCache } from "lru-cache";
+import { lruCache } from "../../cache.js";
 import { detach } from "../../text/detach.js";
 
 /** Of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
-const BOUND = { maxSize: 10_000, sizeCalculation: (): number => 1 };
+const MAX_KNOWN = 10_000;
 /** Trying a client again costs it a failed connection. */
 const TTL_MS = 60 * 60_000;
 /** How long a standing proxy waits for a client that left a handshake to use another connection. */
@@ -109,7 +110,7 @@ export class Acceptances {
 
   /** One command's clients do not change their minds, so then none is tried again, and a doubt can wait for its end. */
   constructor(private readonly forOneCommand: boolean) {
-    this.#known = new LRUCache({ ...BOUND, ttl: forOneCommand ? 0 : TTL_MS, dispose: (each) => each.settle() });
+    this.#known = lruCache(MAX_KNOWN, { ttl: forOneCommand ? 0 : TTL_MS, dispose: (each) => each.settle() });
   }
 
   /** `client` tells one program from another as far as its address and its hello can. */

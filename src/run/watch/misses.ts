@@ -1,6 +1,6 @@
 // The TCP connections that a command makes around the proxy. Python's preload tells of each of its own. Those of other
 // programs are seen only if a sample finds them open.
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../../cache.js";
 import type { Missed } from "../../codes.js";
 import { canonicalHost, isThisHost } from "../../net/address.js";
 import { hostPort } from "../../net/host-port.js";
@@ -35,9 +35,9 @@ export interface MissOptions {
 export class Misses {
   readonly #options: MissOptions;
   /** Connections whose protocol may yet be told. Each is settled as it leaves. */
-  readonly #dials = new LRUCache<string, Dial>({ ...bounded(), dispose: (dial) => this.#settle(dial) });
+  readonly #dials = lruCache<string, Dial>(MAX_DIALS, { dispose: (dial) => this.#settle(dial) });
   /** Their sockets, which a sample must not count again. */
-  readonly #told = new LRUCache<number, true>(bounded());
+  readonly #told = lruCache<number, true>(MAX_DIALS);
   /** Connections to this machine, which count only if the server is not part of the command. */
   #local: { port: number; bypass: Bypass }[] = [];
   /** As the last table had them. */
@@ -107,9 +107,4 @@ export class Misses {
       port > 0 && port !== DNS_PORT && !this.#options.ignoredPorts.includes(port) && !METADATA_HOSTS.includes(host)
     );
   }
-}
-
-/** `max` would reserve the room at once. */
-function bounded(): { maxSize: number; sizeCalculation(): number } {
-  return { maxSize: MAX_DIALS, sizeCalculation: () => 1 };
 }

@@ -1,7 +1,7 @@
 // The network sockets that the command's processes hold. A descriptor gives only a socket's inode. Its addresses are in
 // the kernel's table, which takes milliseconds to read, so that is read only for sockets that nothing else explains.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../../cache.js";
 import { listProc, readLink, readProc } from "./proc.js";
 import type { ProcessTree, Program } from "./tree.js";
 
@@ -27,7 +27,7 @@ export interface Scan {
 export class Sockets {
   readonly #tree: ProcessTree;
   /** Closed ones stay until there is no room: the table may be read before a socket closes, and used after. */
-  readonly #known = new LRUCache<number, HeldSocket | "unix">({ maxSize: MAX_SOCKETS, sizeCalculation: () => 1 });
+  readonly #known = lruCache<number, HeldSocket | "unix">(MAX_SOCKETS);
 
   constructor(tree: ProcessTree) {
     this.#tree = tree;

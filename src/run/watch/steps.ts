@@ -1,5 +1,5 @@
 // The step that a process is in, at each moment.
-import { LRUCache } from "lru-cache";
+import { lruCache } from "../../cache.js";
 import { keep } from "../../records/keep.js";
 
 /** The latest changes that are kept for each program, and the programs that they are kept for. */
@@ -18,7 +18,7 @@ interface Change {
 }
 
 export class Steps {
-  readonly #changes = new LRUCache<string, Change[]>({ max: MAX_PROGRAMS });
+  readonly #changes = lruCache<string, Change[]>(MAX_PROGRAMS);
 
   change(image: string, atMs: number, step: string | undefined): void {
     const changes = this.#changes.get(image) ?? [];

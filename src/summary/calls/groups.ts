@@ -1,4 +1,5 @@
 // The calls' figures by one dimension, for a bounded number of names.
+import { lruCache } from "../../cache.js";
 import type { Folder } from "../../records/dimensions.js";
 import type { RequestRecord } from "../../records/event.js";
 import { Figures } from "../../records/figures.js";
@@ -6,7 +7,7 @@ import { NumberColumn } from "./columns.js";
 
 /** The name of whatever came after a table was full. */
 export const OVERFLOW = "(other)";
-/** Names whose folded form is remembered. Past this, all are forgotten. */
+/** Names whose folded form is remembered. */
 const MAX_REMEMBERED = 10_000;
 
 export class Group {
@@ -30,7 +31,7 @@ export class Group {
 export class Groups {
   #byName = new Map<string, Group>();
   readonly #byId: Group[] = [];
-  readonly #remembered = new Map<string, Group>();
+  readonly #remembered = lruCache<string, Group>(MAX_REMEMBERED);
   readonly #sizes = [0, 0];
   readonly #ids = new NumberColumn();
 
@@ -75,7 +76,6 @@ export class Groups {
       if (this.#sizes[pool]! < this.limit && folder.learn(name)) this.rename((each) => folder.fold(each));
       group = this.#find(folder.fold(name), call, pool);
     }
-    if (this.#remembered.size === MAX_REMEMBERED) this.#remembered.clear();
     this.#remembered.set(name, group);
     return group;
   }

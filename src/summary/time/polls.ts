@@ -1,9 +1,10 @@
 // Finds the reads of one thing that a program waits for.
+import { lruCache } from "../../cache.js";
 import type { Call } from "../calls/table.js";
 import { Stretches } from "./stretches.js";
 
-/** Requests whose latest read is remembered: at least this many, and at most twice as many. */
-const MAX_REMEMBERED = 20_000;
+/** Requests whose latest read is remembered. */
+const MAX_REMEMBERED = 40_000;
 /** Waiters begin at 100 ms. Below the second, a pause that was not seen to be idle may as well be work. */
 const MIN_PAUSE_MS = 80;
 const PLAIN_PAUSE_MS = 400;
@@ -67,19 +68,18 @@ function isInStepWith(work: Stretches, { startedAt, endedAt }: Call): boolean {
 /** Runs of one request whose pauses are fixed or growing. */
 function evenSeries(calls: Call[]): Call[][] {
   const found: Call[][] = [];
-  let [young, old] = [new Map<number, Call | Call[]>(), new Map<number, Call | Call[]>()];
+  const byRequest = lruCache<number, Call | Call[]>(MAX_REMEMBERED);
   for (const call of calls) {
     const { requestHash } = call;
     if (requestHash === undefined || call.fetchesCredential) continue;
-    let latest = young.get(requestHash) ?? old.get(requestHash);
+    let latest = byRequest.get(requestHash);
     const previous = Array.isArray(latest) ? latest.at(-1)! : latest;
     const isRetry = call.retry || previous?.failed || previous?.throttled;
     const pauseMs = previous === undefined || isRetry ? 0 : call.startedAt - previous.endedAt;
     if (pauseMs < MIN_PAUSE_MS) latest = call;
     else if (Array.isArray(latest) && goesOn(latest, call)) latest.push(call);
     else found.push((latest = [previous!, call]));
-    if (young.size === MAX_REMEMBERED) [old, young] = [young, new Map()];
-    young.set(requestHash, latest);
+    byRequest.set(requestHash, latest);
   }
   // A request that comes twice says little, and there may be as many of those as there are calls.
   return found.filter((each) => each.length > 2 || each[0]!.status !== each[1]!.status);
