@@ -4,8 +4,8 @@ import type { ProxyMetricName } from "./catalogue.js";
 import { PROXY, toLabel, toSegment } from "./names.js";
 import { LEVELS, SeriesTable } from "./series-table.js";
 import type { Breakdown, Path, Series, TableOptions } from "./series-table.js";
-import { TALLY_METRICS } from "./sheet.js";
-import type { FlushedSheet, Sheet, Values } from "./sheet.js";
+import { TALLY_METRICS } from "./snapshot.js";
+import type { FlushedSnapshot, Snapshot, Values } from "./snapshot.js";
 import { Tally } from "./tally.js";
 import type { Flow, Open } from "./tally.js";
 
@@ -26,7 +26,7 @@ export class Registry {
   readonly prefix: string;
   readonly #table: SeriesTable;
   readonly #routeMetrics: boolean;
-  /** By a sheet's first tally, so that they are forgotten when its series is evicted. */
+  /** By a snapshot's first tally, so that they are forgotten when its series is evicted. */
   readonly #flushedTotals = new WeakMap<object, Values>();
   readonly #withOpen = new Set<Series>();
   readonly #own = Object.fromEntries(PROXY_METRICS.map(({ name }) => [name, 0])) as Record<ProxyMetricName, number>;
@@ -106,35 +106,35 @@ export class Registry {
   }
 
   /**
-   * Ends the interval: a sheet for each series, operation and model that changed, and with `everyTotal` for the others
-   * too. The caller may pause between sheets; what is merged meanwhile goes into this flush or the next.
+   * Ends the interval: a snapshot for each series, operation and model that changed, and with `everyTotal` for the others
+   * too. The caller may pause between snapshots; what is merged meanwhile goes into this flush or the next.
    */
-  *flush(everyTotal = false): Generator<FlushedSheet> {
+  *flush(everyTotal = false): Generator<FlushedSnapshot> {
     const paths = [...this.#table.paths.values()].filter((path) => path.changed || everyTotal);
     for (const path of paths) yield* this.#flushPath(path, everyTotal);
     // Last, because a full buffer drops from the front and these tell of the loss.
     const own = this.own();
-    const sheet = emptySheet(`${this.prefix}.${PROXY}`, "proxy");
+    const snapshot = emptySnapshot(`${this.prefix}.${PROXY}`, "proxy");
     for (const { name, kind } of PROXY_METRICS) {
-      if (kind === "gauge") sheet.gauges[name] = own[name];
+      if (kind === "gauge") snapshot.gauges[name] = own[name];
       // Stock Carbon creates 50 files a minute: leave them to the series.
-      else if (own[name] > 0 || name === "dropped_lines") sheet.totals[name] = own[name];
+      else if (own[name] > 0 || name === "dropped_lines") snapshot.totals[name] = own[name];
     }
-    yield this.#withGains(sheet, this);
+    yield this.#withGains(snapshot, this);
   }
 
-  #flushPath(path: Path, everyTotal: boolean): FlushedSheet[] {
-    const sheets: FlushedSheet[] = [];
+  #flushPath(path: Path, everyTotal: boolean): FlushedSnapshot[] {
+    const snapshots: FlushedSnapshot[] = [];
     const read = (name: string, kind: keyof typeof TALLY_METRICS, tallies: Tally[]): void => {
       if (!everyTotal && !tallies.some((tally) => tally.interval)) return;
       const sum = sumOf(tallies);
-      const sheet = emptySheet(name, kind);
-      sheet.interval = sum.interval;
+      const snapshot = emptySnapshot(name, kind);
+      snapshot.interval = sum.interval;
       for (const metric of TALLY_METRICS[kind]) {
         const value = metric.kind === "interval" ? undefined : metric.read(sum);
-        if (value !== undefined) (metric.kind === "gauge" ? sheet.gauges : sheet.totals)[metric.name] = value;
+        if (value !== undefined) (metric.kind === "gauge" ? snapshot.gauges : snapshot.totals)[metric.name] = value;
       }
-      sheets.push(this.#withGains(sheet, tallies[0]!));
+      snapshots.push(this.#withGains(snapshot, tallies[0]!));
       for (const tally of tallies) tally.interval = undefined;
     };
     read(
@@ -146,19 +146,19 @@ export class Registry {
       for (const [segment, same] of bySegment(path, by)) read(`${path.name}.${LEVELS[by]}.${segment}`, kind, same);
     }
     path.changed = false;
-    return sheets;
+    return snapshots;
   }
 
-  #withGains(sheet: Sheet, owner: object): FlushedSheet {
+  #withGains(snapshot: Snapshot, owner: object): FlushedSnapshot {
     const before = this.#flushedTotals.get(owner);
-    this.#flushedTotals.set(owner, sheet.totals);
+    this.#flushedTotals.set(owner, snapshot.totals);
     const gains: Values = {};
-    for (const name in sheet.totals) gains[name] = sheet.totals[name]! - (before?.[name] ?? 0);
-    return Object.assign(sheet, { gains });
+    for (const name in snapshot.totals) gains[name] = snapshot.totals[name]! - (before?.[name] ?? 0);
+    return Object.assign(snapshot, { gains });
   }
 }
 
-function emptySheet(name: string, kind: Sheet["kind"]): Sheet {
+function emptySnapshot(name: string, kind: Snapshot["kind"]): Snapshot {
   return { name, kind, totals: {}, gauges: {}, interval: undefined };
 }
 

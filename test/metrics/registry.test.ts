@@ -274,8 +274,8 @@ test("requests that arrive during a flush are counted once", () => {
   const rig = metricsRig();
   rig.add({ trackingId: "a" }, { trackingId: "b" });
   const flush = rig.registry.flush();
-  const sheets = [flush.next().value];
+  const snapshots = [flush.next().value];
   rig.add({ trackingId: "a" }, { trackingId: "b" }, { trackingId: "c" });
-  sheets.push(...flush, ...rig.registry.flush());
-  expect(sum(sheets.map(({ interval }) => interval?.duration.count ?? 0))).toBe(5);
+  snapshots.push(...flush, ...rig.registry.flush());
+  expect(sum(snapshots.map(({ interval }) => interval?.duration.count ?? 0))).toBe(5);
 });

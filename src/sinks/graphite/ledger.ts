@@ -4,8 +4,8 @@ import { createHash } from "node:crypto";
 import os from "node:os";
 import path from "node:path";
 import { logger } from "../../log/logger.js";
-import { addValues, combine, reviveSheet, reviveValues } from "../../metrics/sheet.js";
-import type { FlushedSheet, Sheet, Values } from "../../metrics/sheet.js";
+import { addValues, combine, reviveSnapshot, reviveValues } from "../../metrics/snapshot.js";
+import type { FlushedSnapshot, Snapshot, Values } from "../../metrics/snapshot.js";
 import { canonicalHost } from "../../net/address.js";
 import { messageOf } from "../../user-error.js";
 import type { CarbonAddress } from "./carbon-connection.js";
@@ -14,21 +14,23 @@ import { SharedFile } from "./shared-file.js";
 const log = logger("graphite");
 
 /** Series and operations, in the totals and in each slot. Past it, a process sends its own figures. */
-const MAX_SHEETS = 10_000;
+const MAX_SNAPSHOTS = 10_000;
 /** A slot is kept for two more intervals, and at least this long, for a process whose flush is late. */
 const MIN_KEEP_MS = 10_000;
 /** After this many flushes with no sign of another process, the file is only watched, and no longer written. */
 const FLUSHES_UNTIL_ALONE = 3;
 const MAX_ATTEMPTS = 200;
 
-/** A sheet to send, and its slot in epoch milliseconds. */
-export type Stamped = [slot: number, sheet: Sheet];
+/** A snapshot to send, and its slot in epoch milliseconds. */
+export type TimedSnapshot = [slot: number, snapshot: Snapshot];
 
 /** `revision` rises with each change, which tells a sender that its own copy is out of date. */
-type Entry = { sheet: Sheet; revision: number };
+type Entry = { snapshot: Snapshot; revision: number };
+/** As the file has it, which other versions of cloudproxy read and write too. */
+type StoredEntry = { sheet: Snapshot; revision: number };
 
 interface Book {
-  /** By the sheet's name, the least recently changed first. */
+  /** By the snapshot's name, the least recently changed first. */
   totals: Map<string, Values>;
   slots: Map<number, Map<string, Entry>>;
 }
@@ -38,7 +40,7 @@ export class Ledger {
   readonly #file: SharedFile;
   /** The file's content, as last read or written. */
   #book = parseBook("");
-  /** What this process has counted and the file lacks, by the sheet's name. */
+  /** What this process has counted and the file lacks, by the snapshot's name. */
   readonly #unwritten = new Map<string, { gains: Values; totals: Values }>();
   /** For each slot and name that this process has a part in, the revision that it sent. */
   readonly #sent = new Map<number, Map<string, number>>();
@@ -62,22 +64,25 @@ export class Ledger {
     });
   }
 
-  /** Adds one flush. Returns what to send: its sheets with the others' figures added, after any corrections. */
-  async add(slot: number, sheets: FlushedSheet[], last: boolean): Promise<Stamped[]> {
-    for (const { name, gains, totals } of sheets) {
+  /** Adds one flush. Returns what to send: its snapshots with the others' figures added, after any corrections. */
+  async add(slot: number, snapshots: FlushedSnapshot[], last: boolean): Promise<TimedSnapshot[]> {
+    for (const { name, gains, totals } of snapshots) {
       const earlier = this.#unwritten.get(name);
       setNewest(this.#unwritten, name, { gains: earlier ? addValues(earlier.gains, gains) : gains, totals });
     }
     await attempt(async () => {
       await this.#refresh();
       if (!last && this.#quietFlushes++ >= FLUSHES_UNTIL_ALONE) return this.#file.keep(Date.now() + this.#intervalMs);
-      await this.#write(() => this.#withFlush(slot, sheets));
+      await this.#write(() => this.#withFlush(slot, snapshots));
       this.#noteParts(slot);
       this.#unwritten.clear();
     });
     const shared = this.#sent.get(slot);
-    const alone = sheets.filter(({ name }) => shared?.get(name) !== 0);
-    const own = alone.map((sheet): Stamped => [slot, { ...sheet, totals: this.#totalsOf(sheet.name) ?? sheet.totals }]);
+    const alone = snapshots.filter(({ name }) => shared?.get(name) !== 0);
+    const own = alone.map((snapshot): TimedSnapshot => [
+      slot,
+      { ...snapshot, totals: this.#totalsOf(snapshot.name) ?? snapshot.totals },
+    ]);
     dropOldest(this.#unwritten, (name) => this.#book.totals.delete(name));
     return [...this.#outdated(), ...own];
   }
@@ -86,7 +91,7 @@ export class Ledger {
    * The sums that another process has added to since they were sent from here. It sends them too, but its lines may
    * have reached Carbon before ours.
    */
-  async corrections(): Promise<Stamped[]> {
+  async corrections(): Promise<TimedSnapshot[]> {
     await attempt(() => this.#refresh());
     return this.#outdated();
   }
@@ -115,7 +120,7 @@ export class Ledger {
   }
 
   /** A new book, because this write may lose to another. */
-  #withFlush(slot: number, sheets: Sheet[]): Book {
+  #withFlush(slot: number, snapshots: Snapshot[]): Book {
     const totals = new Map(this.#book.totals);
     for (const name of this.#unwritten.keys()) setNewest(totals, name, this.#totalsOf(name)!);
 
@@ -126,18 +131,21 @@ export class Ledger {
       if (time >= oldest && time <= Math.max(slot, Date.now())) slots.set(time, new Map(entries));
     }
     const current = slots.get(slot)!;
-    for (const sheet of sheets) {
-      const entry = current.get(sheet.name);
-      if (entry === undefined && current.size >= MAX_SHEETS) continue;
-      current.set(sheet.name, { sheet: entry ? combine(entry.sheet, sheet) : sheet, revision: entry?.revision ?? 0 });
+    for (const snapshot of snapshots) {
+      const entry = current.get(snapshot.name);
+      if (entry === undefined && current.size >= MAX_SNAPSHOTS) continue;
+      current.set(snapshot.name, {
+        snapshot: entry ? combine(entry.snapshot, snapshot) : snapshot,
+        revision: entry?.revision ?? 0,
+      });
     }
     // Also in a later slot that a process has closed already, or a total would seem to fall there.
     for (const [time, entries] of slots) {
-      for (const [name, { sheet, revision }] of time >= slot ? entries : []) {
+      for (const [name, { snapshot, revision }] of time >= slot ? entries : []) {
         if (!this.#unwritten.has(name)) continue;
-        const { kind, gauges, interval } = sheet;
+        const { kind, gauges, interval } = snapshot;
         entries.set(name, {
-          sheet: { name, kind, gauges, interval, totals: totals.get(name)! },
+          snapshot: { name, kind, gauges, interval, totals: totals.get(name)! },
           revision: revision + 1,
         });
       }
@@ -156,8 +164,8 @@ export class Ledger {
     }
   }
 
-  #outdated(): Stamped[] {
-    const found: Stamped[] = [];
+  #outdated(): TimedSnapshot[] {
+    const found: TimedSnapshot[] = [];
     for (const [slot, sent] of this.#sent) {
       const entries = this.#book.slots.get(slot);
       if (entries === undefined) this.#sent.delete(slot);
@@ -165,10 +173,10 @@ export class Ledger {
         const entry = entries?.get(name);
         if (entry === undefined || entry.revision === revision) continue;
         sent.set(name, entry.revision);
-        found.push([slot, entry.sheet]);
+        found.push([slot, entry.snapshot]);
       }
     }
-    // In order of time, with the proxy's own sheet last in each slot, as in a flush.
+    // In order of time, with the proxy's own snapshot last in each slot, as in a flush.
     return found.sort(([a, first], [b, second]) => a - b || +(first.kind === "proxy") - +(second.kind === "proxy"));
   }
 }
@@ -180,23 +188,24 @@ function setNewest<T>(table: Map<string, T>, name: string, value: T): void {
 
 function dropOldest(table: Map<string, unknown>, onDrop?: (name: string) => void): void {
   for (const name of table.keys()) {
-    if (table.size <= MAX_SHEETS) return;
+    if (table.size <= MAX_SNAPSHOTS) return;
     table.delete(name);
     onDrop?.(name);
   }
 }
 
 function printBook({ totals, slots }: Book): string {
-  return JSON.stringify([[...totals], [...slots].map(([slot, entries]) => [slot, [...entries.values()]])]);
+  const store = ({ snapshot, revision }: Entry): StoredEntry => ({ sheet: snapshot, revision });
+  return JSON.stringify([[...totals], [...slots].map(([slot, entries]) => [slot, [...entries.values()].map(store)])]);
 }
 
 /** A file that is empty or damaged is a book with nothing in it. */
 function parseBook(content: string): Book {
   try {
-    const [totals, slots] = JSON.parse(content) as [[string, Values][], [number, Entry[]][]];
-    const revive = ({ sheet, revision }: Entry): [string, Entry] => [
-      sheet.name,
-      { sheet: reviveSheet(sheet), revision },
+    const [totals, slots] = JSON.parse(content) as [[string, Values][], [number, StoredEntry[]][]];
+    const revive = ({ sheet: snapshot, revision }: StoredEntry): [string, Entry] => [
+      snapshot.name,
+      { snapshot: reviveSnapshot(snapshot), revision },
     ];
     return {
       totals: new Map(totals.map(([name, values]) => [name, reviveValues(values)])),

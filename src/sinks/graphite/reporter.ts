@@ -2,14 +2,14 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { logger } from "../../log/logger.js";
 import type { Registry } from "../../metrics/registry.js";
-import { pointsOf } from "../../metrics/sheet.js";
-import type { FlushedSheet } from "../../metrics/sheet.js";
+import { pointsOf } from "../../metrics/snapshot.js";
+import type { FlushedSnapshot } from "../../metrics/snapshot.js";
 import { Slots } from "./slots.js";
 import type { Batch, CarbonAddress } from "./carbon-connection.js";
 import { GraphiteSender } from "./sender.js";
 import type { DeliveryState } from "./sender.js";
 import { Ledger } from "./ledger.js";
-import type { Stamped } from "./ledger.js";
+import type { TimedSnapshot } from "./ledger.js";
 
 export type { DeliveryState };
 
@@ -19,7 +19,7 @@ const log = logger("reporter");
 const POINTS_IN_TURN = 250;
 /** Timers run on the monotonic clock, so the wall clock is read again this often in case it was set. */
 const MAX_SLEEP_MS = 10_000;
-const SHEETS_IN_TURN = 25;
+const SNAPSHOTS_IN_TURN = 25;
 const MAX_CORRECTIONS = 10;
 const COLLECT_TIMEOUT_MS = 5000;
 
@@ -152,13 +152,14 @@ export class Reporter {
   }
 
   async #send(timestampMs: number, last: boolean): Promise<void> {
-    const sheets: FlushedSheet[] = [];
-    for (const sheet of this.#options.registry.flush(this.#mustRepair(last))) {
-      if (sheets.push(sheet) % SHEETS_IN_TURN === 0) await nextTurn();
+    const snapshots: FlushedSnapshot[] = [];
+    for (const snapshot of this.#options.registry.flush(this.#mustRepair(last))) {
+      if (snapshots.push(snapshot) % SNAPSHOTS_IN_TURN === 0) await nextTurn();
     }
-    const stamped =
-      (await this.#ledger?.add(timestampMs, sheets, last)) ?? sheets.map((sheet): Stamped => [timestampMs, sheet]);
-    const lines = await this.#deliver(stamped, this.#sender, last);
+    const timed =
+      (await this.#ledger?.add(timestampMs, snapshots, last)) ??
+      snapshots.map((snapshot): TimedSnapshot => [timestampMs, snapshot]);
+    const lines = await this.#deliver(timed, this.#sender, last);
     log.v(1)?.info(`flushed ${lines} lines for ${timestampMs / 1000}`);
   }
 
@@ -172,9 +173,9 @@ export class Reporter {
   }
 
   /** Returns the number of lines. */
-  async #deliver(stamped: Stamped[], sender: GraphiteSender | undefined, last: boolean): Promise<number> {
+  async #deliver(timed: TimedSnapshot[], sender: GraphiteSender | undefined, last: boolean): Promise<number> {
     let lines = 0;
-    for (const batch of toBatches(stamped, this.#options.batchSize)) {
+    for (const batch of toBatches(timed, this.#options.batchSize)) {
       if (batch === undefined) {
         await nextTurn();
         continue;
@@ -188,11 +189,11 @@ export class Reporter {
 }
 
 /** Yields undefined where traffic is to get a turn. */
-function* toBatches(stamped: Stamped[], batchSize: number): Generator<Batch | undefined> {
+function* toBatches(timed: TimedSnapshot[], batchSize: number): Generator<Batch | undefined> {
   let batch: Batch | undefined;
   let count = 0;
-  for (const [timestampMs, sheet] of stamped) {
-    for (const [name, value] of pointsOf(sheet)) {
+  for (const [timestampMs, snapshot] of timed) {
+    for (const [name, value] of pointsOf(snapshot)) {
       if (batch?.timestampMs !== timestampMs || batch.lines === batchSize) {
         if (batch) yield batch;
         batch = { timestampMs, points: {}, lines: 0 };

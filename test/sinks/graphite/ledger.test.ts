@@ -2,7 +2,7 @@ import fs from "node:fs";
 import path from "node:path";
 import fc from "fast-check";
 import { beforeEach, expect, test, vi } from "vitest";
-import { pointsOf } from "../../../src/metrics/sheet.js";
+import { pointsOf } from "../../../src/metrics/snapshot.js";
 import { Ledger } from "../../../src/sinks/graphite/ledger.js";
 import { SharedFile } from "../../../src/sinks/graphite/shared-file.js";
 import { metricsRig, sum } from "../../support/fixtures/metrics.js";
@@ -35,9 +35,9 @@ const values = (metric, start = SERIES) =>
     .map(([, value]) => value);
 const files = () => fs.readdirSync(folder).map((name) => path.join(folder, name));
 
-function deliver(stamped) {
-  for (const [slot, sheet] of stamped)
-    for (const [name, value] of pointsOf(sheet)) (whisper[name] ??= {})[slot] = value;
+function deliver(timed) {
+  for (const [slot, snapshot] of timed)
+    for (const [name, value] of pointsOf(snapshot)) (whisper[name] ??= {})[slot] = value;
 }
 
 async function startProcess(port = 2003) {

@@ -7,7 +7,7 @@ export type Point = [name: string, value: number];
 /** By metric. One that has nothing to send is absent. */
 export type Values = Record<string, number>;
 
-export interface Sheet {
+export interface Snapshot {
   /** What its metrics' names start with. */
   name: string;
   kind: "series" | "operation" | "model" | "proxy";
@@ -16,7 +16,7 @@ export interface Sheet {
   interval: Interval | undefined;
 }
 
-export interface FlushedSheet extends Sheet {
+export interface FlushedSnapshot extends Snapshot {
   /** How much each total has grown since the flush before. */
   gains: Values;
 }
@@ -26,7 +26,7 @@ const METRICS = { ...TALLY_METRICS, proxy: PROXY_METRICS };
 /** Of the other gauges, two processes together have the larger. */
 const GAUGES_THAT_ADD = new Set(["open_connections", "open_requests", "open_tunnels", "buffered_lines"]);
 
-export function pointsOf({ name, kind, totals, gauges, interval }: Sheet): Point[] {
+export function pointsOf({ name, kind, totals, gauges, interval }: Snapshot): Point[] {
   const tally = Object.assign(new Tally(), { interval });
   const points: Point[] = [];
   for (const metric of METRICS[kind]) {
@@ -46,7 +46,7 @@ export function addValues(first: Values, second: Values): Values {
 }
 
 /** The gauges and interval figures of both, as if one process had seen it all, with the totals of the second. */
-export function combine(first: Sheet, second: Sheet): Sheet {
+export function combine(first: Snapshot, second: Snapshot): Snapshot {
   const gauges = { ...first.gauges };
   for (const [name, value] of Object.entries(second.gauges)) {
     gauges[name] = GAUGES_THAT_ADD.has(name) ? (gauges[name] ?? 0) + value : Math.max(gauges[name] ?? 0, value);
@@ -56,9 +56,9 @@ export function combine(first: Sheet, second: Sheet): Sheet {
   return { name: second.name, kind: second.kind, totals: second.totals, gauges, interval };
 }
 
-/** A sheet from its JSON. Throws if that is damaged. */
-export function reviveSheet({ name, kind, totals, gauges, interval }: Sheet): Sheet {
-  if (!Object.hasOwn(METRICS, kind)) throw new TypeError("not a kind of sheet");
+/** A snapshot from its JSON. Throws if that is damaged. */
+export function reviveSnapshot({ name, kind, totals, gauges, interval }: Snapshot): Snapshot {
+  if (!Object.hasOwn(METRICS, kind)) throw new TypeError("not a kind of snapshot");
   return {
     name,
     kind,
