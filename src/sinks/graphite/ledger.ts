@@ -29,7 +29,7 @@ type Entry = { snapshot: Snapshot; revision: number };
 /** As the file has it, which other versions of cloudproxy read and write too. */
 type StoredEntry = { sheet: Snapshot; revision: number };
 
-interface Book {
+interface SharedSums {
   /** By the snapshot's name, the least recently changed first. */
   totals: Map<string, Values>;
   slots: Map<number, Map<string, Entry>>;
@@ -39,7 +39,7 @@ export class Ledger {
   readonly #intervalMs: number;
   readonly #file: SharedFile;
   /** The file's content, as last read or written. */
-  #book = parseBook("");
+  #sums = parseSums("");
   /** What this process has counted and the file lacks, by the snapshot's name. */
   readonly #unwritten = new Map<string, { gains: Values; totals: Values }>();
   /** For each slot and name that this process has a part in, the revision that it sent. */
@@ -59,7 +59,7 @@ export class Ledger {
   /** The first write tells a process that is running alone that it has company. */
   open(): Promise<void> {
     return attempt(async () => {
-      await this.#write(() => this.#book);
+      await this.#write(() => this.#sums);
       await this.#file.sweep();
     });
   }
@@ -83,7 +83,7 @@ export class Ledger {
       slot,
       { ...snapshot, totals: this.#totalsOf(snapshot.name) ?? snapshot.totals },
     ]);
-    dropOldest(this.#unwritten, (name) => this.#book.totals.delete(name));
+    dropOldest(this.#unwritten, (name) => this.#sums.totals.delete(name));
     return [...this.#outdated(), ...own];
   }
 
@@ -99,34 +99,34 @@ export class Ledger {
   async #refresh(): Promise<void> {
     const content = await this.#file.readIfChanged();
     if (content === undefined) return;
-    this.#book = parseBook(content);
+    this.#sums = parseSums(content);
     this.#quietFlushes = 0;
   }
 
-  async #write(makeBook: () => Book): Promise<void> {
+  async #write(makeSums: () => SharedSums): Promise<void> {
     for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
       await this.#refresh();
-      const book = makeBook();
-      if (!(await this.#file.write(printBook(book), Date.now() + this.#intervalMs))) continue;
-      this.#book = book;
+      const sums = makeSums();
+      if (!(await this.#file.write(sumsToJson(sums), Date.now() + this.#intervalMs))) continue;
+      this.#sums = sums;
       return;
     }
     throw new Error("too many processes write at once");
   }
 
   #totalsOf(name: string): Values | undefined {
-    const [written, unwritten] = [this.#book.totals.get(name), this.#unwritten.get(name)];
+    const [written, unwritten] = [this.#sums.totals.get(name), this.#unwritten.get(name)];
     return written && unwritten ? addValues(written, unwritten.gains) : (written ?? unwritten?.totals);
   }
 
-  /** A new book, because this write may lose to another. */
-  #withFlush(slot: number, snapshots: Snapshot[]): Book {
-    const totals = new Map(this.#book.totals);
+  /** A copy, because this write may lose to another. */
+  #withFlush(slot: number, snapshots: Snapshot[]): SharedSums {
+    const totals = new Map(this.#sums.totals);
     for (const name of this.#unwritten.keys()) setNewest(totals, name, this.#totalsOf(name)!);
 
-    const slots: Book["slots"] = new Map([[slot, new Map()]]);
+    const slots: SharedSums["slots"] = new Map([[slot, new Map()]]);
     const oldest = slot - Math.max(2 * this.#intervalMs, MIN_KEEP_MS);
-    for (const [time, entries] of this.#book.slots) {
+    for (const [time, entries] of this.#sums.slots) {
       // One in the future is from before the clock was set back.
       if (time >= oldest && time <= Math.max(slot, Date.now())) slots.set(time, new Map(entries));
     }
@@ -156,7 +156,7 @@ export class Ledger {
 
   /** Revision zero is that of a sum which has yet to be sent. */
   #noteParts(slot: number): void {
-    for (const [time, entries] of this.#book.slots) {
+    for (const [time, entries] of this.#sums.slots) {
       if (time < slot) continue;
       const sent = this.#sent.get(time) ?? new Map<string, number>();
       for (const name of entries.keys()) if (this.#unwritten.has(name)) sent.set(name, 0);
@@ -167,7 +167,7 @@ export class Ledger {
   #outdated(): TimedSnapshot[] {
     const found: TimedSnapshot[] = [];
     for (const [slot, sent] of this.#sent) {
-      const entries = this.#book.slots.get(slot);
+      const entries = this.#sums.slots.get(slot);
       if (entries === undefined) this.#sent.delete(slot);
       for (const [name, revision] of sent) {
         const entry = entries?.get(name);
@@ -194,13 +194,13 @@ function dropOldest(table: Map<string, unknown>, onDrop?: (name: string) => void
   }
 }
 
-function printBook({ totals, slots }: Book): string {
+function sumsToJson({ totals, slots }: SharedSums): string {
   const store = ({ snapshot, revision }: Entry): StoredEntry => ({ sheet: snapshot, revision });
   return JSON.stringify([[...totals], [...slots].map(([slot, entries]) => [slot, [...entries.values()].map(store)])]);
 }
 
-/** A file that is empty or damaged is a book with nothing in it. */
-function parseBook(content: string): Book {
+/** A file that is empty or damaged holds no sums. */
+function parseSums(content: string): SharedSums {
   try {
     const [totals, slots] = JSON.parse(content) as [[string, Values][], [number, StoredEntry[]][]];
     const revive = ({ sheet: snapshot, revision }: StoredEntry): [string, Entry] => [
