@@ -52,8 +52,8 @@ export class Reporter {
   #timer: NodeJS.Timeout | undefined;
   #flushing: Promise<void> | undefined;
   #stopped: Promise<void> | undefined;
-  /** The sender's mishaps when every total was last sent. */
-  #repaired = 0;
+  /** The sender's `possibleLosses` when every total was last sent. */
+  #lossesAtResend = 0;
 
   constructor(options: ReporterOptions) {
     const { graphite } = options;
@@ -153,7 +153,7 @@ export class Reporter {
 
   async #send(timestampMs: number, last: boolean): Promise<void> {
     const snapshots: FlushedSnapshot[] = [];
-    for (const snapshot of this.#options.registry.flush(this.#mustRepair(last))) {
+    for (const snapshot of this.#options.registry.flush(this.#mustResendTotals(last))) {
       if (snapshots.push(snapshot) % SNAPSHOTS_IN_TURN === 0) await nextTurn();
     }
     const timed =
@@ -164,11 +164,11 @@ export class Reporter {
   }
 
   /** A lost batch may have held a series' last total, so all totals go out again once Carbon is back. */
-  #mustRepair(last: boolean): boolean {
+  #mustResendTotals(last: boolean): boolean {
     const sender = this.#sender;
-    if (!sender || sender.mishaps === this.#repaired) return false;
+    if (!sender || sender.possibleLosses === this.#lossesAtResend) return false;
     if (sender.delivery.state !== "connected" && !last) return false;
-    this.#repaired = sender.mishaps;
+    this.#lossesAtResend = sender.possibleLosses;
     return true;
   }
 

@@ -79,7 +79,7 @@ export class GraphiteSender {
   }
 
   /** Rises whenever points may have gone missing, counted or not. */
-  get mishaps(): number {
+  get possibleLosses(): number {
     return this.#droppedLines + this.#lostConnections;
   }
 
