@@ -70,7 +70,7 @@ function redactHarmless(value: string, request: HeaderOwner | undefined): string
   return printable(shown, MAX_VALUE_LENGTH);
 }
 
-function showerFor(name: string): Rule["show"] {
+function redactorFor(name: string): Rule["show"] {
   if (name === "host") return redactHost;
   if (name === "link") return (value, request) => printable(redactLinks(value, request), MAX_VALUE_LENGTH);
   if (URL_HEADERS.test(name)) return (value, request) => printable(redactHeaderUrl(value, request), MAX_VALUE_LENGTH);
@@ -82,7 +82,7 @@ function ruleFor(name: string): Rule {
   if (known !== undefined) return known;
   // A name with other characters is a piece of a damaged line, and may be part of a value.
   const shownName = /^[\w!#$%&'*+.^`|~-]+$/.test(name) ? detach(clip(name, MAX_NAME_LENGTH)) : REDACTED;
-  const rule = { shownName, show: showerFor(shownName.toLowerCase()) };
+  const rule = { shownName, show: redactorFor(shownName.toLowerCase()) };
   if (shownName === name) rules.set(shownName, rule);
   return rule;
 }
