@@ -2,7 +2,7 @@
 import { lruCache } from "../cache.js";
 import { detach } from "../text/detach.js";
 
-/** Of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
+/** Of pairs of a client and an origin. */
 const MAX_ANSWERS = 10_000;
 
 export interface LastAnswer {

@@ -7,7 +7,7 @@ import type { LRUCache } from "lru-cache";
 import { lruCache } from "../../cache.js";
 import { detach } from "../../text/detach.js";
 
-/** Of pairs of a client and an origin. With `max`, the cache would allocate it all at the start. */
+/** Of pairs of a client and an origin. */
 const MAX_KNOWN = 10_000;
 /** Trying a client again costs it a failed connection. */
 const TTL_MS = 60 * 60_000;

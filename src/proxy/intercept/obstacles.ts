@@ -3,7 +3,6 @@ import { lruCache } from "../../cache.js";
 import type { MissedReason } from "../../exchange.js";
 import { detach } from "../../text/detach.js";
 
-/** With `max`, the cache would allocate it all at the start. */
 const MAX_ORIGINS = 10_000;
 /** Trying an origin again costs one handshake, which its client does not notice. */
 const ORIGIN_TTL_MS = 5 * 60_000;
