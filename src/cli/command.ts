@@ -10,6 +10,8 @@ export interface Command<Table extends FlagTable = FlagTable> extends CommandLin
   /** The text under the usage line, where the summary is not enough. */
   description?: string;
   examples?: string[];
+  /** The flags of everyday use, to which `-h` keeps. `--help` lists them all. */
+  commonFlags?: (keyof Table & string)[];
   /** What the shell offers for a word that is not a flag. */
   operands?: "files" | "commands";
   subcommands?: Record<string, Command>;

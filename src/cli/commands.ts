@@ -44,7 +44,7 @@ function completionFor(shell: Shell): Command {
 }
 
 const help = defineCommand({
-  summary: "Show the flags and examples of a command",
+  summary: "Show all the flags and examples of a command",
   usage: "[COMMAND [SUBCOMMAND]]",
   examples: ["cloudproxy help run", "cloudproxy help ca export"],
   flags: {},
@@ -88,12 +88,12 @@ async function enter(command: Command, path: string[], argv: string[]): Promise<
   try {
     return await command.run(parseCommandLine(command, argv));
   } catch (error) {
-    if (error instanceof HelpRequest) return printHelp(path);
+    if (error instanceof HelpRequest) return printHelp(path, error.brief);
     throw error;
   }
 }
 
-async function printHelp(path: string[]): Promise<void> {
+async function printHelp(path: string[], brief = false): Promise<void> {
   let command = await commandTree();
   for (const [depth, name] of path.entries()) {
     const inner = subcommand(command, name);
@@ -101,7 +101,7 @@ async function printHelp(path: string[]): Promise<void> {
     command = inner;
   }
   const { helpText } = await import("./help.js");
-  await print(helpText(command, path));
+  await print(helpText(command, path, brief));
 }
 
 function noSuchCommand(parent: Command, path: string[], name: string | undefined): UsageError {

@@ -29,6 +29,19 @@ export const command = defineCommand({
     "cloudproxy -graphite_server=localhost:2003 -tracking_header=x-job-id",
   ],
   flags: PROXY_FLAGS,
+  commonFlags: [
+    "port",
+    "address",
+    "quickstart",
+    "adminPort",
+    "pemfile",
+    "keyfile",
+    "trackingHeader",
+    "graphiteServer",
+    "metricPrefix",
+    "batchSize",
+    "debug",
+  ],
   run: serve,
 });
 

@@ -7,8 +7,6 @@ export interface Flag<T> {
   help: string;
   /** The heading that help lists it under. A flag with none is the command's own, and comes first. */
   group?: string;
-  /** Help lists it near the top, and not under its group. */
-  common?: boolean;
   /** Shown after the name in help; a switch has none. The shell completes `FILE`, `FOLDER` and `one|other`. */
   placeholder?: string;
   /** Values for the shell to offer, where the placeholder does not list them. */
@@ -76,10 +74,6 @@ export function withDefaults<Table extends FlagTable>(
 /** Puts the flags under one heading in help. */
 export function group<Table extends FlagTable>(title: string, flags: Table): Table {
   return Object.fromEntries(Object.entries(flags).map(([key, flag]) => [key, { ...flag, group: title }])) as Table;
-}
-
-export function common<T>(flag: Flag<T>): Flag<T> {
-  return { ...flag, common: true };
 }
 
 /** Drops the spaces, or the CR of a Windows file, that scripts and environment files leave around a value. */

@@ -5,7 +5,6 @@ import { parseHostPatterns } from "../net/host-pattern.js";
 import { parseMapping, parseParent } from "../proxy/origin/routes.js";
 import {
   choice,
-  common,
   duration,
   group,
   hostAndPort,
@@ -26,8 +25,8 @@ export const CA_FLAGS = group("Certificate authority (CA)", {
 });
 
 export const LISTEN_FLAGS = group("Listening", {
-  port: common(valued("N", listenPort("address"), "3128", "Listen on this port; 0 picks a free one")),
-  address: common(valued("IP", listenAddress("port"), "127.0.0.1", "Listen on this address")),
+  port: valued("N", listenPort("address"), "3128", "Listen on this port; 0 picks a free one"),
+  address: valued("IP", listenAddress("port"), "127.0.0.1", "Listen on this address"),
 });
 
 export const ORIGIN_FLAGS = group("Connecting to origin servers", {
@@ -71,9 +70,9 @@ export const LIMIT_FLAGS = group("Limits and timeouts (TIME is like 500ms, 10s o
 });
 
 export const METRIC_FLAGS = group("Metrics and export", {
-  trackingHeader: common(valued("NAME", headerName, "x-dasein-id", "Group metrics by this request header")),
+  trackingHeader: valued("NAME", headerName, "x-dasein-id", "Group metrics by this request header"),
   trackingId: optional("ID", text, "Use this tracking id for requests that have none"),
-  graphiteServer: common(optional("HOST:PORT", hostAndPort, "Send metrics to this Graphite (Carbon plaintext) port")),
+  graphiteServer: optional("HOST:PORT", hostAndPort, "Send metrics to this Graphite (Carbon plaintext) port"),
   metricPrefix: valued("NAME", metricPrefix, "cloudproxy", "Start metric names with this; {host} is the host name"),
   flushInterval: valued("TIME", flushInterval, "10s", "Send metrics this often"),
   batchSize: valued("N", integer(1, 1_000_000), "1000", "Metric lines per write to Graphite"),
@@ -95,9 +94,7 @@ export const METRIC_FLAGS = group("Metrics and export", {
 });
 
 export const ADMIN_FLAGS = group("Dashboard", {
-  adminPort: common(
-    optional("N", listenPort("admin_address"), "Serve the dashboard, /metrics and /requests.har on this port"),
-  ),
+  adminPort: optional("N", listenPort("admin_address"), "Serve the dashboard, /metrics and /requests.har on this port"),
   adminAddress: valued("IP", listenAddress("admin_port"), "127.0.0.1", "Serve the dashboard on this address"),
   adminTokenFile: optional("FILE", text, "Require the token in this file on the admin port"),
   historySize: valued("N", integer(1, 100_000), "10000", "Recent requests to keep for the dashboard and HAR"),
@@ -141,8 +138,8 @@ export const LOG_FORMATS = choice("text", "json", "graphite", "none");
 
 export const PROXY_FLAGS = {
   ...LISTEN_FLAGS,
-  logFormat: common(valued("text|json|graphite|none", LOG_FORMATS, "text", "Format of the request log on stdout")),
-  quickstart: common(toggle("Print the commands that send a first request through the proxy")),
+  logFormat: valued("text|json|graphite|none", LOG_FORMATS, "text", "Format of the request log on stdout"),
+  quickstart: toggle("Print the commands that send a first request through the proxy"),
   ...CA_FLAGS,
   ...METRIC_FLAGS,
   ...ORIGIN_FLAGS,

@@ -7,8 +7,12 @@ import type { Flag, FlagTable, Values } from "./flag.js";
 /** A wrong command line. The program exits 2. */
 export class UsageError extends UserError {}
 
-/** Thrown for `-h`. The program prints the command's help and exits 0. */
-export class HelpRequest extends Error {}
+/** Thrown for `-h`, which is brief, and `--help`. The program prints the command's help and exits 0. */
+export class HelpRequest extends Error {
+  constructor(readonly brief: boolean) {
+    super("-h is only for the command line; run cloudproxy -h");
+  }
+}
 
 export interface CommandLine<Table extends FlagTable> {
   flags: Table;
@@ -44,7 +48,7 @@ export function parseCommandLine<Table extends FlagTable>(
   const words = parsed._.map(String);
   if (words.length > 0 && (line.words ?? "none") === "none") {
     const word = words[0]!.replace(/.*@/s, "…@"); // It may be a URL with a password that has lost its flag.
-    throw new UsageError(`unexpected argument ${JSON.stringify(word)}; see -h for the flags and commands`);
+    throw new UsageError(`unexpected argument ${JSON.stringify(word)}; see --help for the flags and commands`);
   }
 
   const inputOf = (key: string, flag: Flag<unknown>): Input => {
@@ -99,10 +103,10 @@ function toLongForm(line: CommandLine<FlagTable>, byName: Map<string, Flag<unkno
       continue;
     }
     const name = typed.trimEnd().replace(/^--?/, "").replaceAll("-", "_");
-    if (name === "h" || name === "help") throw new HelpRequest("-h is only for the command line; run cloudproxy -h");
+    if (name === "h" || name === "help") throw new HelpRequest(name === "h");
     const flag = byName.get(name);
     if (flag === undefined)
-      throw new UsageError(`unknown flag ${JSON.stringify(typed).slice(1, -1)}; see -h for the flags`);
+      throw new UsageError(`unknown flag ${JSON.stringify(typed).slice(1, -1)}; see --help for the flags`);
     let value = inline;
     if (flag.placeholder === undefined)
       value ??= /^(true|false)\s*$/.test(rest[0] ?? "") && line.words !== "command" ? rest.shift() : "true";

@@ -25,7 +25,7 @@ export function settingsFromOptions(
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined) continue;
     const key = known.get(flagName(name));
-    if (key === undefined) throw new UsageError(`unknown flag -${flagName(name)}; see -h for the flags`);
+    if (key === undefined) throw new UsageError(`unknown flag -${flagName(name)}; see --help for the flags`);
     preset[key] = String(value);
   }
   const { values, given } = parseCommandLine({ flags: PROXY_FLAGS, preset }, flags, {});

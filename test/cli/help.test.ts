@@ -17,10 +17,10 @@ const walk = (command, words) => [
 ];
 
 test.each(walk(await commandTree(), []))(
-  "help %s equals -h, and lists each flag once",
+  "help %s equals --help, and lists each flag once",
   async (_name, words, command) => {
     const text = await printed("help", ...words);
-    expect(await printed(...words, "-h")).toBe(text);
+    if (!command.commonFlags) expect(await printed(...words, "-h")).toBe(text);
     expect(await printed(...words, "--help")).toBe(text);
     expect(text.startsWith(["Usage: cloudproxy", ...words].join(" "))).toBe(true);
     const listed = [...text.matchAll(/^ {2}-(\w+)/gm)].map(([, name]) => name);
@@ -29,9 +29,21 @@ test.each(walk(await commandTree(), []))(
   },
 );
 
-test("the common flags come first, and a command's own before those", async () => {
-  expect(await printed("-h")).toMatch(/Examples:[^]*\n\nCommon flags:\n {2}-port=N[^]*\n\nAccess control:\n/);
-  expect(await printed("help", "run")).toMatch(/\n\nFlags:\n[^]*-summary_json[^]*\n\nCommon flags:\n/);
+test.each(walk(await commandTree(), []).filter(([, , { commonFlags }]) => commonFlags))(
+  "%s -h lists the common flags, and says how to see the rest",
+  async (_name, words, { commonFlags, flags }) => {
+    const text = await printed(...words, "-h");
+    expect([...text.matchAll(/^ {2}-(\w+)/gm)].map(([, name]) => name)).toEqual(commonFlags.map(flagName));
+    expect(text.slice(text.indexOf("Common flags:")).split("\n").length).toBeLessThanOrEqual(24);
+    const [, count, line] = /^For all (\d+) flags, run: cloudproxy (.*)/m.exec(text);
+    expect(Number(count)).toBe(Object.keys(flags).length);
+    expect((await printed(...line.split(" "))).match(/^ {2}-\w/gm)).toHaveLength(Number(count));
+  },
+);
+
+test("the full list has a command's own flags first, and the others under headings", async () => {
+  expect(await printed("--help")).toMatch(/\n\nFlags:\n[^]*\n\nListening:\n {2}-port=N[^]*\n\nAccess control:\n/);
+  expect(await printed("help", "run")).toMatch(/\n\nFlags:\n[^]*-summary_json[^]*\n\nMetrics and export:\n/);
 });
 
 test("help works under a group of commands too", async () => {

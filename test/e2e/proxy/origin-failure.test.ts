@@ -74,7 +74,7 @@ describeWith(["curl"], "under run", () => {
   });
 
   test("the proxy has no time limits of its own", async () => {
-    const { stdout } = await run(["true"], { flags: ["-h"] });
+    const { stdout } = await run(["true"], { flags: ["--help"] });
     for (const limit of ["connect", "handshake", "idle"]) {
       expect(new RegExp(`-${limit}_timeout[^]*?default:? (\\w+)`).exec(stdout)[1]).toBe("0");
     }
