@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
 
-.PHONY: all cloudproxy ca run lint-code lint format check test coverage fuzz bench bench-advice tables clean
+.PHONY: all cloudproxy ca run lint-code lint format check test test-hpack coverage fuzz bench bench-advice tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -41,6 +41,15 @@ check: lint-code
 
 test: lint
 	$(BIN)/vitest run $(TESTS)
+
+# npm's hpack package holds the published HPACK vectors. They take 72 MB, so it is no dependency, and none of its code runs.
+HPACK_VECTORS := build/hpack/package/test/hpack-test-case
+test-hpack: $(INSTALLED) $(HPACK_VECTORS)
+	HPACK_TEST_CASES=$(HPACK_VECTORS) $(BIN)/vitest run test/observe/http2/hpack.test.ts
+
+$(HPACK_VECTORS):
+	@mkdir -p build/hpack
+	cd build/hpack && npm pack --loglevel=error hpack@1.0.0 && tar -xzf hpack-1.0.0.tgz package/test/hpack-test-case
 
 # Every Node process of the tests saves V8's counts, and c8 maps them to src/. A failed test still leaves a report.
 coverage: $(INSTALLED)

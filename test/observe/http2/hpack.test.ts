@@ -44,20 +44,24 @@ test("a table asked to be huge keeps only the newest entries", () => {
   expect(decode(recent(fitting)).state).toBe("damaged");
 });
 
-// A copy of https://github.com/http2jp/hpack-test-case, or of some of its folders.
+// A copy of https://github.com/http2jp/hpack-test-case, or of some of its folders. `make test-hpack` fetches one.
 const vectors = process.env.HPACK_TEST_CASES;
 
 describe.skipIf(!vectors)("published vectors (needs HPACK_TEST_CASES)", () => {
   test("every story decodes to its headers", () => {
     const stories = fs.readdirSync(vectors, { recursive: true }).filter((file) => /story_\d+\.json$/.test(file));
-    expect(stories).not.toEqual([]);
+    let blocks = 0;
     for (const story of stories) {
       const decode = decoder();
-      for (const { wire, headers } of JSON.parse(fs.readFileSync(path.join(vectors, story), "utf8")).cases) {
+      const { draft = Infinity, cases } = JSON.parse(fs.readFileSync(path.join(vectors, story), "utf8"));
+      // Drafts before the ninth had another format than RFC 7541.
+      for (const { wire, headers } of draft < 9 ? [] : cases) {
         if (wire === undefined) continue;
-        const expected = { state: "whole", fields: headers.flatMap(Object.entries) };
-        expect(decode(Buffer.from(wire, "hex")), story).toMatchObject(expected);
+        const { state, fields } = decode(Buffer.from(wire, "hex"));
+        expect(JSON.stringify([state, fields]), story).toBe(JSON.stringify(["whole", headers.flatMap(Object.entries)]));
+        blocks++;
       }
     }
+    expect(blocks).toBeGreaterThan(0);
   });
 });
