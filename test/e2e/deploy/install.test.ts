@@ -91,6 +91,7 @@ describeWith(["git", "make", "npm", "curl"], "a fresh clone", () => {
       const key = fs.readFileSync(keyFile, "utf8");
       expect(await shell(clone, "make ca clean all; bin/cloudproxy -h")).toContain("-tracking_header");
       expect(fs.readFileSync(keyFile, "utf8")).toBe(key);
+      expect(await shell(clone, "touch pki/notes.txt; git ls-files pki")).toBe("pki/README.md\n");
       expect(await shell(clone, "git status --porcelain")).toBe("");
     },
     INSTALL_MS,
@@ -101,7 +102,7 @@ describeWith(["git", "make", "npm", "curl"], "a fresh clone", () => {
     async () => {
       const tarball = path.join(
         clone,
-        (await shell(clone, "test -d pki || make -s ca >&2; npm pack --silent")).trim().split("\n").at(-1),
+        (await shell(clone, "test -d pki/CA || make -s ca >&2; npm pack --silent")).trim().split("\n").at(-1),
       );
       expect(await shell(clone, `tar tzf ${tarball}`)).not.toMatch(/pki|\.pem|\.key/);
       const project = await expectWorkingInstall(tarball);
