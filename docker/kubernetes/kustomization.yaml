@@ -11,4 +11,4 @@ images:
   - name: cloudproxy
     # Where you pushed the image.
     newName: registry.example.com/cloudproxy
-    newTag: 1.0.0
+    newTag: 1.1.0
