@@ -21,13 +21,15 @@ const SETTINGS: Record<string, Record<string, Setting>> = {
     boto3: "Poll more often: for a boto3 waiter, lower Delay in WaiterConfig.",
     "aws-sdk-js": "Poll more often: for a waiter of the SDK, lower minDelay and maxDelay.",
     "aws-cli": "Poll more often, with a loop of your own in place of a wait command.",
-    terraform: "The provider sets the interval; see whether the resource has an argument for it.",
   },
   paced: {
     helm: "Raise helm's --qps and --burst-limit.",
     kubectl: "kubectl has no flag for its limit, but each process has its own: split the work among several.",
     "client-go": "Raise QPS and Burst in the client's rest.Config.",
-    rclone: "Raise or remove rclone's --tpslimit, if the quota allows.",
+    rclone: ({ service }) =>
+      service === "drive"
+        ? "Lower rclone's --drive-pacer-min-sleep, or raise --tpslimit, if the quota allows."
+        : "Raise or remove rclone's --tpslimit, if the quota allows.",
   },
   small_ranges: { "aws-sdk-cpp": preBuffer, aiobotocore: preBuffer },
   head_before_get: {

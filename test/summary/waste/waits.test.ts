@@ -61,6 +61,15 @@ describe("polling", () => {
     });
   });
 
+  test.each([
+    ["aws-cli", "one process", () => 1, "in place of a wait command"],
+    ["aws-cli", "a script's loop", (n) => n, "Poll more often, or ask"],
+    ["terraform", "one process", () => 1, "The tool sets the interval"],
+  ])("the advice for %s in %s can be taken", (client, _name, pidOf, change) => {
+    const events = play(polls(5), { gapMs: 1000 }).map((each, n) => ({ ...each, client, pid: pidOf(n) }));
+    expect(first(events).advice).toContain(change);
+  });
+
   test("waits side by side are late only once", () => {
     const events = times(10, (n) => play(polls(3, `/jobs/${n}`), { gapMs: 5000, from: n })).flat();
     expect(first(events)).toMatchObject({ kind: "polling", calls: 30, savingMs: expect.closeTo(2500, -2) });

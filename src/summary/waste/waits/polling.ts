@@ -3,6 +3,7 @@ import type { Call } from "../../calls/table.js";
 import { type Poll, pausesOf } from "../../time/polls.js";
 import { shareOut } from "../../time/wall-clock.js";
 import { plural, showText, showTime } from "../../units.js";
+import { isTool } from "../clients.js";
 import { sumOf } from "../grouping.js";
 import { MIN_SAVING, type Rule } from "../rule.js";
 
@@ -44,7 +45,9 @@ export const polling: Rule = function* ({ unexplained, other, wallMs }) {
 
   const longest = polls.reduce((most, poll) => (lengthOf(poll) > lengthOf(most) ? poll : most));
   const lateMs = polls.reduce((most, poll) => Math.max(most, lastPauseOf(poll)), 0);
-  const subject = `${showTime(lengthOf(longest))} for ${showText(subjectOf(longest.calls.at(-1)!))}`;
+  const last = longest.calls.at(-1)!;
+  const isScript = last.pid !== longest.calls[0]!.pid;
+  const subject = `${showTime(lengthOf(longest))} for ${showText(subjectOf(last))}`;
   const isSmall = savingMs < MIN_SAVING * wallMs;
   yield {
     calls,
@@ -58,8 +61,10 @@ export const polling: Rule = function* ({ unexplained, other, wallMs }) {
           `${subject}; each last poll can have been up to ${showTime(lateMs)} late`,
     change: isSmall
       ? "The time is in the wait itself, so make that quicker, or do other work meanwhile."
-      : "Poll more often, or ask to be notified.",
-    notInClient: isSmall,
+      : isTool(last) && !isScript
+        ? "The tool sets the interval: shorten it if there is a setting, or skip a wait that nothing needs."
+        : "Poll more often, or ask to be notified.",
+    notInClient: isSmall || isScript,
     gain: isSmall ? "Polling more often would save little." : undefined,
   };
 };
