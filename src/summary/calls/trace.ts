@@ -60,6 +60,7 @@ function argumentsOf(call: Call): object {
   };
   return {
     url,
+    resource: call.resource,
     status,
     error,
     providerError,
