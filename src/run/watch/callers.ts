@@ -14,6 +14,9 @@ const log = logger("run");
 const SCAN_SHARE = 0.1;
 /** The most that is expected between the making of a socket and its connection, in a process with many threads. */
 const CONNECT_MS = 100;
+/** With this many more new sockets than connections, the rest are taken to be waiting for us to accept them. */
+const BURST_SOCKETS = 4;
+const BURST_MS = 250;
 
 interface Search extends ClientEnd {
   found(program: Program | undefined): void;
@@ -27,6 +30,8 @@ export class Callers {
   readonly #searches = new Map<number, Search>();
   #scanning: boolean = false;
   #sawOutsider: boolean = false;
+  /** The connections that the last scan may have seen in advance, and until when the next is expected. */
+  #burst = { left: 0, untilMs: 0 };
   /** For those that an earlier scan saw too, and could not pair with a connection. */
   readonly #newUntilMs = new WeakMap<HeldSocket, number>();
   readonly #scans = new Allowance(SCAN_SHARE);
@@ -49,9 +54,25 @@ export class Callers {
         },
       };
       this.#searches.set(end.port, search);
-      this.#toScan.push(search);
-      if (!this.#scanning) void this.#scan();
+      if (this.#burst.left > 0 && performance.now() < this.#burst.untilMs) void this.#lookUpSeen(search);
+      else this.#enqueue(search);
     });
+  }
+
+  #enqueue(search: Search): void {
+    this.#toScan.push(search);
+    if (!this.#scanning) void this.#scan();
+  }
+
+  /** A scan for each connection of a burst would read the same descriptors again and again. */
+  async #lookUpSeen(search: Search): Promise<void> {
+    this.#burst = { left: this.#burst.left - 1, untilMs: performance.now() + BURST_MS };
+    const inode = await this.#inodes.of(search).catch(failed(0));
+    const socket = this.#sockets.get(inode);
+    if (socket !== undefined) socket.state = "explained";
+    if (socket !== undefined || inode === 0) return search.found(socket?.program);
+    this.#burst.left = 0;
+    this.#enqueue(search);
   }
 
   async #scan(): Promise<void> {
@@ -84,6 +105,9 @@ export class Callers {
       if (program === undefined) void this.#lookUp(search);
       else search.found(program);
     }
+
+    const left = sockets.filter(isNew).length - searches.length - this.#toScan.length;
+    if (left >= BURST_SOCKETS) this.#burst = { left, untilMs: nowMs + BURST_MS };
 
     // If the numbers agree, each of these sockets is a connection to the proxy, and cannot be taken for a later one.
     const agree = isSure && sockets.length === searches.length && this.#toScan.length === 0 && sockets.every(isNew);

@@ -7,11 +7,11 @@ const PROXY = { address: "127.0.0.1", port: 3128 };
 /** A command whose sockets, and the kernel's rows, the test sets. */
 function command() {
   const [held, rows, programs] = [new Map(), new Map(), {}];
-  const world = { reads: 0 };
-  const scan = async () => ({
-    sockets: [...held.values()].filter(({ state }) => state !== "explained"),
-    whole: true,
-  });
+  const world = { reads: 0, scans: 0 };
+  const scan = async () => {
+    world.scans++;
+    return { sockets: [...held.values()].filter(({ state }) => state !== "explained"), whole: true };
+  };
   const callers = new Callers(
     { scan, get: (inode) => held.get(inode) },
     { of: async ({ port }) => (world.reads++, rows.get(port) ?? 0) },
@@ -76,4 +76,19 @@ test("once a client from outside the command has been seen, only the kernel is b
   world.holds(10, 1);
   world.row(98, 5002);
   expect(await world.pidsOf(5002)).toEqual([undefined]);
+});
+
+test("a burst costs one scan, and a process that connects in the middle of it is still told apart", async () => {
+  const world = command();
+  vi.spyOn(performance, "now").mockReturnValue(1000);
+  onTestFinished(() => vi.restoreAllMocks());
+  for (let inode = 1; inode <= 20; inode++) {
+    world.holds(10, inode);
+    world.row(inode, 5000 + inode);
+  }
+  for (let port = 5001; port <= 5015; port++) expect(await world.pidsOf(port)).toEqual([10]);
+  expect(world.scans).toBe(1);
+  world.holds(11, 99);
+  world.row(99, 6000);
+  expect(await world.pidsOf(6000, 5016)).toEqual([11, 10]);
 });
