@@ -131,8 +131,9 @@ export class Connection {
   tick(nowMs: number): void {
     if (this.#decryption?.isStuck()) return this.abort(UNDECRYPTABLE);
     if (writesToNobody(this.client)) return this.close(CLIENT_RESET);
-    // While the origin takes nothing, the client is not read, and so its end would not be seen.
-    const stalled = this.client.isPaused() && nowMs - this.lastActiveMs > STALL_MS;
+    // While the origin takes nothing, the client is not read, and so its end would not be seen. With nothing unread,
+    // as in a handshake, Node still hears of the end, and the kernel's slow table is not needed.
+    const stalled = this.client.isPaused() && this.client.readableLength > 0 && nowMs - this.lastActiveMs > STALL_MS;
     if (stalled || this.clientEndedMs !== undefined) this.#checkPresence();
     const action = tickAction({
       state: this.#state,
