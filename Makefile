@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
 
-.PHONY: all cloudproxy ca run lint-code lint format check test test-hpack coverage fuzz bench bench-advice tables clean
+.PHONY: all cloudproxy ca run lint-code lint format check test test-hpack coverage fuzz bench bench-advice bench-delta tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -67,6 +67,10 @@ fuzz: all
 bench: all bench/$(INSTALLED)
 	$(BIN)/esbuild bench/overhead/*.ts --outdir=bench/overhead --log-level=warning
 	node bench/run.mjs $(BENCH)
+
+bench-delta: all
+	$(BIN)/esbuild bench/overhead/*.ts bench/advice/store.ts --outdir=bench --log-level=warning
+	node bench/overhead/delta.js $(BENCH)
 
 bench-advice: all
 	$(BIN)/esbuild bench/advice/*.ts bench/overhead/distance.ts --outdir=bench --log-level=warning

@@ -20,7 +20,7 @@ s3api() { aws --endpoint-url="$ENDPOINT" s3api "$@"; }
 rclone() { AWS_CA_BUNDLE= command rclone --s3-endpoint="$ENDPOINT" --s3-no-check-bucket "$@"; }
 `;
 
-const ENV = {
+export const ENV = {
   PATH: process.env.PATH,
   HOME: file(""),
   BOTO_PYTHON: process.env.BOTO_PYTHON,
@@ -61,7 +61,7 @@ async function serve(command: (port: number) => string[], env: NodeJS.ProcessEnv
   return port;
 }
 
-function startMinio(): Promise<number> {
+export function startMinio(): Promise<number> {
   fs.mkdirSync(file("certs"));
   fs.copyFileSync(file("origin.pem"), file("certs/public.crt"));
   fs.copyFileSync(file("origin.key"), file("certs/private.key"));

@@ -1,5 +1,6 @@
 // What the workloads of this folder share.
 import { spawnSync } from "node:child_process";
+import fs from "node:fs";
 import path from "node:path";
 import { file } from "../origin.mjs";
 import { CORES, freePort, pinSelf, start } from "../processes.mjs";
@@ -50,6 +51,13 @@ export async function startScript(name: string, ...args: unknown[]): Promise<Ser
   const port: number = await freePort();
   const command = [process.execPath, path.join(import.meta.dirname, name), port, ...args].map(String);
   return start(command, { port, cores: CORES.all, env: {} });
+}
+
+/** The origin's CA on top of the system's, as a real one would be: some clients parse their bundle for each connection. */
+export function rootsWithOrigin(): string {
+  const roots = ["/etc/ssl/certs/ca-certificates.crt", file("origin-ca.pem")].map((each) => fs.readFileSync(each));
+  fs.writeFileSync(file("roots.pem"), Buffer.concat(roots));
+  return file("roots.pem");
 }
 
 /** A user's command has the whole machine. */

@@ -7,10 +7,10 @@ import { openHttp1 } from "../client.mjs";
 import { round, WORKLOADS } from "../compare.mjs";
 import { BODIES, file } from "../origin.mjs";
 import { CLOUDPROXY, PROXIES, startCloudproxy } from "../proxies.mjs";
-import { median, megabytes, printTable, printTarget, spread } from "../report.mjs";
+import { figure, median, megabytes, printTable, printTarget, spread } from "../report.mjs";
 import { first } from "./first-call.js";
 import { callers, processes } from "./processes.js";
-import { ENV, race, ROUND_TRIP_MS, startScript, timed, unpinned } from "./race.js";
+import { ENV, race, ROUND_TRIP_MS, rootsWithOrigin, startScript, timed, unpinned } from "./race.js";
 import type { Plan, Server } from "./race.js";
 
 const FILES = 1000;
@@ -79,11 +79,8 @@ const job = (_origin: Server, { rounds }: Plan): Promise<void> =>
     const far = await startScript("distance.js", bucket.port, ROUND_TRIP_MS);
     fs.mkdirSync(file("upload"));
     for (let index = 0; index < FILES; index++) fs.writeFileSync(file(`upload/${index}`), BODIES.small.pattern);
-    // The origin's CA comes on top of the system's, as a real one would: the CLI parses its bundle for each connection.
-    const roots = ["/etc/ssl/certs/ca-certificates.crt", file("origin-ca.pem")].map((each) => fs.readFileSync(each));
-    fs.writeFileSync(file("roots.pem"), Buffer.concat(roots));
     const env = {
-      AWS_CA_BUNDLE: file("roots.pem"),
+      AWS_CA_BUNDLE: rootsWithOrigin(),
       AWS_ACCESS_KEY_ID: "bench",
       AWS_SECRET_ACCESS_KEY: "bench",
       AWS_DEFAULT_REGION: "us-east-1",
@@ -102,8 +99,11 @@ const job = (_origin: Server, { rounds }: Plan): Promise<void> =>
       direct: () => timed(sync, env),
       "under `run`": () => timed([...CLOUDPROXY, "run", `-summary_json=${file("job.json")}`, "--", ...sync], env),
     });
-    const { total } = JSON.parse(fs.readFileSync(file("job.json"), "utf8")) as { total: { calls: number } };
+    const { total, time, wallMs } = JSON.parse(fs.readFileSync(file("job.json"), "utf8"));
     if (total.calls !== FILES + 1) throw new Error(`${total.calls} calls were measured`);
+    console.log(
+      `The last run: proxyDelayMs ${time.proxyDelayMs}, wallMs less the time alone ${figure(wallMs - direct!)}`,
+    );
     printTarget("under run, over direct", measured! / direct!, "at most", 1.03);
     for (const server of [far, bucket]) await server.stop();
   });
