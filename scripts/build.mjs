@@ -50,7 +50,7 @@ for (const part of await bundle(PRELOAD, { format: "iife" })) if (part !== PRELO
 
 // These stand for packages of which we use little: OpenTelemetry's take 24 MB, and the price list comes three times over.
 // They stay out of the program's file, which every start reads.
-const APART = ["sinks/otlp/sdk", "cloud/models/prices/library"];
+const APART = ["sinks/otlp/sdk", "cloud/models/prices/library", "run/kube/yaml"];
 const bundled = [];
 for (const name of APART) {
   const options = { format: "cjs", outfile: `dist/${name}.cjs`, minifyWhitespace: true, lineLimit: 120 };

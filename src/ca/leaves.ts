@@ -108,6 +108,11 @@ export class Leaves {
     return this.#contextWith((ecKey ??= toLeafKey("ec", generateKey("ec"))), host);
   }
 
+  /** For one connection. It has a ticket key of its own, so it resumes no session, and no other resumes its own. */
+  newContextFor(host: string): tls.SecureContext {
+    return this.#mint((ecKey ??= toLeafKey("ec", generateKey("ec"))), withoutFinalDot(host), Date.now());
+  }
+
   /** For clients that have only RSA suites. The key is made at the first call, off the event loop. */
   async rsaContextFor(host: string): Promise<tls.SecureContext> {
     rsaKey ??= promisify(generateKeyPair)("rsa", { modulusLength: 2048 }).then(({ privateKey }) =>

@@ -7,6 +7,7 @@ import type { ClientListener } from "./client/listener.js";
 import type { Hold } from "./hold.js";
 import type { Acceptances } from "./intercept/acceptance.js";
 import type { Obstacles } from "./intercept/obstacles.js";
+import type { ProfileFinder } from "./intercept/profile.js";
 import type { LastAnswers } from "./last-answers.js";
 import type { OriginTls } from "./origin/tls.js";
 import type { Routes } from "./origin/routes.js";
@@ -60,6 +61,7 @@ export interface ProxyContext {
   readonly forOneCommand: boolean;
   readonly lastAnswers: LastAnswers;
   readonly acceptances: Acceptances;
+  readonly profileOf?: ProfileFinder | undefined;
   /** Undefined without `-auto_passthrough`. */
   obstacles: Obstacles | undefined;
   /** True from the start of shutdown on. */

@@ -16,6 +16,8 @@ export class ObstacleError extends FailureError {
     code: ErrorCode,
     message: string,
     readonly reason: MissedReason,
+    /** The protocol that the origin chose, if the handshake came so far. False if it chose none. */
+    readonly alpn?: string | false,
   ) {
     super(code, message);
   }

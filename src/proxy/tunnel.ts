@@ -9,6 +9,7 @@ import type { Opening } from "./client/sniff.js";
 import type { Connection } from "./connection.js";
 import { CLIENT_CLOSED, isRefusal } from "./failure.js";
 import { Interception } from "./intercept/intercept.js";
+import type { Profile } from "./intercept/profile.js";
 import { Dial } from "./origin/dial.js";
 import { PendingCall } from "./pending-call.js";
 import type { Traffic } from "./relay/observation.js";
@@ -40,8 +41,11 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
   const { context, client, id } = connection;
   const { target, caller, early } = request;
   const dial = new Dial(connection, target, caller.user, false);
+  const profile = context.profileOf?.(request.head.get("proxy-authorization") ?? "", target);
+  if (profile?.settings.parent !== undefined) dial.parent = profile.settings.parent ?? undefined;
   log.v(2)?.info(`conn=${id} CONNECT ${target.authority}`);
-  const tunnel = new Tunnel(connection, { dial, target, trackingId: caller.trackingId });
+  const anonymous = request.head.get("cloudproxy-certificate") === "none";
+  const tunnel = new Tunnel(connection, { dial, target, trackingId: caller.trackingId, profile, anonymous });
   connection.activity = tunnel.pending;
   // Where a failure will be told inside the tunnel, under the request's tracking id, the client need not wait for it.
   const connectsFirst = tunnel.blind || context.onOriginFailure === "close";
@@ -66,6 +70,9 @@ export interface TunnelOptions {
   dial: Dial;
   target: Target;
   trackingId: string | undefined;
+  profile?: Profile | undefined;
+  /** The client has said that it has no certificate, as our preload for Node does. */
+  anonymous?: boolean;
   /** For a captured connection: the address that the client dialled, and the plain request that it began with. */
   address?: string;
   head?: string | undefined;
@@ -93,9 +100,10 @@ export class Tunnel {
   async carry({ hello, bytes }: Opening, origin: Promise<unknown>): Promise<void> {
     const connection = this.#connection;
     const { pending } = this;
-    const { dial, target, address } = this.#options;
+    const { dial, target, address, profile, anonymous = false } = this.#options;
     connection.beginSetup();
-    const name = (hello?.sni !== undefined && canonicalHost(hello.sni)) || target.host;
+    const name =
+      (hello?.sni !== undefined && canonicalHost(hello.sni)) || profile?.settings.checkedAddress || target.host;
     const intercepted = hello !== undefined && this.#decrypts(name);
     if (hello !== undefined && !intercepted) pending.tunnelKind = "passthrough";
     if (bytes.length > 0) connection.activity = pending;
@@ -108,7 +116,7 @@ export class Tunnel {
     dial.checkSni(hello?.sni ?? target.host);
     if (intercepted) {
       const traffic = this.#traffic("https", true);
-      return new Interception(connection, { ...target, dial, traffic, name, hello, bytes }).run();
+      return new Interception(connection, { ...target, dial, traffic, name, hello, bytes, profile, anonymous }).run();
     }
     // A captured client takes itself for connected. Where no request can be answered, only a reset tells it otherwise.
     if (address !== undefined && dial.failure !== undefined && (bytes.length === 0 || hello !== undefined)) {
@@ -124,8 +132,11 @@ export class Tunnel {
 
   #decrypts(name: string): boolean {
     const { routes, leaves } = this.#connection.context;
-    const { target, address = target.host } = this.#options;
-    return routes.decrypts([address, target.host, name], target.port) && leaves.permits(name);
+    const { target, address = target.host, profile } = this.#options;
+    // Only a client that is to be measured is given a profile.
+    return (
+      (profile !== undefined || routes.decrypts([address, target.host, name], target.port)) && leaves.permits(name)
+    );
   }
 
   #traffic(scheme: Traffic["scheme"], observed: boolean): Traffic {

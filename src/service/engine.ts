@@ -59,6 +59,8 @@ export interface Engine {
   stop(drainTimeoutMs: number): Promise<void>;
 }
 
+export type EngineHooks = Hooks & Pick<ProxyContext, "profileOf">;
+
 const LOOP_SAMPLE_MS = 50;
 
 /** An engine in this process. */
@@ -67,7 +69,7 @@ export interface LocalEngine extends Engine {
   learn(news: AttemptNews): void;
 }
 
-export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: Hooks = {}): Promise<LocalEngine> {
+export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: EngineHooks = {}): Promise<LocalEngine> {
   const { settings } = config;
   let { access, firstConnectionId: nextId } = config;
   const pipeline = await startPipeline(config, outlet, hooks);
@@ -93,6 +95,7 @@ export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: H
     forOneCommand,
     lastAnswers: new LastAnswers(),
     acceptances: new Acceptances(forOneCommand),
+    profileOf: hooks.profileOf,
     obstacles: noObstacles(),
     draining: false,
     listeners: [...config.listeners],

@@ -15,9 +15,8 @@ import type { OriginTrust } from "../proxy/origin/tls.js";
 import { Reporter } from "../sinks/graphite/reporter.js";
 import type { Settings } from "../settings/settings.js";
 import { startEngine } from "./engine.js";
-import type { Engine, EngineConfig } from "./engine.js";
+import type { Engine, EngineConfig, EngineHooks } from "./engine.js";
 import { watchExpiry } from "./expiry.js";
-import type { Hooks } from "./pipeline.js";
 import type { Outlet } from "./sinks.js";
 import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
 import type { Survey } from "./survey.js";
@@ -30,8 +29,11 @@ const log = logger("service");
 const METRICS_FLUSH_MS = 3000;
 const OUTPUT_FLUSH_MS = 1000;
 
+/** As a file of -client_cert. */
+const NO_CERTIFICATE = "none";
+
 /** The hooks work with one worker only. */
-export interface ServiceOptions extends Hooks {
+export interface ServiceOptions extends EngineHooks {
   authority: Authority;
   /** Stdout unless given. */
   requestLogFd?: number | undefined;
@@ -159,7 +161,7 @@ export async function startService(settings: Settings, options: ServiceOptions):
   };
 }
 
-async function startEngines(config: EngineConfig, outlet: Outlet, hooks: Hooks): Promise<Engine> {
+async function startEngines(config: EngineConfig, outlet: Outlet, hooks: EngineHooks): Promise<Engine> {
   if (config.settings.workers === 1) return startEngine(config, outlet, hooks);
   return (await import("./workers/pool.js")).startWorkers(config, outlet);
 }
@@ -168,7 +170,10 @@ function loadTrust({ upstreamCa, upstreamInsecure, clientCert }: Settings): Orig
   return {
     rootsPem: [...upstreamCa.flatMap((file) => readCertificates(file, "-upstream_ca file")), ...systemRoots()],
     verify: !upstreamInsecure,
-    identities: clientCert.map(({ hosts, certFile, keyFile }) => ({ hosts, ...readIdentity(certFile, keyFile) })),
+    identities: clientCert.map(({ hosts, certFile, keyFile }) => ({
+      hosts,
+      ...(certFile !== NO_CERTIFICATE && readIdentity(certFile, keyFile)),
+    })),
   };
 }
 
@@ -177,6 +182,13 @@ function warnOfRisks(settings: Settings, { address, port }: Listener): void {
   if (!isLoopback(address) && settings.authFile === undefined && !hasPolicy) {
     log.warning(
       `anyone who can reach ${hostPort({ host: address, port })} can use this open proxy; add -auth_file or -policy_file`,
+    );
+  }
+  const lent = settings.clientCert.filter(({ certFile }) => certFile !== NO_CERTIFICATE).map(({ hosts }) => hosts);
+  if (lent.length > 0) {
+    log.warning(
+      `-client_cert lends its identity at ${lent.join(", ")} to every client of this proxy, whatever token or ` +
+        "certificate that client has; for Kubernetes, use run -kube",
     );
   }
   if (settings.upstreamInsecure) {

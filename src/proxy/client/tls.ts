@@ -30,6 +30,8 @@ export interface Handshake {
   hello: Buffer;
   leaf: tls.SecureContext;
   alpn: string | undefined;
+  /** Asks for the client's certificate. Whoever issued it, the handshake fails unless the client holds its key. */
+  requestCert?: boolean;
 }
 
 /**
@@ -42,8 +44,11 @@ export async function acceptTls(connection: Connection, handshake: Handshake): P
   const secure = new tls.TLSSocket(connection.client, {
     isServer: true,
     secureContext: handshake.leaf,
+    requestCert: handshake.requestCert,
     ALPNProtocols: encodeAlpn([handshake.alpn ?? ""]),
   });
+  // A second handshake could bring another certificate.
+  if (handshake.requestCert) secure.disableRenegotiation();
   connection.useClient(secure);
   let failed: FailedHandshake | undefined;
   await step(secure, {

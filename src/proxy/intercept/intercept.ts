@@ -8,21 +8,34 @@ import { describeMissed } from "../../records/missed.js";
 import { TLS_HANDSHAKE_RECORD } from "../client/sniff.js";
 import type { Hello } from "../client/sniff.js";
 import { acceptTls } from "../client/tls.js";
+import type { Handshake } from "../client/tls.js";
+import { turnBack } from "../client/turn-back.js";
 import { now } from "../clock.js";
 import type { Connection } from "../connection.js";
 import { CLIENT_CLOSED, FailureError } from "../failure.js";
 import type { Dial } from "../origin/dial.js";
+import type { Identity, Offer } from "../origin/tls.js";
 import type { Traffic } from "../relay/observation.js";
 import { Relay } from "../relay/relay.js";
 import { step } from "../step.js";
 import type { Acceptance, Reaction } from "./acceptance.js";
 import { leafFor } from "./leaf.js";
 import type { Obstacles } from "./obstacles.js";
+import type { Profile } from "./profile.js";
 
 const log = logger("tunnel");
 
 /** A client that checks the certificate after its handshake closes within this. A later close is a spare connection's. */
 const REJECTION_MS = 1000;
+
+const DISTRUST = new Set<MissedReason>([
+  "cluster",
+  "untrusted",
+  "unknown_issuer",
+  "missing_intermediate",
+  "wrong_name",
+  "expired",
+]);
 
 export interface TlsTunnel {
   dial: Dial;
@@ -34,6 +47,8 @@ export interface TlsTunnel {
   hello: Hello;
   /** All that was read from the client. */
   bytes: Buffer;
+  profile: Profile | undefined;
+  anonymous: boolean;
 }
 
 type React = (reaction: Reaction) => void;
@@ -47,39 +62,102 @@ export class Interception {
 
   constructor(connection: Connection, tunnel: TlsTunnel) {
     const { routes, obstacles } = connection.context;
-    const { host, name, port } = tunnel;
+    const { host, name, port, profile } = tunnel;
     this.#connection = connection;
     this.#tunnel = tunnel;
-    this.#obstacles = obstacles && !routes.insistsOn([host, name], port) ? obstacles : undefined;
-    this.#origin = `${host} ${name} ${port}`;
+    this.#obstacles = profile?.obstacles ?? (routes.insistsOn([host, name], port) ? undefined : obstacles);
+    this.#origin = `${host} ${name} ${port} ${profile?.id ?? tunnel.anonymous}`;
   }
 
   async run(): Promise<void> {
     const connection = this.#connection;
     const { leaves, acceptances, onOriginFailure } = connection.context;
-    const { dial, name, port, hello, bytes } = this.#tunnel;
+    const { dial, name, hello, bytes, profile } = this.#tunnel;
     const obstacles = this.#obstacles;
     const acceptance = acceptances.of(`${connection.clientAddress} ${hello.abilities.fingerprint}`, this.#origin);
-    const known =
-      obstacles && (obstacles.atOrigin(this.#origin) ?? (acceptance.rejects ? "rejected_certificate" : undefined));
+    const atOrigin = profile?.settings.obstacle ?? obstacles?.atOrigin(this.#origin);
+    const known = obstacles && (atOrigin ?? (acceptance.rejects ? "rejected_certificate" : undefined));
     if (known !== undefined && this.#passedThrough(known)) return;
 
     const leaf = await leafFor(leaves, name, hello.abilities, bytes);
     if (this.#clientLeft()) return;
     if (leaf === undefined && obstacles && this.#passedThrough("old_client")) return;
 
-    const { sni, alpn, abilities } = hello;
-    const mayPassThrough = obstacles !== undefined;
-    // An origin asks for no certificate in a resumed session, so resuming could hide what the client alone would hear.
-    const fullHandshake = mayPassThrough && !abilities.resumes;
-    const obstacle = await dial.secure({ name, port, sni, alpn, mayPassThrough, fullHandshake });
+    const offered = hello.alpn.join();
+    if (profile?.asked?.offered === offered && dial.failure === undefined)
+      return this.#actAsClient(profile, acceptance);
+    const obstacle = await dial.secure(this.#offer());
     if (this.#clientLeft()) return;
+    if (profile !== undefined && obstacle?.reason === "client_certificate") {
+      // In TLS 1.2, an origin that insists breaks off before Node tells its choice.
+      profile.asked = { offered, alpn: (obstacle.alpn ?? hello.alpn[0]) || undefined };
+      await dial.startOver();
+      if (this.#clientLeft()) return;
+      if (dial.failure === undefined) return this.#actAsClient(profile, acceptance);
+    }
     if (obstacle !== undefined && (await this.#letClientTry(obstacle))) return;
     if (dial.failure !== undefined && onOriginFailure === "close" && dial.failure.code !== "proxy_denied") {
       await nextTurn(); // A reset inside a call from OpenSSL would crash the process.
       return connection.abort(dial.failure);
     }
     if (!this.#clientLeft()) await this.#decrypt(leaf ?? leaves.contextFor(name), acceptance);
+  }
+
+  #offer(identity?: Identity | null): Offer {
+    const { name, port, hello, profile, anonymous } = this.#tunnel;
+    const mayPassThrough = this.#obstacles !== undefined;
+    // An origin asks for no certificate in a resumed session, so resuming could hide what the client alone would hear.
+    const fullHandshake = mayPassThrough && !hello.abilities.resumes;
+    const terms = profile && { roots: profile.settings.roots, verify: profile.settings.verify, identity };
+    if (terms !== undefined) this.#connection.context.originTls.contextFor(terms);
+    return { name, port, sni: hello.sni, alpn: hello.alpn, mayPassThrough, fullHandshake, anonymous, terms };
+  }
+
+  /**
+   * For an origin that asks for a certificate. The client's handshake comes first here, and the origin is then shown
+   * the certificate that the client proved to hold, or none if it had none. Nothing is forwarded in any other case.
+   */
+  async #actAsClient(profile: Profile, acceptance: Acceptance): Promise<void> {
+    const connection = this.#connection;
+    const { dial, name } = this.#tunnel;
+    const { offered, alpn } = profile.asked!;
+    const pending = connection.activity;
+    // No session can be resumed with a new leaf, so each connection brings its own proof.
+    const leaf = connection.context.leaves.newContextFor(name);
+    const react = await this.#accept({ leaf, alpn, requestCert: true }, acceptance);
+    if (react === undefined) return;
+    const certificate = (connection.client as tls.TLSSocket).getPeerCertificate()?.raw;
+    if (connection.client.destroyed) return react("unknown");
+    const identity = certificate === undefined ? null : profile.settings.identityOf(certificate);
+    const sendBack = (): void => {
+      react("used");
+      dial.disconnect();
+      connection.activity = undefined;
+      turnBack(connection, alpn);
+    };
+    if (identity === undefined) {
+      profile.obstacles.noteOrigin(this.#origin, "missing_key");
+      return sendBack();
+    }
+
+    connection.activity = pending;
+    const obstacle = await dial.secure(this.#offer(identity));
+    if (connection.ending) return react("unknown");
+    if (obstacle !== undefined || dial.failure !== undefined) profile.asked = undefined;
+    if (obstacle !== undefined && obstacle.reason !== "failed_handshake") {
+      profile.obstacles.noteOrigin(this.#origin, obstacle.reason);
+      return sendBack();
+    }
+    const failure = dial.failure ?? obstacle?.failure;
+    if (failure !== undefined) {
+      react("used");
+      await nextTurn();
+      return connection.abort(failure);
+    }
+    const chosen = chooseProtocol(dial, this.#tunnel.hello);
+    profile.asked = { offered, alpn: chosen };
+    if ((chosen ?? "http/1.1") !== (alpn ?? "http/1.1")) return sendBack();
+    this.#relay(alpn, react);
   }
 
   /** A client that ends its stream in the middle of a handshake cannot be waiting for more. */
@@ -130,16 +208,26 @@ export class Interception {
   }
 
   async #decrypt(leaf: tls.SecureContext, acceptance: Acceptance): Promise<void> {
-    const connection = this.#connection;
-    const { dial, traffic, name, hello, bytes } = this.#tunnel;
-    const alpn = chooseProtocol(dial, hello);
+    const alpn = chooseProtocol(this.#tunnel.dial, this.#tunnel.hello);
+    const react = await this.#accept({ leaf, alpn }, acceptance);
+    if (react !== undefined) this.#relay(alpn, react);
+  }
+
+  /** Undefined if the client's handshake failed. */
+  async #accept(handshake: Omit<Handshake, "hello">, acceptance: Acceptance): Promise<React | undefined> {
+    const { name, bytes } = this.#tunnel;
     const react = this.#awaitReaction(acceptance);
-    connection.activity = undefined;
-    const failed = await acceptTls(connection, { hello: bytes, leaf, alpn });
-    if (failed !== undefined) {
-      if (failed.reaction === "alert" && this.#obstacles === undefined) warn(name, failed.cause);
-      return react(failed.reaction);
-    }
+    this.#connection.activity = undefined;
+    const failed = await acceptTls(this.#connection, { ...handshake, hello: bytes });
+    if (failed === undefined) return react;
+    if (failed.reaction === "alert" && this.#obstacles === undefined) warn(name, failed.cause);
+    react(failed.reaction);
+    return undefined;
+  }
+
+  #relay(alpn: string | undefined, react: React): void {
+    const connection = this.#connection;
+    const { dial, traffic, name } = this.#tunnel;
     log.v(2)?.info(`conn=${connection.id} intercepted as ${name}, protocol ${alpn ?? "not negotiated"}`);
     const relay = new Relay(connection, traffic, dial.outcome());
     watchFirstUse(connection.client, relay, react);
@@ -162,7 +250,12 @@ export class Interception {
   }
 
   #report(reason: MissedReason): void {
-    const missed = { host: this.#tunnel.traffic.authority, reason };
+    const { traffic, profile } = this.#tunnel;
+    // No flag changes what a profile trusts, so the usual remedies would be wrong.
+    const missed = {
+      host: traffic.authority,
+      reason: profile && DISTRUST.has(reason) ? "cluster_certificate" : reason,
+    };
     this.#connection.context.reports.missed(missed);
     log.every(3_600_000, `${reason} ${missed.host}`)?.info(`not measuring ${missed.host}: ${describeMissed(missed)}`);
   }

@@ -3,7 +3,7 @@ import type net from "node:net";
 import type { Duplex } from "node:stream";
 import { canonicalHost } from "../../net/address.js";
 import type { Refusal, Visit } from "../../access/guard.js";
-import type { Failure, MissedReason, Phase, Setup } from "../../exchange.js";
+import type { Failure, Phase, Setup } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import { hostPort } from "../../net/host-port.js";
 import type { Endpoint } from "../../net/host-port.js";
@@ -134,7 +134,7 @@ export class Dial {
   }
 
   /** With `mayPassThrough`, an obstacle is no failure yet: it is returned, and the origin's connection is closed. */
-  async secure(offer: Offer): Promise<{ reason: MissedReason; failure: Failure } | undefined> {
+  async secure(offer: Offer): Promise<ObstacleError | undefined> {
     let obstacle: ObstacleError | undefined;
     const { originTls } = this.#connection.context;
     await this.#timed("tlsMs", async () => {
@@ -145,10 +145,17 @@ export class Dial {
       } catch (error) {
         if (!(offer.mayPassThrough && error instanceof ObstacleError)) throw error;
         obstacle = error;
-        this.#disconnect();
+        this.disconnect();
       }
     });
     return obstacle;
+  }
+
+  /** Connects once more. The first attempt only served the proxy, so its time is not the client's. */
+  startOver(): Promise<void> {
+    this.#steps.splice(0, Infinity, ...this.#steps.filter(({ key }) => key === "dnsMs"));
+    this.setup.connectMs = this.setup.tlsMs = 0;
+    return this.connect();
   }
 
   /** After its handshake, a TLS socket reports an alert once and stays open, so the alert is noted until there is a relay. */
@@ -163,13 +170,13 @@ export class Dial {
 
   fail(failure: Failure): void {
     this.failure ??= failure;
-    this.#disconnect();
+    this.disconnect();
     if (this.#connection.closed) return;
     log.v(2)?.info(`conn=${this.#connection.id} ${failure.code}: ${failure.message}`);
     log.every(60_000, `${failure.code} ${this.#target.host}`)?.warning(`${failure.code}: ${failure.message}`);
   }
 
-  #disconnect(): void {
+  disconnect(): void {
     this.link?.socket.destroy();
     this.link = undefined;
   }

@@ -36,12 +36,14 @@ export function untrusted(name: string, secure: tls.TLSSocket): FailureError {
       ? `the name is not in its altnames: ${subjectaltname.slice(0, 200)}`
       : code.toLowerCase().replaceAll("_", " ");
   const message = `the certificate of ${name} is not trusted (${detail})${EXPLANATIONS[reason] ?? ""}`;
-  return new ObstacleError("origin_untrusted", message, reason);
+  // Every API server's certificate has this name, for the pods that call it.
+  const isCluster = /DNS:kubernetes\.default\b/.test(subjectaltname) && reason !== "expired";
+  return new ObstacleError("origin_untrusted", message, isCluster ? "cluster" : reason);
 }
 
-export function needsCertificate(name: string): FailureError {
+export function needsCertificate(name: string, alpn?: string | false): FailureError {
   const message = `${name} asks for a client certificate; see -client_cert`;
-  return new ObstacleError("origin_tls", message, "client_certificate");
+  return new ObstacleError("origin_tls", message, "client_certificate", alpn);
 }
 
 export function handshakeFailure(name: string, cause: NodeJS.ErrnoException | "timeout" | undefined): FailureError {

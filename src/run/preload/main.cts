@@ -11,6 +11,7 @@ import https = require("node:https");
 import net = require("node:net");
 import tls = require("node:tls");
 import handles = require("./handle.cjs");
+import kube = require("./kube.cjs");
 import routing = require("./route.cjs");
 import trust = require("./trust.cjs");
 import tunnels = require("./tunnel.cjs");
@@ -70,7 +71,9 @@ wrap(net.Socket.prototype, "connect", (original, args, self) => {
   if (dial === undefined || route === undefined) return original(...args);
   dial.socket = socket;
   const listener = given.find((arg) => typeof arg === "function");
-  tunnels.divert(socket, route, options, (changed) => original(changed, listener));
+  tunnels.divert(socket, secure ? kube.withProfile(route, options) : route, options, (changed) =>
+    original(changed, listener),
+  );
   return socket;
 });
 

@@ -17,6 +17,8 @@ interface Route {
   authority: string;
   /** The proxy's CA, for a connection whose own list of CAs needs it. */
   extraRoot: string | undefined;
+  /** It has no client certificate, so an origin that offers to take one can be decrypted. */
+  anonymous: boolean;
 }
 
 /** Undefined for a connection that is to be made as the program asked. */
@@ -35,7 +37,8 @@ function routeFor(options: Options, secure: boolean): Route | undefined {
   const authority = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
   const obstacle = obstacleIn(options, secure);
   if (obstacle === undefined) {
-    return { proxy, host, port, authority, extraRoot: secure && options.ca ? trust.rootToAdd(options.ca) : undefined };
+    const extraRoot = secure && options.ca ? trust.rootToAdd(options.ca) : undefined;
+    return { proxy, host, port, authority, extraRoot, anonymous: secure && !options.cert && !options.pfx };
   }
   if (!process.env._CLOUDPROXY_CAPTURED?.split(",").includes(String(port))) warnOnce(obstacle, authority);
   return undefined;

@@ -6,6 +6,7 @@ import sys
 
 FOLDER = os.path.dirname(os.path.abspath(__file__))
 BUNDLE = os.environ.get("_CLOUDPROXY_BUNDLE", "")
+KUBE = os.environ.get("_CLOUDPROXY_KUBE", "")
 # The variables that the user had not set.
 ADDED = os.environ.get("_CLOUDPROXY_ADDED", "").split(",")
 
@@ -159,6 +160,10 @@ def import_hidden_sitecustomize():
 if sys.version_info >= (3, 4) and BUNDLE:
     if os.environ.get("_CLOUDPROXY_NOTES") and os.path.isfile(os.path.join(FOLDER, "_cloudproxy_notes.py")):
         OBSERVERS.update(__import__("_cloudproxy_notes").PATCHES)
+    if KUBE and os.path.isfile(os.path.join(KUBE, "_cloudproxy_kube.py")):
+        sys.path.insert(0, KUBE)
+        PATCHES.update(__import__("_cloudproxy_kube").PATCHES)
+        sys.path.remove(KUBE)
     sys.meta_path.insert(0, PatchingFinder())
     for loaded in set(PATCHES).union(OBSERVERS).intersection(sys.modules):
         patch(loaded, sys.modules[loaded])

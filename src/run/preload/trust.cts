@@ -48,4 +48,4 @@ function rootToAdd(ca: Ca): string | undefined {
   return `-----BEGIN CERTIFICATE-----\n${ours.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`;
 }
 
-export = { proxyCa, trustedByDefault, rootToAdd };
+export = { certificatesIn, proxyCa, trustedByDefault, rootToAdd };

@@ -50,13 +50,17 @@ function divert(socket: net.Socket, route: Route, options: Options, start: (opti
 }
 
 /** If the proxy refuses, that is the socket's error. */
-function askProxy({ proxy, authority }: Route, onAccepted: (head: string, early: Buffer) => void): net.Socket {
+function askProxy(
+  { proxy, authority, anonymous }: Route,
+  onAccepted: (head: string, early: Buffer) => void,
+): net.Socket {
   const tunnel = new net.Socket();
   Reflect.apply(connect, tunnel, [routing.portOf(proxy), routing.bare(proxy.hostname)]);
   const user = querystring.unescape(`${proxy.username}:${proxy.password}`);
   const credentials = user === ":" ? "" : `Proxy-Authorization: Basic ${Buffer.from(user).toString("base64")}\r\n`;
+  const more = credentials + (anonymous ? "Cloudproxy-Certificate: none\r\n" : "");
   // The last header asks for the origin's address, or for the reason why it cannot be reached.
-  tunnel.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${credentials}Cloudproxy-Explain: 1\r\n\r\n`);
+  tunnel.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${more}Cloudproxy-Explain: 1\r\n\r\n`);
 
   let reply = Buffer.alloc(0);
   // The stream never sees the bytes, so it never asks for more.

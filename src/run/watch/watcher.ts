@@ -1,7 +1,7 @@
 // Follows a command that runs: who makes each call, what goes around the proxy, and when its processes compute.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
-import type { MissedReason } from "../../codes.js";
+import type { Missed, MissedReason } from "../../codes.js";
 import type { Exchange, Tunnel } from "../../exchange.js";
 import { readSocketTable } from "../../net/socket-table.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
@@ -35,8 +35,9 @@ export interface Surroundings {
   /** Where a connection leads to the proxy. */
   ignoredPorts: number[];
   onBypass(bypass: Bypass): void;
-  /** What such a connection is listed as. */
+  /** What such a connection is listed as, unless `reasonFor` knows better. */
   reason: MissedReason;
+  reasonFor?(missed: Missed): MissedReason;
 }
 
 export interface WatcherOptions extends Surroundings {
@@ -78,7 +79,8 @@ export class Watcher {
       onBypass: (seen) => {
         const bypass = markExcluded(seen);
         options.onBypass(bypass);
-        this.#notices.add(bypass, options.reason);
+        const { reason } = options;
+        this.#notices.add(bypass, options.reasonFor?.({ ...bypass, reason }) ?? reason);
       },
     });
     this.#notes = new Notes(notesFile, (note) =>
