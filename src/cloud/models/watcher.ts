@@ -5,7 +5,7 @@ import { hostOf } from "../../net/host-port.js";
 import type { AnswerReader } from "./answer.js";
 import { type ModelEndpoint, UNKNOWN_ENDPOINT } from "./endpoints.js";
 import { modelName } from "./members.js";
-import type { Sale } from "./prices/list.js";
+import type { PriceQuery } from "./prices/list.js";
 import { type Asked, RequestCopy } from "./prompt.js";
 import { tightestLimit } from "./rate-limit.js";
 import { type Step, sumOf, Usage } from "./usage.js";
@@ -28,7 +28,7 @@ function decodePath(text: string | undefined): string | undefined {
   }
 }
 
-async function costOf(sale: Sale, steps: Step[]): Promise<Cost> {
+async function costOf(sale: PriceQuery, steps: Step[]): Promise<Cost> {
   try {
     return (await import("./prices/list.js")).listCost(sale, steps);
   } catch {

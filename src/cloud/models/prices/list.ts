@@ -20,7 +20,7 @@ const OPEN_WEIGHTS = /gpt-oss|gemma/i;
 const TIERS_WITH_PRICES = new Set(["flex", "priority", "fast"]);
 const MAX_SHARES = 8;
 
-export interface Sale {
+export interface PriceQuery {
   /** Without the query. */
   url: string;
   /** As `ModelUse.provider`. */
@@ -30,14 +30,14 @@ export interface Sale {
 }
 
 /** Each seller to ask, and the name to ask for. */
-function offers({ url, api }: Sale, model: string): [seller: string, name: string][] {
+function offers({ url, api }: PriceQuery, model: string): [seller: string, name: string][] {
   const bare = model.slice(model.lastIndexOf("/") + 1);
   const seller = findProvider({ providerApiUrl: url })?.id ?? SELLERS[api];
   if (seller !== undefined) return [...new Set([model, bare])].map((name) => [seller, name]);
   return api === "ollama" || OPEN_WEIGHTS.test(model) ? [] : MAKERS.map((maker) => [maker, bare]);
 }
 
-function priceOf(sale: Sale, { model = sale.model, tokens, extras }: Step): PriceCalculation | undefined {
+function priceOf(sale: PriceQuery, { model = sale.model, tokens, extras }: Step): PriceCalculation | undefined {
   if (model === undefined || tokens.inputTokens === undefined) return undefined;
   const usage = {
     input_tokens: tokens.inputTokens,
@@ -72,7 +72,7 @@ function inputPricesOf(prices: ModelPrice, { tokens: { inputTokens = 0 }, extras
 }
 
 /** Each step is priced by itself, since a price can depend on the length of the prompt. */
-export function listCost(sale: Sale, steps: Step[]): Cost {
+export function listCost(sale: PriceQuery, steps: Step[]): Cost {
   const shares = new Map<string | undefined, ModelShare>();
   let inputPrices: InputPrices | undefined;
   for (const step of steps) {
