@@ -18,7 +18,7 @@ export function* byModel(calls: Call[], test: (call: Call) => unknown): Iterable
   for (const [{ name }, own] of groups) yield [name, own];
 }
 
-export interface Worth {
+export interface ModelCost {
   /** Undefined if the calls have no price, or are free. */
   usd: number | undefined;
   share: number;
@@ -37,7 +37,7 @@ export class Spend {
   }
 
   /** Of a part of these calls, given both in money and in tokens. */
-  worth(calls: Call[], usd: number, tokens: number): Worth {
+  worth(calls: Call[], usd: number, tokens: number): ModelCost {
     if (calls.every((call) => call.costUsd)) {
       const share = usd / this.#usd;
       const text = `${showMoney(usd)} (${percent(share)} of the models' cost)`;
