@@ -33,7 +33,7 @@ interface Connection {
 }
 
 /** How a dial can end well. After either way the socket is an ordinary one, and Node goes on as after any connect. */
-interface Ways {
+interface DialEndings {
   canMove(): boolean;
   move(connection: Connection): void;
   direct(address: string, port: number): void;
@@ -54,7 +54,7 @@ function handleOf(socket: net.Socket): Handle {
 }
 
 /** For a socket that was just told to connect to an IPv4 address: `dial` is called in place of the system. */
-function replaceDial(socket: net.Socket, dial: (ways: Ways) => void): void {
+function replaceDial(socket: net.Socket, dial: (ways: DialEndings) => void): void {
   const own = handleOf(socket);
   own.connect = (request) => {
     Reflect.deleteProperty(own, "connect");
