@@ -8,7 +8,7 @@ export interface ClientHello {
 }
 
 /** What a client can negotiate, by IANA's numbers. */
-export interface Abilities {
+export interface TlsSupport {
   versions: number[];
   suites: number[];
   signatures: number[];
@@ -35,7 +35,7 @@ const VERSIONS = 43;
 
 export class ClientHelloReader {
   /** Filled in once a hello has been read. */
-  readonly abilities: Abilities = {
+  readonly abilities: TlsSupport = {
     versions: [],
     suites: [],
     signatures: [],
@@ -138,7 +138,7 @@ class Cursor {
   }
 }
 
-function parseHello(body: Cursor, abilities: Abilities): ClientHello {
+function parseHello(body: Cursor, abilities: TlsSupport): ClientHello {
   const hello: ClientHello = { sni: undefined, alpn: [] };
   abilities.versions = [body.number(2)];
   body.skip(32); // random

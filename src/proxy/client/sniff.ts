@@ -2,7 +2,7 @@
 import type net from "node:net";
 import { opensRequest, OPENING_BYTES } from "../../observe/http1/start-line.js";
 import { ClientHelloReader } from "../../observe/tls/client-hello.js";
-import type { Abilities } from "../../observe/tls/client-hello.js";
+import type { TlsSupport } from "../../observe/tls/client-hello.js";
 import type { Connection } from "../connection.js";
 
 export const TLS_HANDSHAKE_RECORD = 0x16;
@@ -14,7 +14,7 @@ const MAX_HOST_MS = 1000;
 export interface Hello {
   sni: string | undefined;
   alpn: string[];
-  abilities: Abilities;
+  abilities: TlsSupport;
 }
 
 export interface Opening {

@@ -2,7 +2,7 @@
 import { Duplex } from "node:stream";
 import tls from "node:tls";
 import type { Leaves } from "../../ca/leaves.js";
-import type { Abilities } from "../../observe/tls/client-hello.js";
+import type { TlsSupport } from "../../observe/tls/client-hello.js";
 
 /** From IANA's TLS parameters. */
 const TLS_1_2 = 0x0303;
@@ -16,7 +16,7 @@ const HANDSHAKE_RECORD = 0x16;
 const TRIAL_MS = 1000;
 
 /** True of nearly every client: it is known to work with our usual leaf, whose key is on the P-256 curve. */
-export function isMainstream({ versions, suites, signatures, groups }: Abilities): boolean {
+export function isMainstream({ versions, suites, signatures, groups }: TlsSupport): boolean {
   if (!signatures.includes(ECDSA_P256_SHA256) || !groups.includes(P256)) return false;
   if (versions.includes(TLS_1_3)) return suites.includes(AES_128_GCM);
   return versions.includes(TLS_1_2) && suites.includes(ECDHE_ECDSA_AES_128_GCM);
@@ -26,7 +26,7 @@ export function isMainstream({ versions, suites, signatures, groups }: Abilities
 export async function leafFor(
   leaves: Leaves,
   name: string,
-  abilities: Abilities,
+  abilities: TlsSupport,
   hello: Buffer,
 ): Promise<tls.SecureContext | undefined> {
   const usual = leaves.contextFor(name);
