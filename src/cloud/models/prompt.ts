@@ -18,7 +18,7 @@ const BASE64 = /[",][\w+/]{2000,}/g;
 
 const newHash = (): Hash => createHash("sha256");
 
-export interface Asked {
+export interface ParsedPrompt {
   model: string | undefined;
   /** Whether it names a model and holds a conversation, as only a call to a model does. */
   isChat: boolean;
@@ -48,7 +48,7 @@ export class RequestCopy {
   }
 
   /** To be called once. */
-  read(): Asked {
+  read(): ParsedPrompt {
     const values = this.body.values().map(membersOf);
     const model = values.map((value) => modelName(value?.model)).find((name) => name !== undefined);
     const request = this.body.isWhole ? values[0] : undefined;

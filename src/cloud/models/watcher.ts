@@ -6,7 +6,7 @@ import type { AnswerReader } from "./answer.js";
 import { type ModelEndpoint, UNKNOWN_ENDPOINT } from "./endpoints.js";
 import { modelName } from "./members.js";
 import type { PriceQuery } from "./prices/list.js";
-import { type Asked, RequestCopy } from "./prompt.js";
+import { type ParsedPrompt, RequestCopy } from "./prompt.js";
 import { tightestLimit } from "./rate-limit.js";
 import { type Step, sumOf, Usage } from "./usage.js";
 
@@ -42,7 +42,7 @@ export class ModelWatcher implements BodyWatcher {
   readonly #url: string;
   /** Read and dropped when the answer begins. */
   #request: RequestCopy | undefined = new RequestCopy();
-  #asked: Asked | undefined;
+  #asked: ParsedPrompt | undefined;
   #rateLimit: RateLimit | undefined;
   /** Set if the status is one of success. */
   #headers: HeaderBlock | undefined;
