@@ -15,10 +15,10 @@ export const MAX_CALLS = 2_000_000;
 const NOT_KEPT = [
   "type", "time", "series", "errorMessage", "requestId", "dnsMs", "connectMs", "tlsMs", "sendMs", "receiveMs",
 ] as const;
-type Kept = Omit<RequestRecord, (typeof NOT_KEPT)[number] | "url" | "host">;
+type StoredFields = Omit<RequestRecord, (typeof NOT_KEPT)[number] | "url" | "host">;
 
 /** Each field is read from its column when it is asked for, so a call cannot be spread or printed. */
-export interface Call extends Readonly<Kept> {
+export interface Call extends Readonly<StoredFields> {
   /** Its place in the order in which the calls ended. */
   readonly index: number;
   /** After 16 MB of texts that few calls share, such texts are lost. */
