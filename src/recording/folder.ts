@@ -9,7 +9,7 @@ const NAME = /^\d{8}T\d{9}Z-(\d+)\.jsonl$/;
 /** A recording that has not been written to for this long is over, whoever has its process id now. */
 const STALE_MS = 86_400_000;
 
-interface Kept {
+interface RecordingFile {
   file: string;
   pid: number;
   stats: fs.Stats;
@@ -29,7 +29,7 @@ export function newRecordingIn(folder: string): string {
 }
 
 /** The one that was last written to comes first. */
-export function recordingsIn(folder: string): Kept[] {
+export function recordingsIn(folder: string): RecordingFile[] {
   const kept = (fs.existsSync(folder) ? fs.readdirSync(folder) : []).flatMap((name) => {
     const file = path.join(folder, name);
     const stats = NAME.test(name) ? fs.statSync(file, { throwIfNoEntry: false }) : undefined;
@@ -48,7 +48,7 @@ export async function makeRoom(own: string, ownBytes: number): Promise<void> {
   }
 }
 
-function isBeingWritten({ file, pid, stats }: Kept): boolean {
+function isBeingWritten({ file, pid, stats }: RecordingFile): boolean {
   if (pid === process.pid || stats.mtimeMs < Date.now() - STALE_MS) return false;
   let descriptor: number | undefined;
   try {
