@@ -18,14 +18,14 @@ const HTTP2_BURST_MS = 200;
 const MAX_AGE_MS = 15_000;
 
 /** Takes the client's bytes, and calls back when it can take more. */
-type Speaker = (chunk: Buffer, done: () => void) => void;
+type ClientReader = (chunk: Buffer, done: () => void) => void;
 
 export function standIn(connection: Connection, failure: Failure): OriginLink {
   const { maxHeaderBytes, handshakeTimeoutMs } = connection.context.limits;
   const resets = connection.context.onOriginFailure === "close" && !isRefusal(failure);
   const answer = failureAnswer(failure);
   let start = Buffer.alloc(0);
-  let speaker: Speaker | undefined;
+  let speaker: ClientReader | undefined;
   let ended = false;
 
   const socket: Duplex = new Duplex({
@@ -60,7 +60,7 @@ export function standIn(connection: Connection, failure: Failure): OriginLink {
   return { socket: connection.own(socket), tcp: undefined };
 }
 
-function speakHttp1(answer: Answer, maxHeaderBytes: number, say: (bytes: Buffer | null) => void): Speaker {
+function speakHttp1(answer: Answer, maxHeaderBytes: number, say: (bytes: Buffer | null) => void): ClientReader {
   const parser = new RequestParser(maxHeaderBytes);
   return (chunk, done) => {
     const step = parser.next(chunk, 0);
@@ -76,7 +76,7 @@ function speakHttp2(
   answer: Answer,
   maxHeaderBytes: number,
   say: (bytes: Buffer | null) => void,
-): Speaker {
+): ClientReader {
   const inner = new Duplex({
     read: () => {},
     write: (chunk: Buffer, _encoding, done) => {
