@@ -5,7 +5,7 @@ import dns from "node:dns";
 import os from "node:os";
 import { canonicalHost, isLoopback } from "../../net/address.js";
 import { addressIn, readSocketTable } from "../../net/socket-table.js";
-import type { Wanted } from "./listen.js";
+import type { ListenAddress } from "./listen.js";
 
 const MAX_TWINS = 1024;
 export const DNS_PORT = 53;
@@ -14,7 +14,7 @@ const ANY_ADDRESS = ["0.0.0.0", "::"];
 const FIRST_EPHEMERAL_PORT = 32_768;
 
 export interface Host {
-  services: Wanted[];
+  services: ListenAddress[];
   addresses: string[];
   resolvers: string[];
 }
@@ -39,7 +39,7 @@ export async function readHost(): Promise<Host> {
 }
 
 /** By `keyOf`: the proxy's port, then the lowest first. An address that the namespace lacks needs no twin, and will not get one. */
-export function twinsFor({ services, addresses, resolvers }: Host, proxyPort?: number): Map<string, Wanted> {
+export function twinsFor({ services, addresses, resolvers }: Host, proxyPort?: number): Map<string, ListenAddress> {
   // Docker's resolver is reached through a rule, so no table lists it.
   const hidden = resolvers
     .filter((address) => isLoopback(address) && !addresses.includes(address))
@@ -52,16 +52,16 @@ export function twinsFor({ services, addresses, resolvers }: Host, proxyPort?: n
       .filter((address) => service.address === "::" || !address.includes(":"))
       .map((address) => ({ ...service, address }));
   });
-  const rank = ({ port }: Wanted): number => (port === proxyPort ? 0 : port);
+  const rank = ({ port }: ListenAddress): number => (port === proxyPort ? 0 : port);
   const sorted = twins.sort((a, b) => rank(a) - rank(b));
   return new Map([...new Map(sorted.map((twin) => [keyOf(twin), twin]))].slice(0, MAX_TWINS));
 }
 
 /** Such sockets come and go all the time, and each would cost a start of Node. */
-export function mayBeClient({ protocol, address, port }: Wanted): boolean {
+export function mayBeClient({ protocol, address, port }: ListenAddress): boolean {
   return protocol === "udp" && ANY_ADDRESS.includes(address) && port >= FIRST_EPHEMERAL_PORT;
 }
 
-export function keyOf({ protocol, address, port }: Wanted): string {
+export function keyOf({ protocol, address, port }: ListenAddress): string {
   return `${protocol} ${address} ${port}`;
 }

@@ -6,7 +6,7 @@ import net from "node:net";
 import { isThisHost } from "../../net/address.js";
 import type { Endpoint } from "../../net/host-port.js";
 
-export interface Wanted {
+export interface ListenAddress {
   protocol: "tcp" | "udp";
   address: string;
   port: number;
@@ -24,7 +24,7 @@ const PORT_TRIES = 1000;
 /** The kernel lowers it to its own limit. Node's default would drop a burst of connections. */
 const BACKLOG = 65_535;
 
-function open({ protocol, address, port }: Wanted, index: number): net.Server | dgram.Socket {
+function open({ protocol, address, port }: ListenAddress, index: number): net.Server | dgram.Socket {
   if (protocol === "udp") {
     return dgram.createSocket({ type: net.isIPv6(address) ? "udp6" : "udp4", reuseAddr: true }).bind(port, address);
   }
@@ -34,7 +34,7 @@ function open({ protocol, address, port }: Wanted, index: number): net.Server | 
 }
 
 /** Each socket goes with its index in the list. One that cannot be opened is left out. */
-async function listen(wanted: Wanted[]): Promise<void> {
+async function listen(wanted: ListenAddress[]): Promise<void> {
   for (const [index, each] of wanted.entries()) {
     const socket = open(each, index);
     const opened = await once(socket, "listening").catch(() => undefined);
@@ -61,5 +61,5 @@ async function connect({ call, address, port, firstPort }: Call): Promise<void> 
   process.send!({ call });
 }
 
-process.on("message", (asked: Wanted[] | Call) => (Array.isArray(asked) ? listen(asked) : connect(asked)));
+process.on("message", (asked: ListenAddress[] | Call) => (Array.isArray(asked) ? listen(asked) : connect(asked)));
 process.on("disconnect", () => process.exit());

@@ -8,7 +8,7 @@ import { forwardUdp } from "./forward.js";
 import { startHandover } from "./handover.js";
 import type { Listening } from "./handover.js";
 import { keyOf, mayBeClient, readHost, twinsFor } from "./host-services.js";
-import type { Wanted } from "./listen.js";
+import type { ListenAddress } from "./listen.js";
 import type { Namespaces } from "./namespaces.js";
 
 const log = logger("run");
@@ -30,13 +30,13 @@ export class Twins {
   }
 
   /** The twins that the host's services need now. Give each to `take` once it is open. */
-  async first(): Promise<Wanted[]> {
+  async first(): Promise<ListenAddress[]> {
     const twins = twinsFor(await readHost(), this.#proxyPort);
     for (const key of twins.keys()) this.#twins.set(key, undefined);
     return [...twins.values()];
   }
 
-  take(twin: Wanted, socket: Listening): void {
+  take(twin: ListenAddress, socket: Listening): void {
     if (this.#closed) return void socket.close();
     if (!(socket instanceof net.Server)) return void this.#twins.set(keyOf(twin), forwardUdp(socket, twin));
     accept(socket, (client) => {
