@@ -103,14 +103,14 @@ function leftAlone(family: 4 | 6): string[] {
   return [LINK_LOCAL[family], ...services];
 }
 
-export interface Others {
+export interface UncapturedTraffic {
   destinations: (Endpoint & { connections: number })[];
   /** Connections to destinations past the limit. */
   overflow: number;
 }
 
 /** Reads the output of `nft -nn list table`. Not every build of nft has JSON. */
-export function othersIn(listing: string): Others {
+export function othersIn(listing: string): UncapturedTraffic {
   const destinations = [...listing.matchAll(/([\da-f.:]+) \. (\d+) counter packets (\d+)/g)].map(
     ([, address, port, packets]) => ({
       address: canonicalHost(address!) ?? address!,
