@@ -5,11 +5,14 @@ import { commandText, isPlainFile } from "./command-text.js";
 import { writeClientFiles, writeShared } from "./files.js";
 import { readRoots, unknownToProxy } from "./trust.js";
 import { clientVariables } from "./variables.js";
-import type { Needs } from "./variables.js";
+import type { VariableOptions } from "./variables.js";
 
 export interface ClientSetup {
   /** What to set on top of the environment. */
-  variables(proxyUrl: string, needs?: Pick<Needs, "javaExclusions" | "autoPassthrough">): Record<string, string>;
+  variables(
+    proxyUrl: string,
+    needs?: Pick<VariableOptions, "javaExclusions" | "autoPassthrough">,
+  ): Record<string, string>;
   /** Files to add to `-upstream_ca`, so that the proxy trusts each origin that the command did. */
   writeOriginRoots(): string[];
 }
@@ -24,7 +27,7 @@ export function setUpClients(
   // The preloads learn from the bundle which roots the proxy trusts.
   const upstream = upstreamCa.filter(isPlainFile).flatMap((file) => readCertificates(file, "-upstream_ca file"));
   const files = writeClientFiles(folder, caPem, { ...roots, all: [...roots.all, ...upstream] }, env);
-  const found: Needs = {
+  const found: VariableOptions = {
     // rclone does not start with AWS_CA_BUNDLE.
     outrankAwsConfig: roots.inAwsConfig && !/\brclone\b/.test(text),
     outrankJavaCommandLine: roots.java.outranked,

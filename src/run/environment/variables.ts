@@ -55,7 +55,7 @@ export interface ClientFiles {
 }
 
 /** What sets one command's variables apart from another's. */
-export interface Needs {
+export interface VariableOptions {
   /** The `no_proxy` entries that the JVM is to heed, if not the user's. */
   javaExclusions?: string[];
   /** The proxy forwards undecrypted what it cannot intercept. */
@@ -77,7 +77,7 @@ export function clientVariables(
   env: NodeJS.ProcessEnv,
   proxyUrl: string,
   files: ClientFiles,
-  needs: Needs = {},
+  needs: VariableOptions = {},
 ): Record<string, string> {
   const proxy = new URL(proxyUrl);
   const host = canonicalHost(proxy.hostname) ?? "";
