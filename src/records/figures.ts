@@ -17,10 +17,10 @@ type ModelSums = Partial<Record<(typeof MODEL_SUMS)[number], number>>;
 
 const MAX_PRICE_LISTS = 8;
 
-type Counted = Omit<RequestRecord, "time" | "series" | "url">;
+type CountedFields = Omit<RequestRecord, "time" | "series" | "url">;
 
 /** A 4xx that is no throttle. A 401 is one until its challenge is answered, which only a later record can tell. */
-export function isClientError({ status, failed, throttled, answered }: Counted & { answered?: true }): boolean {
+export function isClientError({ status, failed, throttled, answered }: CountedFields & { answered?: true }): boolean {
   return status >= 400 && status < 500 && !failed && !throttled && !answered;
 }
 
@@ -70,7 +70,7 @@ export class Sums implements ModelSums {
   reasoningTokens?: number;
   costUsd?: number;
 
-  add(call: Counted): void {
+  add(call: CountedFields): void {
     this.calls++;
     if (call.failed) this.errors++;
     if (isClientError(call)) this.clientErrors++;
@@ -104,14 +104,14 @@ export class Sums implements ModelSums {
     for (const field of SUMS) if (other[field] !== undefined) this[field] = (this[field] ?? 0) + other[field];
   }
 
-  #addSetup({ dnsMs, connectMs, tlsMs }: Counted | TunnelRecord): void {
+  #addSetup({ dnsMs, connectMs, tlsMs }: CountedFields | TunnelRecord): void {
     this.setups++;
     this.dnsMs += dnsMs;
     this.connectMs += connectMs;
     this.tlsMs += tlsMs;
   }
 
-  #addModelCall(call: Counted): void {
+  #addModelCall(call: CountedFields): void {
     this.modelCalls++;
     const uncounted = call.status >= 200 && call.status < 300 && call.inputTokens === undefined;
     // A stream that ends in good order, though without the mark of its end, has stated all that it will.
@@ -174,13 +174,13 @@ export class Figures extends Sums {
   pricesFrom: Set<string> | undefined;
   rateLimit: RateLimit | undefined;
 
-  static of(calls: Iterable<Counted>): Figures {
+  static of(calls: Iterable<CountedFields>): Figures {
     const figures = new Figures();
     for (const call of calls) figures.add(call);
     return figures;
   }
 
-  override add(call: Counted): void {
+  override add(call: CountedFields): void {
     super.add(call);
     if (isTimed(call)) this.duration.add(call.durationMs);
     if (call.modelApi === undefined) return;
