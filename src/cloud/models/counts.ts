@@ -52,7 +52,7 @@ const NAMES = {
 type Name = keyof typeof NAMES;
 
 /** Parts of the tokens that have a price of their own, and other things that are charged, as the price list names them. */
-export type Extras = Record<string, number>;
+export type ExtraUsage = Record<string, number>;
 
 function sum(...counts: (number | undefined)[]): number {
   return counts.reduce<number>((total, count) => total + (count ?? 0), 0);
@@ -76,7 +76,7 @@ function extrasOf(usage: Members, input: Members | undefined, output: Members | 
 }
 
 export class Counts {
-  readonly extras: Extras = {};
+  readonly extras: ExtraUsage = {};
   readonly #stated: Partial<Record<Name, number>> = {};
   /** Gateways such as LiteLLM send Anthropic's cache counts beside OpenAI's input, which holds them already. */
   #inOpenAiWords = false;

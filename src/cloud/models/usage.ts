@@ -2,7 +2,7 @@
 import type { BodyFindings, HeaderBlock } from "../../exchange.js";
 import { addTokens, type TokenCounts } from "../../model-use.js";
 import { bareCode } from "../outcome.js";
-import { Counts, type Extras } from "./counts.js";
+import { Counts, type ExtraUsage } from "./counts.js";
 import { apiOf, hasContent, hasEmbeddings, isLast, stopReasonOf } from "./events.js";
 import { type Members, membersOf, modelName, objectsIn, wordOf } from "./members.js";
 
@@ -11,7 +11,7 @@ export interface Step {
   /** Set if it need not be the call's own model. */
   model: string | undefined;
   tokens: TokenCounts;
-  extras: Extras;
+  extras: ExtraUsage;
   /** The model declined before it wrote anything, which is not charged. */
   free?: boolean;
 }
