@@ -21,7 +21,7 @@ export interface OtherNetwork {
   start(words: string[], stdio: StdioOptions): ChildProcess;
 }
 
-interface Question extends ClientEnd {
+interface InodeQuery extends ClientEnd {
   answer(inode: number): void;
 }
 
@@ -30,8 +30,8 @@ export class Inodes {
   readonly #words: string[];
   /** Started at the first question. */
   #helper: ChildProcess | "failed" | undefined;
-  readonly #asked: Question[] = [];
-  readonly #forTable: Question[] = [];
+  readonly #asked: InodeQuery[] = [];
+  readonly #forTable: InodeQuery[] = [];
   #reading: boolean = false;
   readonly #reads = new Allowance(TABLE_SHARE);
 
@@ -81,7 +81,7 @@ export class Inodes {
     return helper;
   }
 
-  async #search(questions: Question[]): Promise<void> {
+  async #search(questions: InodeQuery[]): Promise<void> {
     this.#forTable.push(...questions);
     if (this.#reading) return;
     for (this.#reading = true; this.#forTable.length > 0;) {
