@@ -1,6 +1,6 @@
 import v8 from "node:v8";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { Rows, unpackRows } from "../../src/service/workers/rows.js";
+import { RowPacker, unpackRows } from "../../src/service/workers/rows.js";
 import { metricsRig, pick, request, sum, tunnel } from "../support/fixtures/metrics.js";
 import { recordOf } from "../support/fixtures/records.js";
 
@@ -165,7 +165,7 @@ describe("operations", () => {
 
 describe("workers", () => {
   function throughWorker(rig, ...work) {
-    const rows = new Rows();
+    const rows = new RowPacker();
     for (const each of work) rows.add(recordOf(each), "job");
     unpackRows(v8.deserialize(v8.serialize(rows.pack())), (record, id) => rig.registry.add(record, id));
   }

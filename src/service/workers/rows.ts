@@ -10,7 +10,7 @@ export interface PackedRows {
   whole: [TrafficRecord, id: string][];
 }
 
-export class Rows {
+export class RowPacker {
   length = 0;
   readonly #texts = new Map<string | undefined, number>();
   readonly #numbers: number[] = [];

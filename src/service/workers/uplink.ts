@@ -7,7 +7,7 @@ import type { Event, TrafficRecord } from "../../records/event.js";
 import type { Heads } from "../../records/heads.js";
 import type { ToPrimary, Results } from "./messages.js";
 import type { Outlet } from "../sinks.js";
-import { Rows } from "./rows.js";
+import { RowPacker } from "./rows.js";
 
 const BATCH_DELAY_MS = 20;
 /** While the primary takes nothing, text is dropped past these bounds. Counts, which are far smaller, are kept longest. */
@@ -24,7 +24,7 @@ function noResults(): Omit<Results, "rows"> {
 
 export class Uplink implements Outlet {
   #results = noResults();
-  #rows = new Rows();
+  #rows = new RowPacker();
   #timer: NodeJS.Timeout | undefined;
   #sending: Promise<void> | undefined;
 
@@ -69,7 +69,7 @@ export class Uplink implements Outlet {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     const results = { ...this.#results, rows: this.#rows.pack() };
-    [this.#results, this.#rows] = [noResults(), new Rows()];
+    [this.#results, this.#rows] = [noResults(), new RowPacker()];
     await (this.#sending = sendToPrimary(results).then(() => (this.#sending = undefined)));
   }
 
