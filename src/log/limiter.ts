@@ -10,7 +10,7 @@ const MAX_BURST_WINDOW_MS = 60_000;
 /** How long past its interval a count waits for a later message to carry it. */
 const REPORT_DELAY_MS = 60_000;
 
-interface Entry {
+interface LimitState {
   since: number;
   passed: number;
   leftOut: number;
@@ -21,7 +21,7 @@ export class Limiter {
   readonly #count: number;
   readonly #intervalMs: number;
   readonly #onLeftOut: (count: number) => void;
-  readonly #entries = lruCache<string, Entry>(MAX_KEYS);
+  readonly #entries = lruCache<string, LimitState>(MAX_KEYS);
   #burstSince = -Infinity;
   #burst = 0;
   /** Left out and not yet reported, under all keys and under none. */
@@ -71,7 +71,7 @@ export class Limiter {
     for (const entry of this.#entries.values()) entry.leftOut = 0;
   }
 
-  #add(key: string): Entry {
+  #add(key: string): LimitState {
     const entry = { since: 0, passed: 0, leftOut: 0 };
     this.#entries.set(detach(key), entry);
     return entry;
