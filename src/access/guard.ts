@@ -7,7 +7,7 @@ import { printable } from "../text/printable.js";
 import { parsePolicy } from "./policy-file.js";
 import type { Decision, Rule } from "./policy-file.js";
 import { firstRule, RuleIndex } from "./rule-index.js";
-import type { Entry } from "./rule-index.js";
+import type { IndexedRule } from "./rule-index.js";
 import type { AccessRules } from "./rules.js";
 import { reservedFor, wellKnownAddress, withAliases } from "./special-addresses.js";
 
@@ -34,7 +34,7 @@ export interface Refusal {
 /** A canonical name, or an address. */
 type Subject = string | Ip;
 /** Whether an entry's conditions (port, user and client) hold for the visit at hand. */
-type Applies = (entry: Entry) => boolean;
+type Applies = (entry: IndexedRule) => boolean;
 
 export class Guard {
   readonly #index: RuleIndex;
@@ -134,7 +134,7 @@ export class Guard {
       const reserved = reservedFor(ip);
       if (reserved === undefined) continue;
       const { first, last } = reserved.network;
-      const isExplicit = ({ pattern }: Entry): boolean =>
+      const isExplicit = ({ pattern }: IndexedRule): boolean =>
         pattern.kind === "network" && pattern.network.first >= first && pattern.network.last <= last;
       const candidates = [...this.#index.naming(ip), ...this.#index.everyHost];
       const rule = firstRule(candidates, (entry) => (!entry.rule.allow || isExplicit(entry)) && applies(entry));

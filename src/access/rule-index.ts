@@ -4,19 +4,19 @@ import type { Ip, Network } from "../net/network.js";
 import type { Rule } from "./policy-file.js";
 
 /** One host pattern of one rule. */
-export interface Entry {
+export interface IndexedRule {
   rule: Rule;
   pattern: HostPattern;
 }
 
 /** Several lists, each in the order of the file. */
-export type Candidates = Entry[][];
+export type Candidates = IndexedRule[][];
 
 export class RuleIndex {
   readonly everyHost: Candidates = [[]];
   readonly everyNetwork: Candidates = [[]];
   /** By name, by suffix with its leading dot, or by `networkKey`. */
-  readonly #entries = new Map<string, Entry[]>();
+  readonly #entries = new Map<string, IndexedRule[]>();
   readonly #masks = { 32: new Set<bigint>(), 128: new Set<bigint>() };
 
   constructor(rules: Rule[]) {
@@ -37,7 +37,7 @@ export class RuleIndex {
     return keys.map((key) => this.#entries.get(key)).filter((entries) => entries !== undefined);
   }
 
-  #add(entry: Entry): void {
+  #add(entry: IndexedRule): void {
     const { pattern } = entry;
     if (pattern.kind === "any") {
       this.everyHost[0]!.push(entry);
@@ -51,7 +51,7 @@ export class RuleIndex {
     }
   }
 
-  #file(key: string, entry: Entry): void {
+  #file(key: string, entry: IndexedRule): void {
     const entries = this.#entries.get(key);
     if (entries === undefined) this.#entries.set(key, [entry]);
     else entries.push(entry);
@@ -63,7 +63,7 @@ function networkKey({ bits, first, last }: Network): string {
 }
 
 /** The earliest rule in the file that has an entry which passes the test. */
-export function firstRule(candidates: Candidates, test: (entry: Entry) => boolean): Rule | undefined {
+export function firstRule(candidates: Candidates, test: (entry: IndexedRule) => boolean): Rule | undefined {
   let first: Rule | undefined;
   for (const entries of candidates) {
     for (const entry of entries) {
