@@ -116,7 +116,7 @@ interface Tree {
   methods: Map<string, Node>;
 }
 
-function plant(lines: readonly string[]): Tree {
+function buildRouteTree(lines: readonly string[]): Tree {
   const tree: Tree = { routes: [], methods: new Map() };
   for (const line of lines) {
     const [name, method, path, ...words] = line.split(" ") as [string, string, string, ...string[]];
@@ -141,12 +141,12 @@ export class Router {
   }
 
   get routes(): Route[] {
-    return (this.#tree ??= plant(this.#lines)).routes;
+    return (this.#tree ??= buildRouteTree(this.#lines)).routes;
   }
 
   /** `path` and `method` stand in for the request's own. */
   find(request: Request, path = request.path, method = request.method): Route | undefined {
-    const root = (this.#tree ??= plant(this.#lines)).methods.get(method);
+    const root = (this.#tree ??= buildRouteTree(this.#lines)).methods.get(method);
     return root && path.startsWith("/") ? walk(root, path, 0, request) : undefined;
   }
 
