@@ -47,7 +47,7 @@ export function chainOf({ chainPem }: Authority): Chain {
 /** The chain of the certificate that belongs to this key; undefined if none does. */
 export function chainForKey(certificates: X509Certificate[], key: KeyObject): Chain | undefined {
   const signer = best(certificates.filter((each) => each.checkPrivateKey(key)));
-  return signer && climb(signer, certificates);
+  return signer && chainAbove(signer, certificates);
 }
 
 /** For commands that need no key: the signing certificate is the one that issued none of the others. */
@@ -60,7 +60,7 @@ export function readChain(file: string): Chain {
   if (!signer || lowest.some((each) => !samePublicKey(each.publicKey, signer.publicKey))) {
     throw new UserError(`${file} holds CAs that do not form one chain; keep only the CA's certificate and its chain`);
   }
-  return climb(signer, certificates);
+  return chainAbove(signer, certificates);
 }
 
 function issued(issuer: X509Certificate, subject: X509Certificate): boolean {
@@ -75,7 +75,7 @@ function best(candidates: X509Certificate[]): X509Certificate | undefined {
   return candidates.toSorted((a, b) => rank(b) - rank(a))[0];
 }
 
-function climb(signer: X509Certificate, certificates: X509Certificate[]): Chain {
+function chainAbove(signer: X509Certificate, certificates: X509Certificate[]): Chain {
   const path = [signer];
   for (let top = signer; !top.checkIssued(top);) {
     const issuer = best(certificates.filter((each) => !path.includes(each) && issued(each, top)));
