@@ -26,7 +26,7 @@ export const newConnections: Rule = function* ({ calls: all, unexplained, costs 
   const isUsable = (last: Call): boolean => last.error === undefined && last.status !== 101;
   for (const [client, left] of groupBy([...lastOn.values()], (last) => (isUsable(last) ? clientOf(last) : undefined))) {
     const opened = opening.get(client)!;
-    const { calls, closedByOrigin } = needless(opened, left);
+    const { calls, closedByOrigin } = avoidableConnections(opened, left);
     if (calls.length < MIN_CONNECTIONS || mayBeBurst(opened.length, opened.length - calls.length)) continue;
     const processes = countDistinct(calls, (call) => call.pid ?? 0);
     const isScript = processes > calls.length / 2;
@@ -57,7 +57,7 @@ function mayBeBurst(opened: number, needed: number): boolean {
 }
 
 /** Each connection that was left for good can stand in for one that was opened soon after. */
-function needless(opened: Call[], lastCalls: Call[]): { calls: Call[]; closedByOrigin: number } {
+function avoidableConnections(opened: Call[], lastCalls: Call[]): { calls: Call[]; closedByOrigin: number } {
   lastCalls.sort((a, b) => a.endedAt - b.endedAt);
   const idle: Call[] = [];
   let [next, closedByOrigin] = [0, 0];
