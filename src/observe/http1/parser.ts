@@ -89,7 +89,7 @@ export class RequestParser {
     if (BAD_LINE.test(head.text)) return this.#fail(offset, "malformed_head", "a header line is malformed", head);
     const framing = requestFraming(head);
     if (framing === undefined) return this.#fail(offset, "ambiguous_framing", whyUnframed(head), head);
-    const doubt = framing === "chunked" ? doubtAboutChunks(head, line) : undefined;
+    const doubt = framing === "chunked" ? chunkedFramingFault(head, line) : undefined;
     if (doubt !== undefined) return this.#fail(offset, "ambiguous_framing", doubt, head);
     this.#body.begin(framing);
     this.#inBody = true;
@@ -119,7 +119,7 @@ function whyUnframed(head: Head): string {
 }
 
 /** RFC 9112, 6.1. */
-function doubtAboutChunks(head: Head, line: RequestLine): string | undefined {
+function chunkedFramingFault(head: Head, line: RequestLine): string | undefined {
   if (line.version === "HTTP/1.0") return "HTTP/1.0 has no Transfer-Encoding";
   return head.get("content-length") === undefined ? undefined : "both Transfer-Encoding and Content-Length are given";
 }
