@@ -35,7 +35,7 @@ chain own {}
 chain divert {
 type nat hook output priority -100;
 fib daddr type local goto own
-${forFamilies((family, ip) => `${ip} daddr { ${leftAlone(family).join(", ")} } return`)}
+${forFamilies((family, ip) => `${ip} daddr { ${uncapturedRanges(family).join(", ")} } return`)}
 ${forFamilies((family) => redirect(redirections, family))}
 ${forFamilies((family, ip) => `meta l4proto tcp add @others${family} { ${ip} daddr . tcp dport counter } return`)}
 meta l4proto tcp counter name overflow
@@ -98,7 +98,7 @@ function redirect(redirections: Redirection[], family: 4 | 6): string {
   return `meta nfproto ipv${family} meta l4proto tcp redirect to :tcp dport map { ${pairs.join(", ")} }`;
 }
 
-function leftAlone(family: 4 | 6): string[] {
+function uncapturedRanges(family: 4 | 6): string[] {
   const services = METADATA_HOSTS.filter((host) => net.isIP(host) === family && !host.startsWith("169.254."));
   return [LINK_LOCAL[family], ...services];
 }
