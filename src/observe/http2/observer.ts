@@ -4,7 +4,7 @@ import type { TunnelBytes } from "../tunnel-counter.js";
 import type { FieldList } from "./hpack.js";
 import { skipBlankLines } from "../http1/head.js";
 import { type FrameListener, FrameReader } from "./frames.js";
-import { goawayFailure, impliedGrpcStatus, isDelivered, resetFailure, shortfall } from "./outcome.js";
+import { goawayFailure, impliedGrpcStatus, isDelivered, resetFailure, incompleteResponse } from "./outcome.js";
 import { type Side, StreamTunnels } from "./tunnels.js";
 import type { ObservedConnection } from "../observed-connection.js";
 import type { Observer } from "../observer.js";
@@ -200,7 +200,7 @@ export class Http2Observer implements Observer {
     const exchange = this.#open.get(streamId);
     if (exchange === undefined) return this.#tunnels.end(streamId, "origin");
     if (exchange.responseEndMs !== undefined) return;
-    const failure = shortfall(exchange);
+    const failure = incompleteResponse(exchange);
     if (failure !== undefined) return this.#report(streamId, failure, nowMs);
     exchange.responseEndMs = nowMs;
     exchange.grpcStatus ??= impliedGrpcStatus(exchange);

@@ -46,7 +46,7 @@ export function goawayFailure(errorCode: number): Failure {
 }
 
 /** Set if the stream has ended and the response is nevertheless incomplete (RFC 9113, 8.1.1). */
-export function shortfall(exchange: OpenExchange): Failure | undefined {
+export function incompleteResponse(exchange: OpenExchange): Failure | undefined {
   if (exchange.status === 0)
     return { code: "origin_closed", message: "the origin ended the stream without a response" };
   if (!(exchange.responseBody.bytes < statedLength(exchange))) return undefined;
