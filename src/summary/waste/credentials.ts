@@ -1,5 +1,5 @@
 // The same short-lived credential, fetched again while the last one was still good.
-import { alike, byService, sumOf } from "./grouping.js";
+import { groupsByHash, byService, sumOf } from "./grouping.js";
 import { type Rule, succeeded } from "./rule.js";
 
 /** With the first call, that makes five. */
@@ -9,7 +9,7 @@ const FRESH_MS = 60_000;
 
 export const credentials: Rule = function* ({ unexplained, costs }) {
   for (const fetches of byService(unexplained, (call) => call.fetchesCredential && succeeded(call))) {
-    const calls = [...alike(fetches, (call) => call.requestHash ?? call.index, 2)].flatMap((same) =>
+    const calls = [...groupsByHash(fetches, (call) => call.requestHash ?? call.index, 2)].flatMap((same) =>
       same.filter(
         (call, at) => at > 0 && call.startedAt >= same[0]!.endedAt && call.startedAt - same[at - 1]!.endedAt < FRESH_MS,
       ),

@@ -56,7 +56,7 @@ export function callerOf(call: Call): number {
  * The groups of at least `minimum` calls with the same whole number, in the order of their first calls. Each call may
  * have its own, so this keeps 20 bytes for each, where a Map of arrays would take 200.
  */
-export function* alike(calls: Call[], hashOf: (call: Call) => number, minimum: number): Iterable<Call[]> {
+export function* groupsByHash(calls: Call[], hashOf: (call: Call) => number, minimum: number): Iterable<Call[]> {
   const size = 2 * calls.length + 1;
   const hashes = new Float64Array(calls.length);
   // Places are counted from 1. The table holds each group's first call so far, from which `next` leads to the others.

@@ -1,7 +1,7 @@
 // Calls that ask again for what the command already has.
 import type { Call } from "../calls/table.js";
 import { plural } from "../units.js";
-import { alike, byService, select, sumOf } from "./grouping.js";
+import { groupsByHash, byService, select, sumOf } from "./grouping.js";
 import { type Rule, succeeded } from "./rule.js";
 
 /** With the first call, that makes five. */
@@ -21,7 +21,7 @@ export const repeatedRead: Rule = function* (run) {
   for (const reads of byService(run.unexplained, isRead)) {
     const calls: Call[] = [];
     let things = 0;
-    for (const same of alike(reads, (call) => call.requestHash!, 2)) {
+    for (const same of groupsByHash(reads, (call) => call.requestHash!, 2)) {
       const repeats = repeatsIn(same, (versions ??= versionsOf(run.calls)));
       if (repeats.length > 0) things++;
       for (const call of repeats) calls.push(call);
@@ -43,7 +43,7 @@ function versionsOf(calls: Call[]): Uint32Array {
   if (calls.every((call) => call.requestHash !== undefined)) return versions;
   // AWS's reads by POST share one URL with its writes. Their answers have checksums instead.
   const byUrl = select(calls, (call) => call.method !== "POST" || call.requestHash === undefined);
-  for (const same of alike(byUrl, (call) => call.pathHash, 3)) {
+  for (const same of groupsByHash(byUrl, (call) => call.pathHash, 3)) {
     let writes = 0;
     for (const call of same) versions[call.index] = call.requestHash === undefined ? ++writes : writes;
   }

@@ -1,6 +1,6 @@
 // A HEAD for each object that is then read whole. The GET's own answer has all that the HEAD told.
 import type { Call } from "../../calls/table.js";
-import { alike, byService, sumOf } from "../grouping.js";
+import { groupsByHash, byService, sumOf } from "../grouping.js";
 import { type Rule, succeeded } from "../rule.js";
 import { accessOf } from "./access.js";
 
@@ -18,7 +18,7 @@ export const headBeforeGet: Rule = function* ({ unexplained, costs }) {
     const heads = sumOf(both, (call) => Number(isHead(call)));
     if (heads < MIN_OBJECTS) continue;
     const [calls, reads]: [Call[], Call[]] = [[], []];
-    for (const same of alike(both, (call) => call.pathHash, 2)) {
+    for (const same of groupsByHash(both, (call) => call.pathHash, 2)) {
       let asked: Call[] = [];
       for (const call of same) {
         if (isHead(call)) {

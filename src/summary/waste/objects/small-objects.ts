@@ -2,7 +2,7 @@
 import type { Call } from "../../calls/table.js";
 import { showBytes } from "../../units.js";
 import { isTool } from "../clients.js";
-import { alike, groupBy, medianOf, select, sumOf } from "../grouping.js";
+import { groupsByHash, groupBy, medianOf, select, sumOf } from "../grouping.js";
 import { type Rule, succeeded } from "../rule.js";
 import { accessOf, commonFolder, folderOf } from "./access.js";
 
@@ -42,7 +42,7 @@ export const smallObjects: Rule = function* ({ calls: all, unexplained, costs })
     const minimum = !isLog ? MIN_OBJECTS : hasCheckpoint ? MIN_COMMITS_AFTER_CHECKPOINT : MIN_COMMITS;
     if (near.length < minimum) continue;
     let [objects, bytes] = [0, 0];
-    for (const same of alike(isLog ? near.filter(isCommit) : near, (call) => call.pathHash, 1)) {
+    for (const same of groupsByHash(isLog ? near.filter(isCommit) : near, (call) => call.pathHash, 1)) {
       const moved = same.find((call) => accessOf(call) !== "head");
       if (moved === undefined) continue;
       objects++;

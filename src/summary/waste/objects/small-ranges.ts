@@ -2,7 +2,7 @@
 import type { Call } from "../../calls/table.js";
 import { showBytes } from "../../units.js";
 import { BYTES_PER_MS, type Costs } from "../costs.js";
-import { alike, byService, sumOf } from "../grouping.js";
+import { groupsByHash, byService, sumOf } from "../grouping.js";
 import { type Rule, succeeded } from "../rule.js";
 
 const SMALL_BYTES = 1_000_000;
@@ -19,7 +19,7 @@ export const smallRanges: Rule = function* ({ unexplained, costs }) {
   for (const ranges of byService(unexplained, isSmallRange)) {
     const calls: Call[] = [];
     let savingMs = 0;
-    for (const same of alike(ranges, (call) => call.pathHash, MIN_NEIGHBOURS)) {
+    for (const same of groupsByHash(ranges, (call) => call.pathHash, MIN_NEIGHBOURS)) {
       for (const neighbours of neighboursIn(same)) {
         const gainMs = gainOfMerging(neighbours, costs);
         if (gainMs < sumOf(neighbours.calls, costs.whole) / 3) continue;
