@@ -22,9 +22,9 @@ export async function reloaded(
   readAuthority: () => Promise<Authority>,
   options: AccessOptions,
 ): Promise<Reloadable> {
-  const authority = await orKeep("CA", readAuthority);
-  const access = await orKeep("users and policy", () => loadAccess(options));
-  const next = await orKeep("CA, users and policy", () =>
+  const authority = await readOrKeepOld("CA", readAuthority);
+  const access = await readOrKeepOld("users and policy", () => loadAccess(options));
+  const next = await readOrKeepOld("CA, users and policy", () =>
     paired({ authority: authority ?? current.authority, access: access ?? current.access }),
   );
   if (next && authority) log.info("reloaded the CA");
@@ -32,7 +32,7 @@ export async function reloaded(
   return next ?? current;
 }
 
-async function orKeep<T>(what: string, read: () => T | Promise<T>): Promise<T | undefined> {
+async function readOrKeepOld<T>(what: string, read: () => T | Promise<T>): Promise<T | undefined> {
   try {
     return await read();
   } catch (error) {
