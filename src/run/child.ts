@@ -83,7 +83,7 @@ export async function runChild(
     starting = start.catch(() => {});
     started = await start;
   } catch (error) {
-    return unstarted(error);
+    return startFailure(error);
   }
   if (started.waiter !== undefined) {
     // Whether Ctrl-Z stops the job is for the command to decide. If it stops, the waiter stops this process.
@@ -156,7 +156,7 @@ function endingOf(status: number): Ending {
 }
 
 /** The codes are those of a POSIX shell. */
-function unstarted(error: unknown): Ending {
+function startFailure(error: unknown): Ending {
   const { code } = error as NodeJS.ErrnoException;
   if (code === "ENOENT" || code === "ENOTDIR") {
     return { kind: "unstarted", exitCode: 127, cause: "not found; check its name and PATH" };
