@@ -40,9 +40,9 @@ export function createFiles(files: NewFile[]): boolean {
   const drafts: string[] = [];
   const created: string[] = [];
   try {
-    for (const each of files) drafts.push(explained(each.file, () => writeDraft(each)));
+    for (const each of files) drafts.push(withWriteErrors(each.file, () => writeDraft(each)));
     for (const [index, { file }] of files.entries()) {
-      if (!explained(file, () => publish(drafts[index]!, file))) return false;
+      if (!withWriteErrors(file, () => publish(drafts[index]!, file))) return false;
       created.push(file);
     }
     return true;
@@ -53,7 +53,7 @@ export function createFiles(files: NewFile[]): boolean {
 
 /** Creates a file or replaces it. A link is followed, and a replaced file's mode is kept. */
 export function replaceFile(file: string, content: string | Buffer): void {
-  explained(file, () => {
+  withWriteErrors(file, () => {
     const old = fs.statSync(file, { throwIfNoEntry: false });
     // A pipe or a device such as /dev/stdout must not be renamed over.
     if (old && !old.isFile()) return fs.writeFileSync(file, content);
@@ -101,7 +101,7 @@ function publish(draft: string, file: string): boolean {
   }
 }
 
-function explained<T>(file: string, write: () => T): T {
+function withWriteErrors<T>(file: string, write: () => T): T {
   try {
     return write();
   } catch (error) {
