@@ -2,7 +2,7 @@
 import type dgram from "node:dgram";
 import net from "node:net";
 import { fileURLToPath } from "node:url";
-import type { ListenRequest, ListenAddress } from "./listen.js";
+import type { DialRequest, ListenAddress } from "./listen.js";
 import { outcomeOf } from "./namespaces.js";
 import type { Namespaces } from "./namespaces.js";
 import { namespaceRefusal } from "./refusals.js";
@@ -15,11 +15,11 @@ export interface Handover {
   /** Can be called once. `take` gets each socket that could be opened, before any of its clients. */
   listen<Each extends ListenAddress>(wanted: Each[], take: (each: Each, socket: Listening) => void): Promise<void>;
   /** Resolves to nothing if no server inside takes the connection. */
-  connect(to: Omit<ListenRequest, "call">): Promise<net.Socket | undefined>;
+  connect(to: Omit<DialRequest, "call">): Promise<net.Socket | undefined>;
   stop(): void;
 }
 
-type Answer = number | "done" | Pick<ListenRequest, "call">;
+type Answer = number | "done" | Pick<DialRequest, "call">;
 
 /** Starts the program now, since Node takes a while to. */
 export function startHandover(namespaces: Namespaces): Handover {

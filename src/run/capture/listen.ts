@@ -13,7 +13,7 @@ export interface ListenAddress {
 }
 
 /** The answer has the same `call`, and the socket if a server took the connection. */
-export interface ListenRequest extends Endpoint {
+export interface DialRequest extends Endpoint {
   call: number;
   /** The source is to be a port from here up. */
   firstPort: number | undefined;
@@ -46,7 +46,7 @@ async function listen(wanted: ListenAddress[]): Promise<void> {
 
 let dialled = 0;
 
-async function connect({ call, address, port, firstPort }: ListenRequest): Promise<void> {
+async function connect({ call, address, port, firstPort }: DialRequest): Promise<void> {
   for (let tries = isThisHost(address) ? PORT_TRIES : 0; tries > 0; tries--) {
     const source = firstPort === undefined ? {} : { localPort: firstPort + (dialled++ % (PORTS - firstPort)) };
     // What the server says first is for the parent to read.
@@ -61,7 +61,7 @@ async function connect({ call, address, port, firstPort }: ListenRequest): Promi
   process.send!({ call });
 }
 
-process.on("message", (asked: ListenAddress[] | ListenRequest) =>
+process.on("message", (asked: ListenAddress[] | DialRequest) =>
   Array.isArray(asked) ? listen(asked) : connect(asked),
 );
 process.on("disconnect", () => process.exit());

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { alike } from "../../../src/summary/waste/grouping.js";
+import { groupsByHash } from "../../../src/summary/waste/grouping.js";
 import { call, found, play, S3, summaryOf, times } from "./script.js";
 
 const repeats = (count, options) => times(count, () => call("GET api.test/config", options));
@@ -64,7 +64,7 @@ test("objects are grouped by their folder, and partitions as one", () => {
 
 test("alike groups by whole hashes, in order", () => {
   const hashes = [5, 2 ** 32 + 5, 5, 0, 2 ** 47, 0, 5];
-  const groups = (minimum) => [...alike([...hashes.keys()], (at) => hashes[at], minimum)];
+  const groups = (minimum) => [...groupsByHash([...hashes.keys()], (at) => hashes[at], minimum)];
   expect(groups(1)).toEqual([[0, 2, 6], [1], [3, 5], [4]]);
   expect(groups(3)).toEqual([[0, 2, 6]]);
 });
