@@ -1,12 +1,6 @@
 // What is known of a call to a language model, as plain data. The pages compile this file, so it imports nothing.
 
-export const TOKEN_KINDS = [
-  "inputTokens",
-  "cachedTokens",
-  "cacheWriteTokens",
-  "outputTokens",
-  "reasoningTokens",
-] as const;
+const TOKEN_KINDS = ["inputTokens", "cachedTokens", "cacheWriteTokens", "outputTokens", "reasoningTokens"] as const;
 
 /**
  * The input includes what was read from the provider's cache (`cachedTokens`) and written to it, and the output includes

@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import path from "node:path";
 import { messageOf, UserError } from "../user-error.js";
 
 export const MAX_FILE_BYTES = 16 * 1024 * 1024;
@@ -56,4 +57,22 @@ export function withPlainLines(text: string): string {
 
 export function readUserText(file: string, what: string): string {
   return decodeText(readUserFile(file, what));
+}
+
+/** For a file that the program can do without. */
+export function readIfReadable(file: string): Buffer | undefined {
+  try {
+    return fs.readFileSync(file);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The paths in a folder, or none if it cannot be read. */
+export function entriesOf(folder: string): string[] {
+  try {
+    return fs.existsSync(folder) ? fs.readdirSync(folder).map((name) => `${folder}${path.sep}${name}`) : [];
+  } catch {
+    return [];
+  }
 }

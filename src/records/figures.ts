@@ -5,7 +5,7 @@ import type { ModelCall, RequestRecord, TunnelRecord } from "./event.js";
 import { Histogram } from "./histogram.js";
 
 /** Each adds up the model calls that stated it, and is undefined if none did. */
-export const MODEL_SUMS = [
+const MODEL_SUMS = [
   "inputTokens",
   "cachedTokens",
   "cacheWriteTokens",

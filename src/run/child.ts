@@ -8,7 +8,7 @@ import { messageOf } from "../user-error.js";
 import { isPlainFile } from "./environment/command-text.js";
 import { asBytes } from "./process/bytes.js";
 import { STDIO } from "./process/descriptors.js";
-import { descendantsOf, statOf } from "./process/table.js";
+import { descendantsOf, statIfRunning } from "./watch/proc.js";
 import type { Started } from "./process/waiter.js";
 import type { Shells } from "./shells.js";
 import { FORWARDED } from "./signal-probe.js";
@@ -51,14 +51,14 @@ export async function runChild(
   let pid: number | undefined;
   const send = (signal: NodeJS.Signals): void => {
     // Job control is for all of a group that the command leads. Other signals it hands on itself.
-    const toGroup = (signal === "SIGTSTP" || signal === "SIGCONT") && statOf(pid)?.group === String(pid);
+    const toGroup = (signal === "SIGTSTP" || signal === "SIGCONT") && statIfRunning(pid)?.group === pid;
     try {
       if (pid !== undefined) process.kill(toGroup ? -pid : pid, signal);
     } catch {
       // It has just ended, or changed its user.
     }
   };
-  const inOurGroup = (): boolean => statOf(pid)?.group === statOf(process.pid)?.group;
+  const inOurGroup = (): boolean => statIfRunning(pid)?.group === statIfRunning(process.pid)?.group;
   let starting: Promise<unknown> | undefined;
   /** Resolves to whether it had to be sent. */
   const forward = async (signal: NodeJS.Signals): Promise<boolean> => {

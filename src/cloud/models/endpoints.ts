@@ -68,7 +68,7 @@ const BEDROCK = /\/model\/(.+)\/(converse|converse-stream|invoke|invoke-with-res
 export const OPENAI_HOSTS = /^(?:[a-z]+\.)?api\.openai\.com$/;
 export const AZURE_OPENAI_HOSTS = /\.(?:openai|cognitiveservices|services\.ai)\.azure\.(?:com|us|cn)$/;
 export const ANTHROPIC_HOSTS = /^api\.anthropic\.com$/;
-export const GEMINI_HOSTS = /^generativelanguage\.googleapis\.com$/;
+const GEMINI_HOSTS = /^generativelanguage\.googleapis\.com$/;
 
 export const fromOpenAiSdk = (headers: HeaderBlock): boolean => headers.get("user-agent")?.includes("OpenAI/") === true;
 

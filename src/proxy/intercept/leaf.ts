@@ -16,7 +16,7 @@ const HANDSHAKE_RECORD = 0x16;
 const TRIAL_MS = 1000;
 
 /** True of nearly every client: it is known to work with our usual leaf, whose key is on the P-256 curve. */
-export function isMainstream({ versions, suites, signatures, groups }: TlsSupport): boolean {
+function isMainstream({ versions, suites, signatures, groups }: TlsSupport): boolean {
   if (!signatures.includes(ECDSA_P256_SHA256) || !groups.includes(P256)) return false;
   if (versions.includes(TLS_1_3)) return suites.includes(AES_128_GCM);
   return versions.includes(TLS_1_2) && suites.includes(ECDHE_ECDSA_AES_128_GCM);

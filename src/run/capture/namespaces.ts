@@ -6,6 +6,7 @@ import type { ChildProcess, StdioOptions } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { readLink } from "../watch/proc.js";
 import { namespaceRefusal, pastaRefusal } from "./refusals.js";
 import type { Tools } from "./refusals.js";
 
@@ -115,16 +116,10 @@ export class Namespaces {
 
   /** The processes inside, other than ours. */
   occupants(): number[] {
-    const networkOf = (pid: number): string | undefined => {
-      try {
-        return fs.readlinkSync(`/proc/${pid}/ns/net`);
-      } catch {
-        return undefined;
-      }
-    };
+    const networkOf = (pid: number): string => readLink(`${pid}/ns/net`);
     const network = networkOf(this.pid);
     const ours = this.#children().map(({ pid }) => pid);
-    const pids = network === undefined ? [] : fs.readdirSync("/proc").map(Number);
+    const pids = network === "" ? [] : fs.readdirSync("/proc").map(Number);
     return pids.filter((pid) => pid > 0 && !ours.includes(pid) && networkOf(pid) === network);
   }
 

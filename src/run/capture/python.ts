@@ -2,6 +2,7 @@
 // be surer, but a version manager's shim alone takes longer than all the rest of the start.
 import fs from "node:fs";
 import path from "node:path";
+import { entriesOf } from "../../files/read.js";
 import { findProgram } from "../environment/command-text.js";
 
 /** botocore has a bundle of its own, for where certifi is not installed. */
@@ -35,12 +36,4 @@ function packageFolders(prefix: string): string[] {
     .flatMap((lib) => entriesOf(path.join(prefix, lib)))
     .filter((folder) => /^(python|pypy)\d/.test(path.basename(folder)))
     .flatMap((folder) => [`${folder}/site-packages`, `${folder}/dist-packages`]);
-}
-
-function entriesOf(folder: string): string[] {
-  try {
-    return fs.readdirSync(folder).map((name) => path.join(folder, name));
-  } catch {
-    return [];
-  }
 }

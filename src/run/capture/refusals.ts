@@ -1,6 +1,7 @@
 // Why -capture cannot work here, and what to do about it.
 import fs from "node:fs";
 import path from "node:path";
+import { readIfReadable } from "../../files/read.js";
 import { printable } from "../../text/printable.js";
 import { UserError } from "../../user-error.js";
 
@@ -12,6 +13,7 @@ const MAX_QUOTE = 300;
 export type Tools = Record<keyof typeof PACKAGES, string>;
 /** The text of a file, or undefined if there is none. Tests stand in for other machines. */
 export type ReadFile = (file: string) => string | undefined;
+const readIfThere: ReadFile = (file) => readIfReadable(file)?.toString("latin1");
 
 export function refusal(cause: string, remedy: string): UserError {
   return new UserError(`-capture cannot work here: ${cause}; ${remedy}, or run without -capture`);
@@ -97,12 +99,4 @@ function isContainer(read: ReadFile): boolean {
 function quote(said: string): string {
   const lines = said.split("\n").filter((line) => line.trim() !== "" && !line.endsWith("to syslog"));
   return printable(lines.slice(-2).join("; ").trim() || "it gave no reason", MAX_QUOTE);
-}
-
-function readIfThere(file: string): string | undefined {
-  try {
-    return fs.readFileSync(file, "latin1");
-  } catch {
-    return undefined;
-  }
 }

@@ -1,6 +1,7 @@
 // Copies of the machine's trust stores with the proxy's CA added, to be mounted over the real ones inside.
 import fs from "node:fs";
 import path from "node:path";
+import { readIfReadable } from "../../files/read.js";
 import { BUNDLES } from "../../ca/roots.js";
 import { certificatesAsDer } from "../../ca/x509/pem.js";
 import { trustStore } from "../../ca/x509/pkcs12.js";
@@ -51,7 +52,7 @@ export function copyStores(folder: string, caPem: string, stores: Stores): Mount
   }
 
   const replace = (over: string, change: (content: Buffer) => Buffer | undefined): void => {
-    const content = isPlainFile(over) ? readIfAllowed(over) : undefined;
+    const content = isPlainFile(over) ? readIfReadable(over) : undefined;
     const changed = content && change(content);
     if (changed === undefined) return;
     const around = mounts.find((mount) => over.startsWith(`${mount.over}/`));
@@ -99,12 +100,4 @@ function copyFolder(from: string, to: string, room: { entries: number }): boolea
 function write(file: string, content: string | Buffer): void {
   fs.writeFileSync(file, content);
   fs.chmodSync(file, 0o644);
-}
-
-function readIfAllowed(file: string): Buffer | undefined {
-  try {
-    return fs.readFileSync(file);
-  } catch {
-    return undefined;
-  }
 }

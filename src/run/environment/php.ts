@@ -1,6 +1,7 @@
 // PHP's curl follows `https_proxy`, and takes its roots from PHP's ini files alone. So we add a file that is read last.
 import fs from "node:fs";
 import path from "node:path";
+import { entriesOf } from "../../files/read.js";
 import { findProgram, splitWords } from "./command-text.js";
 
 export const PHP_FOLDER = "cloudproxy-php";
@@ -52,12 +53,4 @@ export function phpScanFolders(env: NodeJS.ProcessEnv, ours: string): string {
 function ownScanFolders({ PHP_INI_SCAN_DIR: own }: NodeJS.ProcessEnv): string[] {
   if (own === undefined) return [""];
   return own === "" ? [] : own.split(path.delimiter).filter((folder) => path.basename(folder) !== PHP_FOLDER);
-}
-
-function entriesOf(folder: string): string[] {
-  try {
-    return fs.existsSync(folder) ? fs.readdirSync(folder).map((name) => `${folder}${path.sep}${name}`) : [];
-  } catch {
-    return [];
-  }
 }

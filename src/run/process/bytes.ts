@@ -1,5 +1,5 @@
 // Node reads its arguments and variables as UTF-8, and replaces what is not. Linux still has the bytes.
-import fs from "node:fs";
+import { readIfReadable } from "../../files/read.js";
 
 const REPLACED = "\uFFFD";
 const NOT_ASCII = /[^\0-\x7f]/;
@@ -37,9 +37,5 @@ const encode = (text: string): string => (NOT_ASCII.test(text) ? Buffer.from(tex
 const decode = (bytes: string): string => Buffer.from(bytes, "latin1").toString();
 
 function entriesOf(file: "cmdline" | "environ"): string[] {
-  try {
-    return fs.readFileSync(`/proc/self/${file}`, "latin1").split("\0").slice(0, -1);
-  } catch {
-    return [];
-  }
+  return readIfReadable(`/proc/self/${file}`)?.toString("latin1").split("\0").slice(0, -1) ?? [];
 }

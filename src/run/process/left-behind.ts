@@ -1,7 +1,7 @@
 // A process that outlives the command still has its variables, or its network, which now lead nowhere.
 import { logger } from "../../log/logger.js";
 import { printable } from "../../text/printable.js";
-import { statOf } from "./table.js";
+import { statIfRunning } from "../watch/proc.js";
 
 const log = logger("run");
 
@@ -11,7 +11,7 @@ const MAX_NAME_LENGTH = 64;
 /** `lost` begins a sentence. A command line would tell more than a name, but may hold a password. */
 export function warnOfLeftBehind(pids: number[], lost: string): void {
   const names = pids.flatMap((pid) => {
-    const name = statOf(pid)?.name;
+    const name = statIfRunning(pid)?.name;
     return name === undefined ? [] : `${printable(name, MAX_NAME_LENGTH)} (pid ${pid})`;
   });
   if (names.length === 0) return;

@@ -28,7 +28,7 @@ export interface ProgressSource {
   open(): Promise<OpenList>;
 }
 
-export function progressText(calls: number, perSecond: number, { requests, tunnels, oldest }: OpenList): string {
+function progressText(calls: number, perSecond: number, { requests, tunnels, oldest }: OpenList): string {
   const rate = `${perSecond.toFixed(perSecond < 10 ? 1 : 0)}/s`;
   const open = requests + tunnels === 0 ? "" : `, ${requests + tunnels} open`;
   return `${plural(calls, "call")}, ${rate}${open}${oldest[0] ? `; oldest ${describeOpen(oldest[0])}` : ""}`;

@@ -6,6 +6,7 @@ import fs from "node:fs";
 const TICK_MS = 10;
 /** The most that is read of a command line, an environment or a memory map. */
 const MAX_BYTES = 1 << 20;
+const MAX_DESCENDANTS = 1000;
 const buffer = Buffer.allocUnsafeSlow(MAX_BYTES);
 
 export interface Stat {
@@ -14,6 +15,7 @@ export interface Stat {
   /** It has ended, and its parent has not yet waited for it. */
   zombie: boolean;
   parent: number;
+  group: number;
   /** A thread has an id and a folder too, though it is not listed. */
   isThread: boolean;
   cpuMs: number;
@@ -73,6 +75,7 @@ export function statOf(pid: number): Stat | undefined {
     // The main thread may end before the others.
     zombie: fields[0] === "Z" && field(20) <= 1,
     parent: field(4),
+    group: field(5),
     isThread: field(38) === -1,
     cpuMs: (field(14) + field(15)) * TICK_MS,
     childrenCpuMs: (field(16) + field(17)) * TICK_MS,
@@ -80,6 +83,22 @@ export function statOf(pid: number): Stat | undefined {
     // The preloads spell it the same way: the id, the start time, and the stack's random address.
     image: `${pid}.${fields[22 - 3]}.${fields[28 - 3]}`,
   };
+}
+
+/** Undefined for a process that has ended, also if nobody has waited for it yet. */
+export function statIfRunning(pid: number | undefined): Stat | undefined {
+  const stat = pid === undefined ? undefined : statOf(pid);
+  return stat?.zombie ? undefined : stat;
+}
+
+/** Those that a process's first thread started or adopted, and so on down. */
+export function descendantsOf(ancestor: number): number[] {
+  const pids = [ancestor];
+  for (let index = 0; index < pids.length && pids.length <= MAX_DESCENDANTS; index++) {
+    const children = readProc(`${pids[index]}/task/${pids[index]}/children`).match(/\d+/g) ?? [];
+    for (const child of children) pids.push(Number(child));
+  }
+  return pids.slice(1);
 }
 
 /** From the text of an `environ` file. */
