@@ -22,6 +22,8 @@ export interface Dimension {
   of(call: RequestRecord): string | undefined;
   /** Further names by which a filter finds the call. */
   aliases?(call: RequestRecord): (string | undefined)[];
+  /** Another name for a whole group. A budget knows only these, since it has no single calls. */
+  groupAlias?(name: string): string;
   folder?(): Folder;
 }
 
@@ -48,11 +50,11 @@ const TABLE = {
     folder: () => new HostRouteFolder(),
   },
   service: { of: ({ service, host }) => service ?? host },
-  host: { of: ({ host }) => host, aliases: ({ host }) => [host.replace(/:\d+$/, "")] },
+  host: { of: ({ host }) => host, groupAlias: (name) => name.replace(/:\d+$/, "") },
   tracking_id: { of: ({ trackingId }) => trackingId },
   status: {
     of: ({ status, error }) => (status === 0 ? error : String(status)),
-    aliases: ({ status }) => [`${Math.floor(status / 100)}xx`],
+    groupAlias: (name) => name.replace(/^(\d)\d\d$/, "$1xx"),
   },
   model: { of: modelOf, aliases: ({ requestedModel }) => [requestedModel] },
   process: { of: ({ process }) => process, aliases: ({ pid }) => [pid?.toString()] },
@@ -72,11 +74,14 @@ export interface Filter {
 /** A call passes if, for each key, it fits one of that key's patterns. */
 export function filterBy(filters: Filter[]): (call: RequestRecord) => boolean {
   const tests = [...new Set(filters.map(({ key }) => key))].map((key) => {
-    const { of, aliases } = DIMENSIONS[key];
+    const { of, aliases, groupAlias } = DIMENSIONS[key];
     const patterns = filters.filter((filter) => filter.key === key).map(({ pattern }) => pattern.toLowerCase());
     const fitsOne = (name: string | undefined): boolean =>
       name !== undefined && patterns.some((pattern) => fits(name, pattern) || fitsFolded(name, pattern));
-    return (call: RequestRecord): boolean => fitsOne(of(call) ?? NONE) || (aliases?.(call).some(fitsOne) ?? false);
+    return (call: RequestRecord): boolean => {
+      const name = of(call) ?? NONE;
+      return fitsOne(name) || fitsOne(groupAlias?.(name)) || (aliases?.(call).some(fitsOne) ?? false);
+    };
   });
   return (call) => tests.every((test) => test(call));
 }

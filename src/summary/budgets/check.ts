@@ -1,5 +1,6 @@
 // Holds a run to its budgets. One that cannot be checked fails too: a gate must not open because it saw nothing.
 import { sumOfCosts } from "../../model-use.js";
+import type { DimensionKey } from "../../records/dimensions.js";
 import { OVERFLOW } from "../calls/groups.js";
 import { foldAmong, nameOfMatch } from "../compare/match.js";
 import type { Match } from "../compare/match.js";
@@ -155,15 +156,18 @@ function doubtOn(budget: Budget, { key, matches }: Selection, run: Saved): strin
   if (unknown > 0) return `the tokens of ${unknown} of its calls are unknown`;
   const unpriced = unpricedIn(budget, selected);
   if (unpriced !== undefined) return unpriced;
-  if (key !== "operation" && budget.selector !== undefined) {
-    const folded = foldAmong(
-      key,
-      run.by[key].map(({ name }) => name.toLowerCase()),
-    )?.(budget.selector);
-    const wider = run.by[key].find((row) => row.name.toLowerCase() === folded && !selected.includes(row));
-    if (wider !== undefined) return `some of its calls may be in the row ${showList([wider.name])}`;
-  }
+  const wider = key === "operation" ? undefined : widerRow(budget.selector ?? "", key, run, selected);
+  if (wider !== undefined) return `some of its calls may be in the row ${showList([wider.name])}`;
   const rest = run.by[key].find(({ name }) => name === OVERFLOW);
   if (rest === undefined || budget.selector === undefined) return undefined;
   return budget.each || !selected.includes(rest) ? `some of its calls may be in the row ${OVERFLOW}` : undefined;
+}
+
+/** A row that holds what the selector names among other things: folders that were folded, or an object's folder. */
+function widerRow(selector: string, key: DimensionKey, run: Saved, selected: SavedRow[]): SavedRow | undefined {
+  const folder = selector.slice(0, selector.lastIndexOf("/") + 1);
+  const names = run.by[key].map(({ name }) => name.toLowerCase());
+  const folded = foldAmong(key, [folder, ...names])?.(folder);
+  if (folded === undefined || (folded === folder && selected.length > 0)) return undefined;
+  return run.by[key].find((row, at) => names[at] === folded && !selected.includes(row));
 }

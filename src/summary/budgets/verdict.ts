@@ -47,7 +47,8 @@ export function describeReading(budget: Budget, reading: Reading & { limit: numb
   const { name, value, was = 0, limit } = reading;
   const show = formatFor(budget, reading);
   const noun = quantity !== "count" || value === 1 ? words : `${words.replace(/y$/, "ie")}s`;
-  const where = name === undefined ? "" : ` in ${showList([name])}`;
+  const kind = budget.key === undefined || budget.key === "operation" ? "" : `${budget.key.replace("_", " ")} `;
+  const where = name === undefined ? "" : ` in ${kind}${showList([name])}`;
   const old = budget.kind === "absolute" ? "" : ` (the old run had ${was === 0 ? "none" : show(was)})`;
   const noise = quantity === "time" ? "; the time of one run is noisy" : "";
   return `${show(value)} ${noun}${where}, ${budget.strict ? "and it must be under" : "and the limit is"} ${show(limit)}${old}${noise}`;

@@ -53,10 +53,8 @@ export function rowsOf(groups: Groups, table: CallTable, all: Overlaps, estimate
 /** So that a budget finds a group in a saved summary by the names that a filter finds its calls by. */
 export function withAliases(listed: Listed[], dimension: Dimension): Listed[] {
   return listed.map(({ group, row }) => {
-    // A pid would stand for only one of a group's processes.
-    const all = row.name === OVERFLOW ? [] : (dimension.aliases?.({ ...group.first, pid: undefined }) ?? []);
-    const aliases = all.filter((alias): alias is string => alias !== undefined && alias !== row.name);
-    return { group, row: aliases.length === 0 ? row : { ...row, aliases } };
+    const alias = dimension.groupAlias?.(row.name) ?? row.name;
+    return { group, row: alias === row.name ? row : { ...row, aliases: [alias] } };
   });
 }
 

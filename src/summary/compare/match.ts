@@ -55,8 +55,11 @@ export function matchBy(key: DimensionKey, before: Saved, after: Saved): Match[]
 /** How a dimension folds a name, given these others. Undefined if it never folds. */
 export function foldAmong(key: DimensionKey, names: string[]): ((name: string) => string) | undefined {
   const folder = DIMENSIONS[key].folder?.();
-  for (const name of folder ? names : []) folder!.learn(name);
-  return folder && ((name) => folder.fold(name));
+  if (folder === undefined) return undefined;
+  // A name that is folded already takes in the siblings that were learnt before it.
+  const isFolded = (name: string): number => Number(/\*|:id/.test(name));
+  for (const name of names.toSorted((a, b) => isFolded(a) - isFolded(b))) folder.learn(name);
+  return (name) => folder.fold(name);
 }
 
 /** Of many names and the one that they were folded into, the one is the better name. */

@@ -155,3 +155,16 @@ test.each([
   const run = savedOf([...CALLS, { type: "missed", at: 1, connections: 1, ...missed }]);
   expect(check("calls<=99", run)).toMatchObject({ status, reason: expect.stringContaining(missed.host) });
 });
+
+test("a budget by resource compares folded folders with unfolded ones, and does not vouch for a part of a row", () => {
+  const [record] = eventsOf(s3("GetObject", 1));
+  const days = (count) => savedOf(times(count, (day) => ({ ...record, resource: `lake/sales/day=${day}/a.json` })));
+  const statusOf = (text, run) => check(text, run, days(4)).status;
+  expect(statusOf("each:resource:calls<=+50%", days(6))).toBe("met");
+  expect(statusOf("each:resource:calls<=+50%", days(7))).toBe("broken");
+  expect(check("each:resource:calls<=+0", days(4), days(6)).status).toBe("met");
+  expect(statusOf("resource=lake/sales/*:calls<=6", days(6))).toBe("met");
+  expect(statusOf("resource=lake/secret/*:calls<=0", days(6))).toBe("met");
+  expect(statusOf("resource=lake/sales/day=5/*:calls<=0", days(6))).toBe("unchecked");
+  expect(statusOf("resource=lake/sales/day=1/a.json:calls<=0", days(4))).toBe("unchecked");
+});

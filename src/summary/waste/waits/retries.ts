@@ -80,11 +80,11 @@ export const throttled: Rule = function* ({ calls: all, unexplained, costs }) {
   }
 };
 
-/** Failures that were not throttles, and were tried again. */
+/** Failures that were not throttles, and were tried again. A provider's overload is not the program's to fix. */
 export const retried: Rule = function* ({ calls: all, unexplained, costs }) {
   const unclaimed = new Set(unexplained.filter((call) => call.failed));
   for (const troubled of byService(all, isRefusedOrRetry)) {
-    const failed = troubled.filter((call) => unclaimed.has(call) && !call.throttled);
+    const failed = troubled.filter((call) => unclaimed.has(call) && !call.throttled && !call.refusal);
     const { retried: attempts, following } = retriesAfter(failed, retriesIn(troubled));
     const calls = [...new Set(attempts)];
     if (calls.length === 0) continue;
