@@ -24,6 +24,7 @@ run: ca
 
 # The build is the type check.
 lint-code: all
+	$(BIN)/tsc -p scripts
 	$(BIN)/tsc -p scripts/tables --noEmit
 	$(BIN)/tsc -p bench/overhead
 	$(BIN)/tsc -p bench/advice

@@ -8,7 +8,7 @@ export function dropTestPackages(project: string): void {
   const read = (file: string): string => fs.readFileSync(path.join(project, file), "utf8");
   const sources = fs.readdirSync(path.join(project, "src"), { recursive: true, encoding: "utf8" });
   const code = sources.filter((file) => /\.[cm]?ts$/.test(file)).map((file) => read(`src/${file}`));
-  const text = [read("scripts/build.mjs"), ...code].join("\n");
+  const text = [read("scripts/build.ts"), ...code].join("\n");
   const isNeeded = (name: string): boolean =>
     name.startsWith("@types/") || new RegExp(`(from "|import\\("|require\\("|node_modules/)${name}["/]`).test(text);
 
