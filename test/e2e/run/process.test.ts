@@ -28,7 +28,8 @@ describe("the ending", () => {
   test("no CA is left in the home or working folder", async () => {
     const home = tempDir();
     expect((await run(["true"], { cwd: home, env: { HOME: home } })).code).toBe(0);
-    expect(fs.readdirSync(home)).toEqual([]);
+    const files = fs.readdirSync(home, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+    expect(files.map(({ name }) => name)).toEqual([expect.stringMatching(/\.jsonl$/)]); // The recording.
   });
 
   test.each(["TERM", "KILL", "PIPE", "USR1"])("death by SIG%s passes through, after the summary", async (name) => {
