@@ -3,6 +3,7 @@ BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem.clear
 CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
+COMPILE_BENCH := $(BIN)/esbuild bench/*.ts bench/advice/*.ts bench/overhead/*.ts --outdir=bench --log-level=warning
 
 .PHONY: all cloudproxy ca run lint-code lint format check test test-hpack coverage fuzz bench bench-advice bench-delta tables clean
 .NOTPARALLEL:
@@ -26,8 +27,7 @@ run: ca
 lint-code: all
 	$(BIN)/tsc -p scripts
 	$(BIN)/tsc -p scripts/tables --noEmit
-	$(BIN)/tsc -p bench/overhead
-	$(BIN)/tsc -p bench/advice
+	$(BIN)/tsc -p bench
 	$(BIN)/oxlint --deny-warnings
 
 lint: lint-code
@@ -66,15 +66,15 @@ fuzz: all
 	PROPERTY_RUNS=$(RUNS) PROPERTY_SEED=$(SEED) $(BIN)/vitest run --testTimeout=0 .property.test
 
 bench: all bench/$(INSTALLED)
-	$(BIN)/esbuild bench/overhead/*.ts --outdir=bench/overhead --log-level=warning
-	node bench/run.mjs $(BENCH)
+	$(COMPILE_BENCH)
+	node bench/run.js $(BENCH)
 
 bench-delta: all
-	$(BIN)/esbuild bench/overhead/*.ts bench/advice/store.ts --outdir=bench --log-level=warning
+	$(COMPILE_BENCH)
 	node bench/overhead/delta.js $(BENCH)
 
 bench-advice: all
-	$(BIN)/esbuild bench/advice/*.ts bench/overhead/distance.ts --outdir=bench --log-level=warning
+	$(COMPILE_BENCH)
 	node bench/advice/main.js $(BENCH)
 
 # Not `npm ci`, which refuses a lock file that lacks one of mockttp's optional packages.

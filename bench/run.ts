@@ -1,4 +1,4 @@
-// node bench/run.mjs [--rounds N] [--seconds N] [--peers A,B] [WORKLOAD…]. docs/performance.md gives the method.
+// make bench BENCH="[--rounds N] [--seconds N] [--peers A,B] [WORKLOAD…]". docs/performance.md gives the method.
 import os from "node:os";
 import { parseArgs } from "node:util";
 import { compare, WORKLOADS } from "./compare.mjs";
@@ -20,7 +20,7 @@ const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds), o
 const ALONE = { ...OVERHEAD, ...RECORDING, ...SOLO };
 const known = [...Object.keys(WORKLOADS), ...Object.keys(ALONE)];
 
-function refuse(message) {
+function refuse(message: string): never {
   console.error(message);
   process.exit(2);
 }
@@ -31,11 +31,12 @@ const missing = ["nginx", "squid", "mitmdump", "aws", "taskset"].filter((program
 if (missing.length > 0)
   refuse(`${missing.join(", ")} not found; on Debian: apt-get install nginx-light squid-openssl mitmproxy awscli`);
 
-console.log(`${os.cpus()[0].model}, ${os.availableParallelism()} cores, Node ${process.versions.node}`);
+console.log(`${os.cpus()[0]?.model}, ${os.availableParallelism()} cores, Node ${process.versions.node}`);
 console.log(`Medians of ${plan.rounds} rounds of ${plan.seconds} s, with their range`);
 pinSelf(CORES.load);
 const origin = await startOrigin();
 for (const name of positionals.length > 0 ? positionals : known) {
-  await (name in WORKLOADS ? compare(WORKLOADS[name], origin, plan) : ALONE[name](origin, plan));
+  if (name in WORKLOADS) await compare(WORKLOADS[name as keyof typeof WORKLOADS], origin, plan);
+  else await ALONE[name as keyof typeof ALONE](origin, plan);
 }
 process.exit();
