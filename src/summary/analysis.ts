@@ -11,6 +11,7 @@ import { MAX_ROWS, overlapsIn, rowsOf, toCallRows, toCounts, withAliases, withRe
 import type { Listed } from "./calls/rows.js";
 import { CallTable } from "./calls/table.js";
 import type { Call } from "./calls/table.js";
+import type { Finding } from "./findings/finding.js";
 import { findingsOf } from "./findings/findings.js";
 import { Runs } from "./runs.js";
 import type { MissedRow, Report, Summary, TunnelRow } from "./summary.js";
@@ -47,6 +48,8 @@ export function analyse(events: Iterable<Event>, query: Query = {}): Summary {
 export class Analysis {
   /** Set by `summary`: when the command computed, polled or paced itself. */
   other: OtherTime | undefined;
+  /** Set by `summary`: its findings, with the calls behind each. */
+  findings: Finding[] = [];
   readonly #query: Query;
   readonly #fits: (call: RequestRecord) => boolean;
   #window: [from: number, to: number] | undefined;
@@ -132,6 +135,7 @@ export class Analysis {
       [...this.#counts].map(([name, { count }]) => [name, count]),
     );
     const { by: key, slowest } = this.#query;
+    const wasted = wasteOf(run, { calls, wallMs, other, processes: this.#processes });
     const report: Report = {
       exitCode: ending?.exitCode,
       signal: ending?.signal,
@@ -148,7 +152,7 @@ export class Analysis {
           (each) => [each, withRestAsOne(withAliases(by[each], DIMENSIONS[each]))],
         ),
       ),
-      waste: wasteOf(run, { calls, wallMs, other, processes: this.#processes }),
+      waste: [...wasted.keys()],
       models: withRestAsOne(named("model")).map(({ name, ...figures }) => ({ model: name, ...figures })),
       tunnels: [...this.#tunnels].map(toTunnelRow).sort((a, b) => b.totalMs - a.totalMs),
       missed: [...this.#missed.values()].sort((a, b) => b.connections - a.connections),
@@ -160,7 +164,8 @@ export class Analysis {
       waiting: this.#waiting.report(),
     };
     const context = { start: recorded[0]?.start, filteredOut: this.#filteredOut };
-    return { ...report, findings: findingsOf(report, context) };
+    this.findings = findingsOf(report, context, wasted);
+    return { ...report, findings: this.findings.map(({ text }) => text) };
   }
 
   #setWindow(startedAt: number): void {

@@ -22,7 +22,11 @@ const UNREACHABLE = new Set<ErrorCode | undefined>([
   "parent_unreachable",
 ]);
 
-function causeOf({ error, phase, refusal }: RequestRecord): Refusal | "unreachable" | undefined {
+export function causeOf({
+  error,
+  phase,
+  refusal,
+}: Pick<RequestRecord, "error" | "phase" | "refusal">): Refusal | "unreachable" | undefined {
   const gaveUp = error?.startsWith("client_") && (phase === "dns" || phase === "connect");
   return UNREACHABLE.has(error) || gaveUp ? "unreachable" : refusal;
 }

@@ -1,7 +1,11 @@
 // Findings about the calls that failed or were refused.
+import { causeOf } from "../calls/failures.js";
+import type { Call } from "../calls/table.js";
 import type { Cause, Report } from "../summary.js";
 import { plural, showList, showText } from "../units.js";
 import { list, sum } from "./counts.js";
+import { about } from "./finding.js";
+import type { Finding } from "./finding.js";
 
 /** What happened, and what to do. */
 const UNREACHABLE: Record<string, [string, string]> = {
@@ -19,25 +23,29 @@ function hostsOf(causes: Cause[]): string[] {
 }
 
 /** One sentence for each reason. These come first, since little else in a summary holds when a host is down. */
-export function unreachable({ causes, hosts }: Report): string[] {
+export function unreachable({ causes, hosts }: Report): Finding[] {
   const all = causes.filter(({ cause }) => cause === "unreachable");
-  const reasonOf = ({ code }: Cause): string[] => UNREACHABLE[code] ?? GAVE_UP;
+  const reasonOf = ({ code = "" }: { code?: string | undefined }): string[] => UNREACHABLE[code] ?? GAVE_UP;
   return [...new Set(all.map(reasonOf))].map((reason) => {
     const own = all.filter((cause) => reasonOf(cause) === reason);
     const names = hostsOf(own);
     const [failed, made] = [sum(own), sum(hosts.filter(({ name }) => names.includes(name)))];
     const calls = failed < made ? `${failed} of ${made} calls` : plural(failed, "call");
     const unsent = own.some((cause) => cause.unsent) ? " No request was sent, so names and retries are unknown." : "";
-    return `${showList(names)} ${names.length === 1 ? "was" : "were"} unreachable for ${calls}: ${reason[0]}. ${reason[1]}${unsent}`;
+    const text = `${showList(names)} ${names.length === 1 ? "was" : "were"} unreachable for ${calls}: ${reason[0]}. ${reason[1]}${unsent}`;
+    const isBehind = (call: Call): boolean =>
+      causeOf(call) === "unreachable" && reasonOf({ code: call.error }) === reason;
+    return about(text, "unreachable", isBehind, `unreachable: ${reason[0]}`);
   });
 }
 
-export function refusals({ causes }: Report): string[] {
-  const sentence = (kind: Cause["cause"], why: string, remedy: string): string[] => {
+export function refusals({ causes }: Report): Finding[] {
+  const sentence = (kind: Cause["cause"], why: string, remedy: string): Finding[] => {
     const own = causes.filter(({ cause }) => cause === kind);
     if (own.length === 0) return [];
     const code = showText(own[0]!.code);
-    return [`${showList(hostsOf(own))} refused ${plural(sum(own), "call")} ${why} (${code}). ${remedy}`];
+    const text = `${showList(hostsOf(own))} refused ${plural(sum(own), "call")} ${why} (${code}). ${remedy}`;
+    return [about(text, kind, (call) => causeOf(call) === kind)];
   };
   return [
     ...sentence(
@@ -53,22 +61,40 @@ export function refusals({ causes }: Report): string[] {
   ];
 }
 
-export function errors({ errorCodes, clientErrorCodes, causes }: Report): string[] {
+export function errors({ errorCodes, clientErrorCodes, causes }: Report): Finding[] {
   // What the sentences above have told whole is not told again.
   const isNews = (counts: Report["errorCodes"]): boolean =>
     counts.some(({ name, calls }) => calls > sum(causes.filter(({ code }) => code === name)));
-  const found: string[] = [];
-  if (isNews(errorCodes)) found.push(`${plural(sum(errorCodes), "call")} failed: ${list(errorCodes)}.`);
-  if (errorCodes.some(({ name }) => name.startsWith("20"))) {
-    found.push("A failure with status 2xx was stated inside the answer. Check that the program looks for it there.");
-  }
-  if (errorCodes.some(({ name }) => name === "origin_untrusted")) {
+  const found: Finding[] = [];
+  if (isNews(errorCodes)) {
     found.push(
-      "An origin's certificate was not trusted. If it comes from a private CA, give that CA's certificate with -upstream_ca.",
+      about(`${plural(sum(errorCodes), "call")} failed: ${list(errorCodes)}.`, "failed", (call) => call.failed),
     );
   }
+  if (errorCodes.some(({ name }) => name.startsWith("20"))) {
+    const text = "A failure with status 2xx was stated inside the answer. Check that the program looks for it there.";
+    found.push(about(text, "failed inside", isFailedInside));
+  }
+  if (errorCodes.some(({ name }) => name === "origin_untrusted")) {
+    const text =
+      "An origin's certificate was not trusted. If it comes from a private CA, give that CA's certificate with -upstream_ca.";
+    found.push(about(text, "untrusted", (call) => call.error === "origin_untrusted"));
+  }
   if (isNews(clientErrorCodes)) {
-    found.push(`${plural(sum(clientErrorCodes), "call")} got a 4xx answer: ${list(clientErrorCodes)}.`);
+    const text = `${plural(sum(clientErrorCodes), "call")} got a 4xx answer: ${list(clientErrorCodes)}.`;
+    found.push({ text, about: { key: "4xx", label: "4xx", among: refusedAmong } });
   }
   return found;
+}
+
+function isFailedInside({ failed, status, error, grpcStatus }: Call): boolean {
+  return failed && status >= 200 && status < 300 && error === undefined && !grpcStatus;
+}
+
+/** Not a challenge that was answered. */
+function refusedAmong(calls: Call[]): Call[] {
+  const answers = calls.filter((call) => call.challengeStartedAt !== undefined);
+  const answered = new Set(answers.map((call) => `${call.host} ${call.challengeStartedAt}`));
+  const isAnswered = (call: Call): boolean => call.status === 401 && answered.has(`${call.host} ${call.startedAt}`);
+  return calls.filter((call) => call.status >= 400 && !call.failed && !isAnswered(call));
 }

@@ -59,19 +59,22 @@ const RULES: [kind: string, rule: Rule, changeIn?: "code"][] = [
   ["cut_off", cutOff],
 ];
 
+/** Each waste with all its calls. */
+export type Wasted = Map<Waste, Call[]>;
+
 /** The greatest saving first, as a share of the run's time or of its cost. `stretches` are the run's own. */
-export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "costs">): Waste[] {
+export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "costs">): Wasted {
   const run = { ...given, costs: new Costs(stretches, given.calls) };
   const explained = new Uint8Array(run.calls.length);
   const hasTools = run.calls.some(isTool);
   let rest = select(run.calls, (call) => call.groupIn("operation").name !== OVERFLOW);
-  const waste: Waste[] = [];
+  const wasted: [Waste, Call[]][] = [];
   for (const [kind, rule, changeIn] of RULES) {
     const canChange = (call: Call): boolean => !isTool(call) || settingFor(kind, call) !== undefined;
     let hasExplained = false;
     for (const found of rule({ ...run, unexplained: changeIn && hasTools ? select(rest, canChange) : rest })) {
       const isTold = found.matters || (found.savingMs > 0 && found.savingMs >= MIN_SAVING * run.wallMs);
-      if (isTold) waste.push(toWaste(kind, found, run));
+      if (isTold) wasted.push([toWaste(kind, found, run), found.calls]);
       else if (!found.alwaysExplains) continue;
       hasExplained = true;
       for (const calls of [found.calls, found.related ?? []]) for (const { index } of calls) explained[index] = 1;
@@ -79,7 +82,7 @@ export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "
     if (hasExplained) rest = select(rest, ({ index }) => !explained[index]);
   }
   const weight = ({ savingMs, costShare = 0 }: Waste): number => Math.max(savingMs, costShare * run.wallMs);
-  return waste.sort((a, b) => weight(b) - weight(a));
+  return new Map(wasted.sort(([a], [b]) => weight(b) - weight(a)));
 }
 
 function resourceOf(calls: Call[]): string | undefined {
