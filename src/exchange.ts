@@ -166,6 +166,16 @@ export interface Tunnel {
 export interface OpenWork {
   requests: Exchange[];
   tunnels: Tunnel[];
+  held: HeldRequest[];
+}
+
+/** A request that `-on_full=block` keeps waiting. Inside a tunnel it has not been read. */
+export interface HeldRequest {
+  connectionId: number;
+  host: string;
+  trackingId: string | undefined;
+  startedAt: number;
+  ageMs: number;
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream";
 import { logger } from "../log/logger.js";
 import { messageOf, UserError } from "../user-error.js";
 import type { Gate } from "./gate.js";
-import { Pacer } from "./pacer.js";
+import type { Pacer } from "./pacer.js";
 import type { Resource, Route } from "./routes.js";
 
 const log = logger("admin");
@@ -27,14 +27,17 @@ const NOT_THE_PROXY = "This is cloudproxy's admin port, not its proxy port.";
 const NEEDS_TOKEN =
   "This needs the admin token. In a browser, open /?token=TOKEN; elsewhere, send Authorization: Bearer TOKEN.\n" +
   "The token is in the file given to -admin_token_file, or else in the address that cloudproxy printed at its start.";
+const WRONG_TOKEN =
+  "The token in this address is not the admin token. An address cuts a token at # or &, and changes it at %.\n" +
+  "If yours has one of them, write %23 for #, %26 for & and %25 for %.";
 
 export class Answerer {
-  private readonly pacer = new Pacer();
   private historyHolders = 0;
 
   constructor(
     private readonly gate: Gate,
     private readonly routes: Map<string, Route>,
+    private readonly pacer: Pacer,
     private readonly healthy: () => boolean,
   ) {}
 
@@ -69,7 +72,8 @@ export class Answerer {
     const query = new URLSearchParams(url.slice(path.length));
     const admission = this.gate.admit(headers, query);
     if (admission === undefined) {
-      return say(response.setHeader("WWW-Authenticate", 'Bearer realm="cloudproxy"'), 401, NEEDS_TOKEN);
+      const text = query.has("token") ? WRONG_TOKEN : NEEDS_TOKEN;
+      return say(response.setHeader("WWW-Authenticate", 'Bearer realm="cloudproxy"'), 401, text);
     }
     if (admission.cookie !== undefined) response.setHeader("Set-Cookie", admission.cookie);
     return this.routes.get(path)?.(query) ?? say(response, 404, "Not found.");

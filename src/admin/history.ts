@@ -1,29 +1,61 @@
-import { callName } from "../records/dimensions.js";
-import type { DetailedRecord, Event, RequestRecord } from "../records/event.js";
-import { keep } from "../records/keep.js";
+import type { Event } from "../records/event.js";
 import { withHeaders } from "../records/heads.js";
 import type { Heads } from "../records/heads.js";
 import { jsonLine } from "../sinks/request-log.js";
 import { PackedQueue } from "./packed.js";
-import type { Row } from "./wire.js";
+import type { Row } from "./shared/wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
 const BYTES_PER_REQUEST = 4096;
 const MIN_BYTES = 16 * 1024 * 1024;
-const MAX_PATH_LENGTH = 256;
 /** An entry is a JSON line, then the two heads with this between them. Their texts are printable, so none holds it. */
 const BETWEEN_HEADS = "\0";
 
-/** The latest requests, in the order in which they were recorded; bounded in count and in bytes. */
+/** One event of a history. It is parsed anew for each use. */
+export class Entry {
+  constructor(
+    readonly id: number,
+    private readonly text: string,
+  ) {}
+
+  /** The event with its id, which for a request is a `Row`. */
+  get json(): string {
+    return `{"id":${this.id},${this.text.slice(1, this.text.indexOf("\n"))}`;
+  }
+
+  event(): Event {
+    return JSON.parse(this.text.slice(0, this.text.indexOf("\n"))) as Event;
+  }
+
+  row(): Row {
+    return JSON.parse(this.json) as Row;
+  }
+
+  withHeaders(row: Row = this.row()): Row {
+    const [request = "", response] = this.text.slice(this.text.indexOf("\n") + 1).split(BETWEEN_HEADS);
+    return withHeaders(row, response === undefined ? undefined : { request, response }) as Row;
+  }
+
+  /** The empty id is that of events which have none. No text in JSON holds a bare quote, so this need not parse. */
+  hasTrackingId(id: string): boolean {
+    const member = `"trackingId":${id && JSON.stringify(id)}`;
+    return this.text.lastIndexOf(member, this.text.indexOf("\n")) >= 0 === (id !== "");
+  }
+}
+
+/** The latest events, in the order in which they were recorded; bounded in count and in bytes. */
 export class History {
   private readonly queue = new PackedQueue();
   private readonly maxBytes: number;
-  // Ids start at the clock's microseconds, so a link from before a restart never shows another request.
-  private readonly firstId = Date.now() * 1000;
-  private next = this.firstId;
+  private next: number;
 
-  constructor(private readonly size: number) {
+  /** Ids start at the clock's microseconds, so a link from before a restart never shows another request. */
+  constructor(
+    private readonly size: number,
+    private readonly firstId: number = Date.now() * 1000,
+  ) {
     this.maxBytes = Math.max(MIN_BYTES, size * BYTES_PER_REQUEST);
+    this.next = firstId;
   }
 
   get length(): number {
@@ -49,57 +81,15 @@ export class History {
     while (queue.length > this.size || queue.size > this.maxBytes) queue.dropOldest();
   }
 
-  /** The JSON of each row that is now newer than `id`, made when it is reached. */
-  rowsAfter(id: number): Iterable<string> {
-    const entries = this.queue.copies(Math.max(0, id + 1 - this.oldestId));
-    const firstId = this.next - entries.length;
-    return lazily(entries, (entry, index) => JSON.stringify(toRow(firstId + index, recordIn(entry))));
+  /** Those that are held now and are newer than `afterId`. Later changes to the history do not reach them. */
+  entries(afterId: number = 0): Entry[] {
+    const texts = this.queue.copies(Math.max(0, afterId + 1 - this.oldestId));
+    return texts.map((text, index) => new Entry(this.next - texts.length + index, text));
   }
 
-  /** What is held now. It can be read several times, and each event is made when it is reached. */
-  events(): Iterable<Event> {
-    const entries = this.queue.copies(0);
-    return { [Symbol.iterator]: () => lazily(entries, recordIn)[Symbol.iterator]() };
-  }
-
-  /** The JSON of one whole record. */
-  find(id: number): string | undefined {
+  find(id: number): Entry | undefined {
     const position = id - this.oldestId;
-    const [entry] = Number.isInteger(position) && position >= 0 ? this.queue.copies(position, position + 1) : [];
-    return entry && JSON.stringify(detailsIn(entry));
+    const [text] = Number.isInteger(position) && position >= 0 ? this.queue.copies(position, position + 1) : [];
+    return text === undefined ? undefined : new Entry(id, text);
   }
-
-  /** The records held now, each made when it is reached. The empty tracking id selects those that have none. */
-  records(trackingId: string | undefined): Iterable<DetailedRecord> {
-    // An id that is long or unprintable was changed on its way into the record. No text in JSON holds a bare quote.
-    const member = `"trackingId":${trackingId ? JSON.stringify(keep(trackingId)) : ""}`;
-    const wanted = (entry: string): boolean =>
-      entry.lastIndexOf(member, entry.indexOf("\n")) >= 0 === (trackingId !== "");
-    const all = this.queue.copies(0);
-    return lazily(trackingId === undefined ? all : all.filter(wanted), detailsIn);
-  }
-}
-
-function* lazily<T>(entries: string[], make: (entry: string, index: number) => T): Iterable<T> {
-  for (const [index, entry] of entries.entries()) yield make(entry, index);
-}
-
-function recordIn(entry: string): RequestRecord {
-  return JSON.parse(entry.slice(0, entry.indexOf("\n"))) as RequestRecord;
-}
-
-function detailsIn(entry: string): DetailedRecord {
-  const [request = "", response] = entry.slice(entry.indexOf("\n") + 1).split(BETWEEN_HEADS);
-  return withHeaders(recordIn(entry), response === undefined ? undefined : { request, response });
-}
-
-function toRow(id: number, record: RequestRecord): Row {
-  const { time: _time, series: _series, url, ...fields } = record;
-  return { ...fields, id, operation: callName(record), path: pathOf(url) };
-}
-
-function pathOf(url: string): string {
-  const start = url.indexOf("/", "https://".length);
-  if (start < 0) return "";
-  return url.length - start > MAX_PATH_LENGTH ? `${url.slice(start, start + MAX_PATH_LENGTH)}…` : url.slice(start);
 }

@@ -1,6 +1,7 @@
-// The admin port shares its event loop with traffic, so its answers are made in short slices with rests between.
+// The admin port shares its event loop with traffic, so its answers are made in short slices. While there is
+// traffic, they have rests between them.
 import type { ServerResponse } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 
 const SLICE_MS = 1;
 const SLICE_CHARACTERS = 128 * 1024;
@@ -15,15 +16,18 @@ export class Pacer {
   private queue: Promise<unknown> = Promise.resolve();
   private restedAt = 0;
 
+  constructor(private readonly hasTraffic: () => boolean) {}
+
   /** Runs `work` after the work that is already waiting, and after the rest which that has earned. */
   turn<Result>(work: () => Result): Promise<Result> {
     const result = this.queue.then(async () => {
-      await sleep(Math.max(1, this.restedAt - performance.now()));
+      const rests = this.hasTraffic();
+      await (rests ? sleep(Math.max(1, this.restedAt - performance.now())) : nextTurn());
       const start = performance.now();
       try {
         return work();
       } finally {
-        const workedMs = Math.min(performance.now() - start, MAX_CHARGE_MS);
+        const workedMs = rests ? Math.min(performance.now() - start, MAX_CHARGE_MS) : 0;
         this.restedAt = Math.max(this.restedAt, start - BURST_MS * REST_RATIO) + workedMs * (REST_RATIO + 1);
       }
     });

@@ -1,13 +1,15 @@
 // What each path of the admin port holds.
 import type { Registry } from "../metrics/registry.js";
 import type { DeliveryState } from "../sinks/graphite/sender.js";
-import { toHar } from "../sinks/har.js";
 import { renderPrometheus } from "../sinks/prometheus.js";
 import { loadAssets } from "./assets.js";
+import { findingsFor } from "./findings.js";
+import { harOf } from "./har.js";
 import type { History } from "./history.js";
+import type { Seconds } from "./seconds.js";
+import type { OpenList, Status } from "./shared/wire.js";
 import { queryOf, summaryOf } from "./summary.js";
-import type { Timeline } from "./timeline.js";
-import type { OpenList, Status } from "./wire.js";
+import type { UnseenTraffic } from "./unseen.js";
 
 const JSON_TYPE = "application/json; charset=utf-8";
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[\s\w+/=]+-----END CERTIFICATE-----/g;
@@ -40,24 +42,35 @@ export interface Resource {
 /** Undefined where the query names something that is not there. It throws a UserError for a bad one. */
 export type Route = (query: URLSearchParams) => Resource | undefined;
 
-export function createRoutes(
-  sources: Sources,
-  { history, others, timeline }: { history: History; others: History; timeline: Timeline },
-  needsToken: boolean,
-): Map<string, Route> {
+/** What the admin port keeps of the traffic. */
+export interface Kept {
+  history: History;
+  /** The events that are no request. */
+  others: History;
+  seconds: Seconds;
+  unseen: UnseenTraffic;
+  /** As of the last look. */
+  open: OpenList;
+}
+
+export function createRoutes(sources: Sources, kept: Kept, needsToken: boolean): Map<string, Route> {
+  const { history, others, seconds, unseen } = kept;
   const startedAt = Date.now();
 
-  let open: OpenList = { requests: 0, tunnels: 0, oldest: [] };
   async function lookAtOpen(): Promise<void> {
-    const { requests, tunnels, oldest } = (await sources.open?.()) ?? open;
-    open = { requests, tunnels, oldest };
+    const { requests, tunnels, oldest } = (await sources.open?.()) ?? kept.open;
+    kept.open = { requests, tunnels, oldest };
+  }
+
+  function* findings(trackingId: string): Iterable<string> {
+    yield JSON.stringify(yield* findingsFor(history.entries().filter((entry) => entry.hasTrackingId(trackingId))));
   }
 
   function* feed(after: number): Iterable<string> {
     const { version, proxyUrl, trackingHeader } = sources;
     // All three are taken before the first yield, so that they describe one moment.
-    const rows = history.rowsAfter(after);
-    const points = timeline.pointsAfter(after);
+    const rows = history.entries(after);
+    const points = seconds.pointsAfter(after);
     const status: Status = {
       version,
       proxyUrl,
@@ -66,16 +79,16 @@ export function createRoutes(
       startedAt,
       now: Date.now(),
       healthy: sources.healthy(),
-      totals: timeline.totals,
+      totals: seconds.totals,
       oldestId: history.oldestId,
-      oldestSecond: timeline.oldestSecond,
+      oldestSecond: seconds.oldestSecond,
       cursor: history.newestId,
       delivery: sources.delivery(),
-      open,
+      open: kept.open,
+      unseen: unseen.recent,
     };
     yield `{"status":${JSON.stringify(status)},"points":${JSON.stringify(points)},"rows":[`;
-    let count = 0;
-    for (const row of rows) yield count++ === 0 ? row : `,${row}`;
+    for (const [index, { json }] of rows.entries()) yield index === 0 ? json : `,${json}`;
     yield "]}";
   }
 
@@ -87,9 +100,14 @@ export function createRoutes(
     body: () => feed(Math.floor(Number(query.get("after"))) || 0),
   }));
   routes.set("/api/request", (query) => {
-    const record = history.find(Number(query.get("id")));
-    return record === undefined ? undefined : { type: JSON_TYPE, body: () => [record] };
+    const entry = history.find(Number(query.get("id")));
+    return entry && { type: JSON_TYPE, body: () => [JSON.stringify(entry.withHeaders())] };
   });
+  routes.set("/api/findings", (query) => ({
+    type: JSON_TYPE,
+    holdsHistory: true,
+    body: () => findings(query.get("id") ?? ""),
+  }));
   routes.set("/metrics", () => ({
     type: "text/plain; version=0.0.4; charset=utf-8",
     prepare: lookAtOpen,
@@ -99,11 +117,13 @@ export function createRoutes(
     type: JSON_TYPE,
     fileName: "requests.har",
     holdsHistory: true,
-    body: () => toHar(history.records(query.get("tracking_id") ?? query.get("id") ?? undefined), sources.version),
+    prepare: lookAtOpen,
+    body: () => harOf(history, query, sources.version),
   }));
   routes.set("/summary.json", (parameters) => {
     const query = queryOf(parameters);
-    return { type: JSON_TYPE, holdsHistory: true, body: () => summaryOf(history, others, query, sources.version) };
+    const body = (): Iterable<string> => summaryOf(history, others, query, sources.version);
+    return { type: JSON_TYPE, holdsHistory: true, prepare: lookAtOpen, body };
   });
   routes.set("/ca.pem", () => ({
     type: "application/x-pem-file",

@@ -9,12 +9,17 @@ import { messageOf, UserError } from "../user-error.js";
 import { Answerer, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
 import { History } from "./history.js";
+import { Pacer } from "./pacer.js";
 import { createRoutes } from "./routes.js";
-import type { Sources } from "./routes.js";
-import { Timeline } from "./timeline.js";
+import type { Kept, Sources } from "./routes.js";
+import { Seconds } from "./seconds.js";
+import { UnseenTraffic } from "./unseen.js";
 import { SERVER_TIMEOUTS, serveViewers } from "./viewers.js";
 
 const log = logger("admin");
+
+/** With no request open and no event for this long, the proxy is idle. */
+const QUIET_MS = 500;
 
 const LISTEN_REMEDIES: Record<string, string> = {
   EADDRINUSE: "the port is in use; stop what uses it, or choose another with -admin_port",
@@ -43,15 +48,22 @@ export interface Admin {
 export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const { address } = options;
   const token = options.tokenFile === undefined ? undefined : readToken(options.tokenFile);
-  const history = new History(options.historySize);
-  const others = new History(options.historySize);
-  const timeline = new Timeline();
+  const kept: Kept = {
+    history: new History(options.historySize),
+    others: new History(options.historySize),
+    seconds: new Seconds(),
+    unseen: new UnseenTraffic(),
+    open: { requests: 0, tunnels: 0, oldest: [] },
+  };
+  const { history, others, seconds, unseen } = kept;
+  let lastEventAt = -Infinity;
+  const pacer = new Pacer(() => kept.open.requests > 0 || performance.now() - lastEventAt < QUIET_MS);
 
   const server = http.createServer(SERVER_TIMEOUTS);
   const bound = await listen(server, address, options.port);
   const gate = new Gate({ address, bound, token });
-  const routes = createRoutes(options, { history, others, timeline }, gate.needsToken);
-  const answerer = new Answerer(gate, routes, options.healthy);
+  const routes = createRoutes(options, kept, gate.needsToken);
+  const answerer = new Answerer(gate, routes, pacer, options.healthy);
   serveViewers(server, (request, response) => answerer.answer(request, response));
   server.on("connect", (_request, socket) => refuseConnect(socket));
   server.on("error", (error) =>
@@ -65,9 +77,14 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
     port: bound.port,
     url: `http://${hostPort({ host, port: bound.port })}/${query}`,
     add(event, heads): void {
-      if (event.type !== "request") return others.add(event);
-      history.add(event, heads);
-      timeline.add(history.newestId, event);
+      lastEventAt = performance.now();
+      if (event.type === "request") {
+        history.add(event, heads);
+        seconds.add(history.newestId, event);
+      } else {
+        others.add(event);
+        unseen.add(event);
+      }
     },
     close: () =>
       new Promise((resolve) => {

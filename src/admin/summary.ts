@@ -41,15 +41,16 @@ export function queryOf(parameters: URLSearchParams): Query {
 
 /** It yields empty pieces while it works, so that traffic gets its turns. `others` has the events that are no request. */
 export function* summaryOf(requests: History, others: History, query: Query, version: string): Iterable<string> {
-  const [calls, rest, partial] = [requests.events(), others.events(), requests.hasDropped];
+  const [calls, rest, partial] = [requests.entries(), others.entries(), requests.hasDropped];
   let startedAt = Infinity;
   for (const call of partial || query.from || query.to ? calls : []) {
-    startedAt = Math.min(startedAt, timeOf(call));
+    startedAt = Math.min(startedAt, timeOf(call.event()));
     yield "";
   }
   const analysis = new Analysis(query, startedAt);
-  for (const events of [calls, rest]) {
-    for (const event of events) {
+  for (const entries of [calls, rest]) {
+    for (const entry of entries) {
+      const event = entry.event();
       if (!partial || timeOf(event) >= startedAt) analysis.add(event);
       yield "";
     }

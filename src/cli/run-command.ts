@@ -38,7 +38,7 @@ import { startService } from "../service/service.js";
 import type { Sink } from "../service/sinks.js";
 import { settingsFrom } from "../settings/settings.js";
 import { defineCommand } from "./command.js";
-import { checkOutputs, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
+import { checkOutputs, emptyResults, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
 
 const LOG_FLUSH_MS = 2000;
 const MAX_CAPTURED_PORTS = 100;
@@ -109,7 +109,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     needs: results.showsHeaders ? ["facts", "heads"] : ["facts"],
     take: recorder.add.bind(recorder),
   };
-  const ending = await withTempFolder((folder, shells) =>
+  const running = withTempFolder((folder, shells) =>
     withNetwork(
       {
         ports: values.capture ? values.capturePorts : undefined,
@@ -132,7 +132,12 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
     ),
   );
 
+  const ending = await running.catch((error: unknown) => {
+    emptyResults(outputs, values.baseline);
+    throw error;
+  });
   if (ending.kind === "unstarted") {
+    emptyResults(outputs, values.baseline);
     await recording?.discard();
     await writeTo(process.stderr, `cloudproxy: cannot run ${JSON.stringify(words[0])}: ${ending.cause}\n`);
     return ending.exitCode;

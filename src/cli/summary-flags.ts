@@ -40,6 +40,11 @@ export function checkOutputs(values: Partial<Record<keyof Outputs, string>>, oth
   return outputs;
 }
 
+/** So that an earlier run's files cannot pass for those of one that never began. A baseline that was to be renewed stays. */
+export function emptyResults({ summaryJson, report, trace, har }: Outputs, baseline: string = ""): void {
+  for (const file of [summaryJson, report, trace, har]) if (!file?.overwrites(baseline)) file?.empty();
+}
+
 /** `startedAt` is needed where the events may not begin with their start. */
 export async function openResults(
   values: Values<typeof SUMMARY_FLAGS> & { historySize: number },
@@ -50,6 +55,9 @@ export async function openResults(
   const { budget, baseline, historySize } = values;
   const gated = budget.length > 0 || baseline !== undefined;
   const gate = gated ? await (await import("../run/gate.js")).openGate(budget, baseline, values) : undefined;
-  const html = report && new (await import("../run/report.js")).HtmlReport(report, historySize);
+  const html = report && {
+    file: report,
+    report: new (await import("../admin/report/report.js")).HtmlReport(historySize),
+  };
   return new Results({ analysis: new Analysis(values, startedAt), json, har, trace, html, gate, historySize });
 }

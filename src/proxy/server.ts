@@ -41,8 +41,8 @@ export class ProxyServer {
 
   /** Every request and tunnel that has begun and not yet been reported. It costs a pass over all connections. */
   openWork(): OpenWork {
-    const work: OpenWork = { requests: [], tunnels: [] };
     const nowMs = now();
+    const work: OpenWork = { requests: [], tunnels: [], held: this.#context.hold.list(nowMs) };
     for (const connection of this.#connections) connection.activity?.listOpen(work, nowMs);
     return work;
   }

@@ -3,7 +3,7 @@ import type { Phase, TunnelKind } from "../codes.js";
 import { callName } from "./dimensions.js";
 import type { TrafficRecord } from "./event.js";
 
-export type OpenPhase = Phase | "relay";
+export type OpenPhase = Phase | "relay" | "held";
 
 /** Redacted and printable. */
 export interface OpenRecord {
@@ -15,7 +15,7 @@ export interface OpenRecord {
   name: string;
   /** Absent for a tunnel, and while the request waits inside one that is still being set up. */
   url?: string;
-  /** `relay` is a tunnel that is set up. */
+  /** `relay` is a tunnel that is set up, and `held` a request that `-on_full=block` keeps waiting. */
   phase: OpenPhase;
   /** Epoch milliseconds. */
   startedAt: number;

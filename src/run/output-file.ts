@@ -54,6 +54,12 @@ export class OutputFile {
       : this.path === path.resolve(other);
   }
 
+  /** It creates no file. */
+  empty(): void {
+    if (this.descriptor !== undefined) return;
+    this.#explaining(() => fs.statSync(this.path, { throwIfNoEntry: false })?.isFile() && fs.truncateSync(this.path));
+  }
+
   /** A new file is for this user alone: it tells what the command called. */
   open(): number {
     return this.descriptor ?? this.#explaining(() => fs.openSync(this.path, "w", 0o600));

@@ -1,4 +1,5 @@
 // What `run` and `report` make of their events: the summary, the verdicts and the files that were asked for.
+import type { HtmlReport } from "../admin/report/report.js";
 import { logger } from "../log/logger.js";
 import type { Event, RequestRecord } from "../records/event.js";
 import { withHeaders } from "../records/heads.js";
@@ -12,7 +13,6 @@ import { VERSION } from "../version.js";
 import type { Gate } from "./gate.js";
 import { writeTo } from "./output-file.js";
 import type { OutputFile } from "./output-file.js";
-import type { HtmlReport } from "./report.js";
 
 const log = logger("run");
 
@@ -21,7 +21,7 @@ interface ResultOptions {
   json: OutputFile | undefined;
   har: OutputFile | undefined;
   trace: OutputFile | undefined;
-  html: HtmlReport | undefined;
+  html: { file: OutputFile; report: HtmlReport } | undefined;
   gate: Gate | undefined;
   /** The most requests in the HAR. */
   historySize: number;
@@ -44,7 +44,7 @@ export class Results {
   add(event: Event, heads?: Heads): void {
     const { analysis, har, html, historySize } = this.#options;
     if (!analysis.add(event)) return;
-    html?.add(event, heads);
+    html?.report.add(event, heads);
     if (har !== undefined && event.type === "request") this.#latest[this.#added++ % historySize] = [event, heads];
   }
 
@@ -65,7 +65,7 @@ export class Results {
       !json || (await attempt(json, [toJson({ ...summary, budgets: judgement?.verdicts })])),
       !har || (await attempt(har, await this.#toHar())),
       !trace || (await attempt(trace, toTrace(analysis.calls, summary.startedAt))),
-      !html || (await attempt(html.file, html.render(summary, judgement?.verdicts ?? []))),
+      !html || (await attempt(html.file, html.report.render(summary, analysis, judgement?.verdicts ?? []))),
     ];
     return judgement?.exitCode || (wrote.includes(false) ? 1 : 0);
   }

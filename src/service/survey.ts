@@ -1,9 +1,11 @@
 // A look at all the work that is open, for the gauges, the dashboard and the progress line.
-import type { Exchange, OpenWork, Tunnel } from "../exchange.js";
+import type { Exchange, HeldRequest, OpenWork, Tunnel } from "../exchange.js";
 import type { OpenSeries, Registry } from "../metrics/registry.js";
 import type { TrafficRecord } from "../records/event.js";
+import { keep } from "../records/keep.js";
 import { MAX_LISTED, toOpenRecord } from "../records/open.js";
-import type { OpenList } from "../records/open.js";
+import type { OpenList, OpenRecord } from "../records/open.js";
+import { redactHost } from "../records/redact.js";
 import { labelsOf } from "./labels.js";
 
 export interface Survey extends OpenList {
@@ -17,7 +19,10 @@ const UNIDENTIFIED_MS = 1000;
 /** A viewer's survey is reused for this many times as long as it took, but no longer than the limit. */
 const REUSE = { factor: 20, limitMs: 1000 };
 
-export function surveyOf({ requests, tunnels }: OpenWork, finish: (work: Exchange | Tunnel) => TrafficRecord): Survey {
+export function surveyOf(
+  { requests, tunnels, held }: OpenWork,
+  finish: (work: Exchange | Tunnel) => TrafficRecord,
+): Survey {
   const series = new Map<string, OpenSeries>();
   const seriesOf = (work: Exchange | Tunnel): OpenSeries => {
     const { id, host } = labelsOf(work);
@@ -34,12 +39,19 @@ export function surveyOf({ requests, tunnels }: OpenWork, finish: (work: Exchang
     open.requests++;
     open.oldestMs = Math.max(open.oldestMs, request.durationMs);
   }
+  const toRecord = (work: Exchange | Tunnel): OpenRecord => toOpenRecord(finish(work));
+  const calls = [...oldestOf(requests).map(toRecord), ...oldestOf(held).map(heldRecord)];
   return {
-    requests: requests.length,
+    requests: requests.length + held.length,
     tunnels: tunnels.length,
-    oldest: [...oldestOf(requests), ...oldestOf(tunnels)].map((work) => toOpenRecord(finish(work))),
+    oldest: [...oldestOf(calls), ...oldestOf(tunnels).map(toRecord)],
     series: [...series.values()],
   };
+}
+
+function heldRecord({ host, trackingId, ...rest }: HeldRequest): OpenRecord {
+  const named = { host: redactHost(host), trackingId: keep(trackingId), name: "request" };
+  return { kind: "request", ...named, ...rest, phase: "held", sentBytes: 0, receivedBytes: 0 };
 }
 
 /** The workers' surveys as one. A series may be in it several times. */

@@ -16,6 +16,7 @@ const MAX_REPORTED = 100;
 const MAX_SHOWN = 10;
 
 const DOING: Record<OpenPhase, string> = {
+  held: "held by -on_full=block",
   dns: "waiting for DNS",
   connect: "waiting for the connection",
   tls: "waiting for the TLS handshake",

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { harOf } from "../../src/admin/har.js";
 import { History } from "../../src/admin/history.js";
 import { kept, planted } from "../support/fixtures/admin.js";
 import { finishedRequest } from "../support/fixtures/finished-request.js";
@@ -10,7 +11,7 @@ function filled(size, count, fields = () => ({})) {
   return history;
 }
 
-const rows = (history, after = 0) => Array.from(history.rowsAfter(after), (row) => JSON.parse(row));
+const rows = (history, after = 0) => history.entries(after).map((entry) => entry.row());
 const numbers = (records) => Array.from(records, (record) => record.responseBytes);
 
 test("keeps the latest requests in order, wherever the ring stands", () => {
@@ -31,7 +32,7 @@ test("a cursor gives what came after it and is still held", () => {
 
 test("finds a request by its id, and never the one that took its place", () => {
   const history = filled(5, 12);
-  expect(JSON.parse(history.find(history.oldestId)).responseBytes).toBe(7);
+  expect(history.find(history.oldestId).row().responseBytes).toBe(7);
   for (const id of [history.oldestId - 1, history.newestId + 1, history.oldestId + 0.5, NaN]) {
     expect(history.find(id)).toBeUndefined();
   }
@@ -47,11 +48,12 @@ test("a request larger than the whole history is not kept, and later ones are", 
   expect(numbers(rows(history))).toEqual([2]);
 });
 
+const harOfId = (history, id) => JSON.parse([...harOf(history, new URLSearchParams({ id }), "1")].join("")).log.entries;
+
 test("selects by the exact tracking id, and by the empty one those that have none", () => {
   const history = filled(10, 4, (n) => ({ trackingId: ["job", "job2", undefined, "job"][n] }));
-  expect(numbers(history.records("job"))).toEqual([0, 3]);
-  expect(numbers(history.records(""))).toEqual([2]);
-  expect(numbers(history.records(undefined))).toEqual([0, 1, 2, 3]);
+  const sizes = (id) => harOfId(history, id).map(({ response }) => response.bodySize);
+  expect([sizes("job"), sizes(""), sizes("JOB"), sizes("job*")]).toEqual([[0, 3], [2], [], []]);
 });
 
 test("a long or unprintable tracking id is found both as it was sent and as it is shown", () => {
@@ -59,24 +61,21 @@ test("a long or unprintable tracking id is found both as it was sent and as it i
     const record = recordOf(finishedRequest({ trackingId }));
     const history = filled(10, 1);
     history.add(...kept(record));
-    for (const id of [trackingId, record.trackingId]) expect([...history.records(id)]).toEqual([record]);
+    for (const id of [trackingId, record.trackingId]) {
+      expect(harOfId(history, id)).toMatchObject([{ _trackingId: record.trackingId }]);
+    }
   }
 });
 
-test("records are those of the moment of asking, though the ring turns while they are read", () => {
+test("entries are those of the moment of asking, though the ring turns while they are read", () => {
   const history = filled(3, 3);
-  const records = history.records(undefined);
+  const entries = history.entries();
   for (let n = 0; n < 5; n++) history.add(...kept(planted()));
-  expect(numbers(records)).toEqual([0, 1, 2]);
+  expect(numbers(entries.map((entry) => entry.row()))).toEqual([0, 1, 2]);
 });
 
-test("a row has no headers and a short path, and the record has both in full", () => {
-  const url = `https://api.example.test/${"a".repeat(5000)}`;
-  const history = filled(1, 1, () => ({ url }));
-  expect(rows(history)[0].path).toBe(`/${"a".repeat(255)}…`);
-  expect(rows(history)[0]).not.toHaveProperty("requestHeaders");
-  expect(JSON.parse(history.find(history.newestId))).toMatchObject({
-    url,
-    requestHeaders: [["Host", "api.example.test"]],
-  });
+test("a row has no headers until they are asked for", () => {
+  const [entry] = filled(1, 1).entries();
+  expect(entry.row()).not.toHaveProperty("requestHeaders");
+  expect(entry.withHeaders()).toMatchObject({ id: entry.id, requestHeaders: [["Host", "api.example.test"]] });
 });

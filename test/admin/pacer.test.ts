@@ -5,8 +5,8 @@ import { Pacer } from "../../src/admin/pacer.js";
 import { listen } from "../support/servers/origins.js";
 import { until } from "../support/wait.js";
 
-async function serve(pieces) {
-  const pacer = new Pacer();
+async function serve(pieces, hasTraffic = true) {
+  const pacer = new Pacer(() => hasTraffic);
   const served = { pacer };
   const server = http.createServer((_, response) => {
     served.response = response;
@@ -17,7 +17,7 @@ async function serve(pieces) {
   return served;
 }
 
-test("other work runs between the slices of a large body, which arrives whole", async () => {
+test.each([true, false])("other work runs between the slices of a whole body (traffic: %s)", async (hasTraffic) => {
   const lines = Array.from({ length: 2000 }, (_, n) => `${n} ${"é".repeat(500)}\n`);
   let longestRun = 0;
   function* pieces() {
@@ -28,7 +28,7 @@ test("other work runs between the slices of a large body, which arrives whole", 
       yield line;
     }
   }
-  const { viewer } = await serve(pieces());
+  const { viewer } = await serve(pieces(), hasTraffic);
   expect(Buffer.concat(await viewer.toArray()).toString()).toBe(lines.join(""));
   expect(longestRun).toBeLessThan(300);
 });
@@ -57,8 +57,17 @@ test("nothing more is made for a viewer who does not read, and the body is let g
 });
 
 test("work that throws does not stop the work behind it", async () => {
-  const pacer = new Pacer();
+  const pacer = new Pacer(() => true);
   const [failed, next] = [pacer.turn(() => JSON.parse("")), pacer.turn(() => "done")];
   await expect(failed).rejects.toThrow(SyntaxError);
   expect(await next).toBe("done");
+});
+
+test("with no traffic, work does not rest", async () => {
+  const pacer = new Pacer(() => false);
+  await pacer.turn(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 6));
+  let done = false;
+  void pacer.turn(() => (done = true));
+  for (let turns = 0; turns < 2; turns++) await new Promise(setImmediate);
+  expect(done).toBe(true);
 });

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { History } from "../../src/admin/history.js";
 import { PackedQueue } from "../../src/admin/packed.js";
+import { keep } from "../../src/records/keep.js";
 import { headsOf } from "../../src/records/finish.js";
 import { finishedRequest, headerBlock } from "../support/fixtures/finished-request.js";
 import { detailsOf, recordOf } from "../support/fixtures/records.js";
@@ -27,7 +28,9 @@ test("whatever the traffic held, a record comes back whole, and is found by its 
     const exchange = finishedRequest(given);
     reused.add(recordOf(exchange), headsOf(exchange));
     const id = given.trackingId ?? "";
-    expect([[...reused.records(id)], [...reused.records(`${id}x`)]]).toEqual([[detailsOf(exchange)], []]);
+    const found = (each) =>
+      reused.entries().flatMap((entry) => (entry.hasTrackingId(keep(each)) ? [entry.withHeaders(entry.event())] : []));
+    expect([found(id), found(`${id}x`)]).toEqual([[detailsOf(exchange)], []]);
   });
   fc.assert(property, propertyOptions());
 });

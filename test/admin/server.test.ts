@@ -7,7 +7,7 @@ import { record } from "../support/servers/origins.js";
 import { tempFile } from "../support/temp.js";
 import { until } from "../support/wait.js";
 
-const GUARDED = ["/", "/page/main.js", "/api/feed", "/metrics", "/requests.har", "/ca.pem"];
+const GUARDED = ["/", "/page/main.js", "/api/feed", "/api/findings", "/metrics", "/requests.har", "/ca.pem"];
 
 const statuses = (admin, paths, options) =>
   Promise.all(paths.map(async (path) => (await admin.get(path, options)).status));
@@ -85,6 +85,16 @@ describe("routes", () => {
     expect(await entries("?id=unknown")).toBe(0);
   });
 
+  test("/requests.har takes every filter of the page", async () => {
+    const admin = await plantedAdmin();
+    admin.plant(30, (n) => ({ route: `GET /users/n${n}`, status: n < 5 ? 500 : 200, trackingId: n % 2 ? "a" : "b" }));
+    const entries = async (query) => (await admin.get(`/requests.har?${query}`)).json().log.entries.length;
+    const queries = ["only=errors", "only=errors&id=a", "op=GET /users/:id", "op=GET /users/n7", "status=2xx&q=n1"];
+    const counts = [];
+    for (const query of queries) counts.push(await entries(encodeURI(query)));
+    expect(counts).toEqual([5, 2, 30, 1, 10]);
+  });
+
   test("the feed's totals and points count what the history has let go", async () => {
     const admin = await plantedAdmin({ historySize: 100 });
     admin.plant(5000, (n) => ({ status: n % 10 ? 200 : 500 }));
@@ -112,6 +122,16 @@ describe("tokens", () => {
     expect(await statuses(admin, GUARDED)).toEqual(all(401));
     expect(await statuses(admin, GUARDED, { headers: { authorization: "Bearer the-admin-token" } })).toEqual(all(200));
     expect((await admin.get("/healthz")).status).toBe(200);
+  });
+
+  test("a token that the address has cut gets a message about that", async () => {
+    const admin = await plantedAdmin({ tokenFile: tempFile("token", "the&admin#token") });
+    expect(await admin.get("/?token=the&admin")).toMatchObject({
+      status: 401,
+      text: expect.stringContaining("%26 for &"),
+    });
+    expect((await admin.get("/")).text).toContain("This needs the admin token");
+    expect((await admin.get("/?token=the%26admin%23token")).status).toBe(200);
   });
 
   test("on every interface, a token is made and given in the address", async () => {

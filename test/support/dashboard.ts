@@ -37,14 +37,15 @@ export function useDashboard() {
         faults.push(message.text());
     });
     page.on("request", (request) => {
-      if (new URL(request.url()).origin !== new URL(url).origin) faults.push(`loaded ${request.url()}`);
+      const { protocol, origin } = new URL(request.url());
+      if (protocol !== "blob:" && origin !== new URL(url).origin) faults.push(`loaded ${request.url()}`);
     });
     onTestFinished(async () => {
       await page.close();
       expect(faults).toEqual([]);
     });
     await page.goto(url);
-    await page.locator("#identity:not(:empty)").waitFor({ state: "attached" });
+    if (options.javaScriptEnabled !== false) await page.locator("#identity:not(:empty)").waitFor({ state: "attached" });
 
     return Object.assign(page, {
       text: async (selector) => (await page.textContent(selector)).trim(),

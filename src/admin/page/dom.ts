@@ -12,6 +12,19 @@ export function element(tag: string, attributes: Attributes = {}, ...children: C
   return made;
 }
 
+/** An SVG that stretches to its box. Each path is a class and its data. */
+export function picture(width: number, height: number, paths: [string, string][], label?: string): SVGElement {
+  const make = (tag: string, attributes: Record<string, string>): SVGElement => {
+    const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+    return made;
+  };
+  const role: Record<string, string> = label ? { role: "img", "aria-label": label } : { "aria-hidden": "true" };
+  const svg = make("svg", { viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none", ...role });
+  for (const [kind, d] of paths) if (d !== "") svg.append(make("path", { class: kind, d }));
+  return svg;
+}
+
 export function byId<Kind extends HTMLElement = HTMLElement>(id: string): Kind {
   return document.getElementById(id) as Kind;
 }
@@ -25,7 +38,7 @@ export function update(parent: Element, ...children: Child[]): void {
   for (const [index, node] of wanted.entries()) {
     const old = parent.childNodes[index];
     if (old === undefined) parent.append(node);
-    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
+    else if (old.nodeName !== node.nodeName || old instanceof SVGElement) old.replaceWith(node);
     else if (old instanceof HTMLElement) updateElement(old, node as HTMLElement);
     else if (old.nodeValue !== node.nodeValue) old.nodeValue = node.nodeValue;
   }

@@ -58,6 +58,13 @@ export function moment(epochMs: number, now: number): string {
   return day(epochMs) === day(now) ? clock(epochMs) : `${day(epochMs)} ${clock(epochMs)}`;
 }
 
+/** The viewer's, as it was then: `UTC`, or such as `UTC+05:30`. */
+export function zone(epochMs: number): string {
+  const minutes = -new Date(epochMs).getTimezoneOffset();
+  const offset = [Math.floor(Math.abs(minutes) / 60), Math.abs(minutes) % 60].map(padded).join(":");
+  return minutes === 0 ? "UTC" : `UTC${minutes > 0 ? "+" : "-"}${offset}`;
+}
+
 export function day(epochMs: number): string {
   const date = new Date(epochMs);
   return [date.getFullYear(), date.getMonth() + 1, date.getDate()].map(padded).join("-");

@@ -1,5 +1,5 @@
 // How one request's result and phases look, in the waterfall and in its details alike.
-import type { Outcome, Phases } from "../wire.js";
+import type { Phases, Row } from "../shared/wire.js";
 import { element } from "./dom.js";
 import type { Child } from "./dom.js";
 
@@ -12,7 +12,7 @@ export const PHASES: { field: keyof Phases; name: string; title: string }[] = [
   { field: "receiveMs", name: "receive", title: "Receive" },
 ];
 
-export function statusBadge({ status, failed }: Outcome): HTMLElement {
+export function statusBadge({ status, failed }: Row): HTMLElement {
   let tone = "good";
   if (failed) tone = "bad";
   else if (status >= 400) tone = "warn";
@@ -20,17 +20,11 @@ export function statusBadge({ status, failed }: Outcome): HTMLElement {
   return element("span", { class: `code ${tone}` }, status === 0 ? "none" : String(status));
 }
 
-export function marks({ retry, throttled, error, grpcStatus, failed }: Outcome): Child[] {
+export function marks({ retry, throttled, error, grpcStatus, failed }: Row): Child[] {
   return [
     retry && element("span", { class: "mark retry" }, "retry"),
     throttled && element("span", { class: "mark throttled" }, "throttled"),
     Boolean(grpcStatus) && element("span", { class: "mark bad" }, `gRPC ${grpcStatus}`),
     error && element("span", { class: failed ? "mark bad" : "mark plain" }, error),
   ];
-}
-
-/** Places a bar on a track that stands for `spanMs`. */
-export function barStyle(offsetMs: number, lengthMs: number, spanMs: number): string {
-  const share = (ms: number): string => `${((100 * ms) / (spanMs || 1)).toFixed(3)}%`;
-  return `left: ${share(offsetMs)}; width: ${share(lengthMs)}`;
 }

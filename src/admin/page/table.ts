@@ -1,9 +1,12 @@
 import { element, update, updateElement } from "./dom.js";
 import type { Child } from "./dom.js";
 import { count, counted } from "./format.js";
+import { onPrinting } from "./printing.js";
 import type { Sort } from "./view.js";
 
 const SPARE_ROWS = 6;
+/** About 25 sheets. */
+const MAX_PRINTED = 1000;
 
 export interface Content<Item> {
   items: Item[];
@@ -25,6 +28,7 @@ export class Table<Item> {
   private content: Content<Item> = { items: [], signature: "", header: () => [], row: () => element("div") };
   /** The one row that Tab stops at. It is drawn even when out of view. */
   private active = 0;
+  private printing = false;
 
   constructor(
     private readonly scroller: HTMLElement,
@@ -32,6 +36,10 @@ export class Table<Item> {
   ) {
     scroller.append(this.head, this.body);
     scroller.addEventListener("scroll", () => this.draw(), { passive: true });
+    onPrinting((printing) => {
+      this.printing = printing;
+      this.draw();
+    });
     new ResizeObserver(() => this.draw()).observe(scroller);
     this.body.addEventListener("keydown", (event) => this.onKey(event));
     this.body.addEventListener("focusin", (event) => {
@@ -82,13 +90,13 @@ export class Table<Item> {
 
   private draw({ newContent } = { newContent: false }): void {
     const { items, header, row, fit } = this.content;
-    const { rowPx } = this;
-    const top = Math.max(0, Math.floor(this.scroller.scrollTop / rowPx));
-    const bottom = Math.ceil((this.scroller.scrollTop + this.scroller.clientHeight) / rowPx) - 1;
+    const [top, bottom] = this.printing ? [0, MAX_PRINTED] : this.inView();
+    const spare = this.printing ? 0 : SPARE_ROWS;
+    this.scroller.dataset.unprinted = items.length > MAX_PRINTED ? `and ${count(items.length - MAX_PRINTED)} more` : "";
     update(this.head, ...header(items.slice(top, bottom)));
 
     const indexes = new Set([this.active]);
-    for (let index = top - SPARE_ROWS; index < bottom + SPARE_ROWS; index++) indexes.add(index);
+    for (let index = top - spare; index < bottom + spare; index++) indexes.add(index);
     const wanted = new Map<unknown, HTMLElement>();
     for (const index of [...indexes].sort((a, b) => a - b)) {
       const item = items[index];
@@ -104,6 +112,12 @@ export class Table<Item> {
       wanted.set(key, made);
     }
     this.place(wanted);
+  }
+
+  private inView(): [top: number, bottom: number] {
+    const { rowPx, scroller } = this;
+    const top = Math.max(0, Math.floor(scroller.scrollTop / rowPx));
+    return [top, Math.ceil((scroller.scrollTop + scroller.clientHeight) / rowPx) - 1];
   }
 
   /** Brings the document's rows into the wanted order without moving the focused one, which would blur it. */

@@ -29,6 +29,7 @@ export function followTheme(onChange: () => void): void {
     onChange();
   };
 
+  button.hidden = false;
   withStorage((storage) => (style.colorScheme = storage.getItem(STORAGE_KEY) ?? ""));
   button.addEventListener("click", () => {
     const chosen = isDark() ? "light" : "dark";

@@ -1,39 +1,92 @@
 // What the viewer has chosen. It lives in the URL alone, so a link, a reload and the back button all show the same.
+import { DIMENSION_KEYS, NONE } from "../../records/dimensions.js";
+import type { DimensionKey } from "../../records/dimensions.js";
+import { FILTERS, filtersIn, parameterOf } from "../shared/filters.js";
+import type { Filters } from "../shared/filters.js";
+import { saved } from "./saved.js";
 
-export const KEYS = ["id", "host", "op"] as const;
-export type Key = (typeof KEYS)[number];
+const LOOKS = ["range", "by", "sort", "lanes", "zoom"] as const;
+const PLACES = ["order", "request"] as const;
 
-export const KEY_TITLES: Record<Key, string> = { id: "Tracking id", host: "Host", op: "Operation" };
+export type View = Filters & Partial<Record<(typeof LOOKS)[number] | (typeof PLACES)[number], string>>;
 
-const PARAMETERS = [...KEYS, "model", "q", "only", "range", "by", "sort", "order", "request"] as const;
+/** A report may be at a `blob:` address, or in a frame, where only the fragment can change. */
+const MARK = saved ? "#" : "?";
 
-/** An empty `id` selects the requests that have no tracking id. */
-export type View = Partial<Record<(typeof PARAMETERS)[number], string>>;
+/** Kept here too, since a sandboxed frame may have no history. */
+let address = "";
+
+export function readAddress(): void {
+  address = saved && location.href.includes("#") ? location.hash : location.search;
+}
+readAddress();
+
+/** False if the page is there already. */
+export function setAddress(link: string, replace: boolean): boolean {
+  if (link === address) return false;
+  address = link;
+  const url = saved ? location.href.split("#", 1)[0] + link : link === MARK ? location.pathname : link;
+  try {
+    history[replace ? "replaceState" : "pushState"](null, "", url);
+  } catch {
+    // The choice lasts as long as the page.
+  }
+  return true;
+}
+
+export function isOwnLink(href: string): boolean {
+  return href.startsWith(MARK);
+}
 
 export function currentView(): View {
-  const query = new URLSearchParams(location.search);
-  const view: View = {};
-  for (const name of PARAMETERS) view[name] = query.get(name) ?? undefined;
-  view.id ??= query.get("tracking_id") ?? undefined;
+  const query = new URLSearchParams(address.slice(1));
+  const view: View = filtersIn(query);
+  for (const name of [...LOOKS, ...PLACES]) view[name] = query.get(name) ?? undefined;
+  // A proxy has findings only for a tracking id.
+  if (!saved && view.id === undefined) view.finding = undefined;
   return view;
 }
 
-export function linkTo(view: View): string {
+function queryOf(view: View, names: readonly (keyof View)[]): string {
   const query = new URLSearchParams();
-  for (const name of PARAMETERS) {
+  for (const name of names) {
     const value = view[name];
     if (value || (name === "id" && value === "")) query.set(name, value);
   }
-  return query.size === 0 ? location.pathname : `?${query}`;
+  return query.toString();
 }
 
-/** Whether a filter holds this name to one value. */
-export function fixes(view: View, key: Key): boolean {
-  return key === "id" ? view.id !== undefined : Boolean(view[key]);
+export function linkTo(view: View): string {
+  return MARK + queryOf(view, [...FILTERS, ...LOOKS, ...PLACES]);
+}
+
+/** The filters as a query. It is empty if there are none. */
+export function filtersOf(view: View): string {
+  return queryOf(view, FILTERS);
 }
 
 export function withoutFilters(view: View): View {
-  return { range: view.range, by: view.by, sort: view.sort };
+  return Object.fromEntries(LOOKS.map((name) => [name, view[name]]));
+}
+
+/** To the calls of one group, among those that are shown. */
+export function linkToGroup(view: View, key: DimensionKey, name: string): string {
+  const value = key === "tracking_id" && name === NONE ? "" : name;
+  return linkTo({ ...view, [parameterOf(key)]: value, order: undefined, request: undefined });
+}
+
+/** Whether a filter holds this key to one value. */
+export function fixes(view: View, key: DimensionKey): boolean {
+  return view[parameterOf(key)] !== undefined;
+}
+
+/** The key that `by`, `sort` or `lanes` names. */
+export function keyNamed(text: string | undefined): DimensionKey | undefined {
+  return text === "op" ? "operation" : DIMENSION_KEYS.find((key) => text === key || text === parameterOf(key));
+}
+
+export function titleOf(key: DimensionKey): string {
+  return key[0]!.toUpperCase() + key.slice(1).replace("_", " ");
 }
 
 export interface Sort {
@@ -43,6 +96,7 @@ export interface Sort {
 
 /** `-calls` is by calls, largest first. A column that does not exist gives the fallback. */
 export function parseSort(text: string | undefined, columns: readonly string[], fallback: Sort): Sort {
-  const column = text?.replace(/^-/, "") ?? "";
-  return columns.includes(column) ? { column, descending: text !== column } : fallback;
+  const name = text?.replace(/^-/, "") ?? "";
+  const column = keyNamed(name) ?? name;
+  return columns.includes(column) ? { column, descending: text !== name } : fallback;
 }

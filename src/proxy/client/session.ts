@@ -137,12 +137,16 @@ export class Session {
   async #route(request: Request): Promise<void> {
     const connection = this.#connection;
     const { hold } = connection.context;
-    if (hold.active) await new Promise<void>((resume) => hold.wait(connection.id, resume));
+    const url = parseAbsoluteUrl(request.target);
+    const target = request.method === "CONNECT" ? parseTarget(request.target) : url?.target;
+    if (hold.active) {
+      const host = (url ? target?.authority : target?.authority.replace(/:443$/, "")) ?? "-";
+      const trackingId = trackingIdOf(connection.context, request.head, true);
+      await new Promise<void>((resume) => hold.wait(connection.id, { host, trackingId }, resume));
+    }
     if (!(await this.#until(() => !this.#answering))) return;
     connection.beginSetup();
 
-    const url = parseAbsoluteUrl(request.target);
-    const target = request.method === "CONNECT" ? parseTarget(request.target) : url?.target;
     if (target === undefined)
       return this.#refuse(request.head, { code: "client_malformed", message: NOT_A_PROXY_REQUEST });
     if (url === undefined || this.#origin?.key !== keyOf(request, url)) {

@@ -282,7 +282,8 @@ export class Relay implements Activity {
   #hold(chunk: Buffer): boolean {
     if (this.usage === "busy") return false;
     this.#client.pause().unshift(chunk);
-    this.#connection.context.hold.wait(this.#connection.id, () => this.#client.resume());
+    const { authority: host, trackingId } = this.#traffic;
+    this.#connection.context.hold.wait(this.#connection.id, { host, trackingId }, () => this.#client.resume());
     return true;
   }
 

@@ -83,7 +83,7 @@ describeWith(["chromium"], "handling the dashboard", () => {
   test("the focused group stays focused as others overtake it, and rows stay in reading order", async () => {
     const admin = await numbered(4);
     const page = await open(admin.url);
-    await page.focus("#groups a:text-is('job1')");
+    await page.focus("#groups a[title=job1]");
     admin.more(1, { trackingId: "job3", waitMs: 900 });
     admin.more(1, { trackingId: "job1", waitMs: 500 });
     await total(page).toBe("6");
@@ -130,7 +130,7 @@ describeWith(["chromium"], "handling the dashboard", () => {
       }
     };
     await atEveryWidth();
-    await page.click(`#groups .id a:text-is('${long}')`);
+    await page.click(`#groups .id a[title=${long}]`);
     await page.click("#requests .rows a");
     await page.locator("#details .url").waitFor();
     await atEveryWidth();

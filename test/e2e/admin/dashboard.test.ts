@@ -52,15 +52,20 @@ describeWith(["chromium"], "the dashboard", () => {
     expect(commands).not.toContain("hush");
   });
 
-  test("folds a segment that takes many values, in the rows that it already shows too", async () => {
+  test("folds a segment that takes many values, in the rows that it already shows too, and keeps old links", async () => {
     const admin = await plantedAdmin();
     const call = (n) => admin.add(planted({ route: `GET /users/n${n}/posts` }));
-    const groups = async () => (await page.rows("groups")).map((cells) => cells.slice(2, 4).join());
+    const groups = async () => (await page.rows("groups")).map((cells) => cells.slice(1, 3).join());
     call(0);
     const page = await open(admin.url);
-    await eventually(groups).toEqual(["GET /users/n0/posts,1"]);
+    await eventually(groups).toEqual(["api.example.test GET /users/n0/posts,1"]);
+    const linked = await open(new URL(await page.getAttribute("#groups .rows .operation a", "href"), admin.url).href);
     for (let n = 1; n < 30; n++) call(n);
-    await eventually(groups).toEqual(["GET /users/:id/posts,30"]);
+    await eventually(groups).toEqual(["api.example.test GET /users/:id/posts,30"]);
+    await eventually(() => linked.text("#coverage")).toContain("1 matching request among the 30");
+    await linked.goto(`${admin.url}?op=GET /users/n0/posts&host=api.example.test&by=op&sort=-op`);
+    await eventually(() => linked.rows("requests")).toHaveLength(1);
+    expect(await linked.texts("#groups [aria-sort=descending]")).toEqual(["Operation"]);
   });
 
   test("gives the planted figures in its headline, table and charts", async () => {
@@ -75,12 +80,12 @@ describeWith(["chromium"], "the dashboard", () => {
       "655 ms 6.9 kB moved",
     ]);
     expect(await page.text("#coverage")).toMatch(
-      new RegExp(`the 5 requests so far, from .*${admin.clock} \\(800 ms\\)`),
+      new RegExp(`the 5 requests so far, from .*${admin.clock} UTC \\(800 ms\\)`),
     );
     expect((await page.rows("groups")).map((cells) => cells.join("|"))).toEqual([
-      "etl|s3.example.test|s3 PutObject|3|1|1|1|200 ms|300 ms|600 ms|6.5 kB|300 B|1",
-      "web|api.example.test|GET /things|1|0 +1|0|0|50 ms|50 ms|50 ms|0 B|100 B|0",
-      "none|api.example.test|GET /things|1|1|0|0|5 ms|5 ms|5 ms|0 B|0 B|0",
+      "etl|s3 PutObject|3|1|1|1|200 ms|300 ms|600 ms|6.5 kB|300 B|1",
+      "web|api.example.test GET /things|1|0 +1|0|0|50 ms|50 ms|50 ms|0 B|100 B|0",
+      "none|api.example.test GET /things|1|1|0|0|5 ms|5 ms|5 ms|0 B|0 B|0",
     ]);
     const median = expect.stringMatching(/^p50 (99\.\d|100|101) ms$/);
     await legends(page).toEqual(["requests 5", median, "p95 300 ms", "errors 2", "throttles 1"]);
@@ -93,7 +98,7 @@ describeWith(["chromium"], "the dashboard", () => {
 
   test("draws one id's requests on a common time axis, by phase, with retries and throttles marked", async () => {
     const page = await open((await smallJob()).url);
-    await page.click("#groups a:text-is('etl')");
+    await page.click("#groups a[title=etl]");
     expect(await page.text("#requests-title")).toBe("Waterfall");
     expect(await page.texts("#requests .tick")).toEqual(["0", "+200 ms", "+400 ms", "+600 ms"]);
     const drawn = await page.$$eval("#requests .bar i", (parts) =>
@@ -112,17 +117,40 @@ describeWith(["chromium"], "the dashboard", () => {
       "retry",
     ]);
     await legends(page).toEqual(["requests 3", "p50 200 ms", "p95 300 ms", "errors 1", "throttles 1"]);
-    expect(await page.getAttribute("#har", "href")).toBe("requests.har?tracking_id=etl");
+    expect(await page.getAttribute("#har", "href")).toBe("requests.har?id=etl");
+  });
+
+  test("shows the chosen id's findings, which lead to their calls, and downloads just those", async () => {
+    const admin = await smallJob();
+    const start = Date.now() - 5000;
+    const read = { requestHash: 7, answerHash: 8, waitMs: 90, process: "curl" };
+    admin.plant(10, (n) => ({ ...read, startedAt: start + 100 * n, responseBytes: 5 }));
+    const page = await open(admin.url);
+    expect(await page.isVisible("#findings")).toBe(false);
+    await page.click("#groups a[title=job]");
+    await page.click("#findings a:has-text('9 calls of api.example.test GET /things repeated an earlier read')");
+    expect(await page.texts("#requests .marked .mark")).toEqual(Array(9).fill("repeated read"));
+    const har = await admin.get(`/${await page.getAttribute("#har", "href")}`);
+    expect(har.json().log.entries.map((entry) => Date.parse(entry.startedDateTime) - start)).toEqual(
+      [1, 2, 3, 4, 5, 6, 7, 8, 9].map((n) => 100 * n),
+    );
+
+    await page.click("#requests .rows a");
+    await page.fill("#search", "things");
+    await page.keyboard.press("Escape");
+    expect([await page.isVisible("#details"), await page.inputValue("#search")]).toEqual([false, "things"]);
+    await page.click("#chips .clear");
+    expect((await page.texts("#group-by a")).join()).toBe("Combined,Operation,Service,Host,Tracking id,Status,Process");
   });
 
   test("sorts both ways and groups by one name", async () => {
     const page = await open((await smallJob()).url);
     const column = async (table, index) => (await page.rows(table)).map((cells) => cells[index]);
     await page.click("#groups a:text-is('Errors')");
-    expect(await column("groups", 4)).toEqual(["1", "1", "0 +1"]);
+    expect(await column("groups", 3)).toEqual(["1", "1", "0 +1"]);
     await page.click("#groups a:text-is('Errors')");
     expect(await page.text("#groups [aria-sort=ascending]")).toBe("Errors");
-    expect(await column("groups", 4)).toEqual(["0 +1", "1", "1"]);
+    expect(await column("groups", 3)).toEqual(["0 +1", "1", "1"]);
     await page.click("#group-by a:text-is('Host')");
     await page.click("#groups a:text-is('Host')");
     expect((await page.rows("groups")).map((cells) => cells.slice(0, 2).join())).toEqual([
@@ -151,7 +179,7 @@ describeWith(["chromium"], "the dashboard", () => {
     await page.goBack();
     await eventually(shown).toBe("5");
     expect(await page.inputValue("#search")).toBe("");
-    await page.click("#groups a:text-is('none')");
+    await page.click("#groups a.absent");
     expect([page.query(), await shown()]).toEqual([{ id: "" }, "1"]);
   });
 
@@ -175,7 +203,7 @@ describeWith(["chromium"], "the dashboard", () => {
     await legends(page).toEqual(["requests 4,000", "p50 10 ms", "p95 10 ms", "errors 1,000", "throttles 0"]);
 
     // The rows that are left are a part of that second, and must not pass for all of it.
-    await page.click("#groups a:text-is('job')");
+    await page.click("#groups a[title=job]");
     expect(await page.text("#rate-legend .requests")).toBe("requests –");
     expect(await page.text("#chart-scope")).toContain("within the kept history");
   });
@@ -187,7 +215,7 @@ describeWith(["chromium"], "the dashboard", () => {
     const fields = Object.fromEntries(names.map((name) => [name, markup]));
     admin.add(planted({ ...fields, url: `https://x/${markup}`, requestHeaders: [[markup, markup]] }));
     const page = await open(admin.url);
-    expect((await page.rows("groups"))[0].slice(0, 3)).toEqual([markup, markup, markup]);
+    expect((await page.rows("groups"))[0].slice(0, 2)).toEqual([markup, `${markup} ${markup}`]);
     await page.click("#groups .rows .id a");
     await page.click("#requests .rows a");
     await eventually(() => page.texts("#details .headers dd")).toContain(markup);
@@ -195,13 +223,14 @@ describeWith(["chromium"], "the dashboard", () => {
     expect([await page.locator("#planted").count(), await page.title()]).toEqual([0, "cloudproxy"]);
   });
 
-  test("tells how delivery to Graphite stands", async () => {
+  test("tells how delivery to Graphite stands, even while paused", async () => {
     const lines = { server: "carbon:2003", sentLines: 1200, bufferedLines: 0, capacityLines: 500, droppedLines: 0 };
     const proxy = { delivery: undefined };
     const page = await open((await plantedAdmin({ delivery: () => proxy.delivery })).url);
     expect(await page.text("#graphite")).toBe("Graphite: off");
     proxy.delivery = { ...lines, state: "connected" };
     await eventually(() => page.text("#graphite")).toBe("Graphite: 1,200 lines sent");
+    await page.click("#pause");
     proxy.delivery = { ...lines, state: "disconnected", lastError: "refused", bufferedLines: 500, droppedLines: 7 };
     await eventually(() => page.text("#graphite")).toBe("Graphite down: 1,200 lines sent, 500 waiting, 7 lost");
     expect(await page.text("#notices")).toContain("carbon:2003: refused");
@@ -225,6 +254,8 @@ describeWith(["chromium"], "the dashboard", () => {
     await second.close();
     await plantedAdmin({ port, tokenFile: tempFile("token", "another-token") });
     await eventually(() => page.text("#link")).toBe("Token needed");
+    await page.click("#requests .rows a");
+    await eventually(() => page.text("#details-body")).toContain("needs a different token");
   });
 
   test("lets a browser in by a token, which then leaves the address bar", async () => {

@@ -1,4 +1,5 @@
 // `run -report`, opened in Chromium from a file, after the proxy has gone.
+import { once } from "node:events";
 import fs from "node:fs";
 import path from "node:path";
 import { pathToFileURL } from "node:url";
@@ -6,7 +7,7 @@ import { expect, test } from "vitest";
 import { originCa } from "../../support/certificates.js";
 import { eventually, useDashboard } from "../../support/dashboard.js";
 import { describeWith } from "../../support/programs.js";
-import { run } from "../../support/run.js";
+import { run, startRun } from "../../support/run.js";
 import { httpsOrigin } from "../../support/servers/origins.js";
 import { tempDir } from "../../support/temp.js";
 
@@ -41,7 +42,10 @@ describeWith(["curl", "chromium"], "a run's report", () => {
     expect(inCalls).toMatch(/in calls, .*% \(one at a time\)/);
     expect(rest.join()).toMatch(/(computing|idle|other), /);
     expect(summary.findings.join()).toContain("repeated an earlier read");
-    expect(await page.texts("#findings li")).toEqual([expect.stringMatching(/^Over budget/), ...summary.findings]);
+    expect(await page.texts("#findings li")).toEqual(summary.findings);
+    expect((await page.texts("#outcome p")).join("|")).toMatch(
+      /^Over budget.*\|The command succeeded.*\|Of 7 calls, 1 failed/,
+    );
     expect(await page.text("#figures dd")).toBe("7 1 new connection");
     expect(await page.isVisible("#rate-plot canvas")).toBe(true);
     expect(await page.locator("#pause:visible, #har:visible, footer a:visible, img[src=x]").count()).toBe(0);
@@ -56,19 +60,34 @@ describeWith(["curl", "chromium"], "a run's report", () => {
     await page.click("#close-details");
     await page.click("#outcomes a:text('All')");
     await eventually(() => page.rows("requests")).toHaveLength(7);
-    expect(page.url()).toBe(url);
+    expect(page.url()).toBe(`${url}#`);
   });
 
-  test("says how much of the run its tables cover", async () => {
-    const port = await httpsOrigin((_request, response) => response.end());
-    const { url } = await reportOf(["curl", "-s", `https://localhost:${port}/[1-30]`], "-history_size=10");
-    expect(await (await open(url)).text("#coverage")).toContain("the latest 10 of 30 requests");
-  });
-
-  test("of a command that made no call says so", async () => {
+  test("of a command that failed and made no call says both", async () => {
     const page = await open((await reportOf(["false"])).url);
-    expect(await page.text("#wall-clock .note")).toContain("exit code was 1");
+    expect(await page.text("#outcome")).toMatch(/^The command failed with exit code 1 after/);
     expect(await page.text("#findings li")).toMatch(/^No request came/);
     expect(await page.isVisible("#welcome")).toBe(false);
+  });
+
+  test("of a run that was interrupted says so first, though the command then exits 0", async () => {
+    const file = path.join(tempDir(), "report.html");
+    const script = "process.on('SIGTERM', () => process.exit()); console.log('ready'); setTimeout(() => {}, 30_000)";
+    const running = startRun([process.execPath, "-e", script], { flags: [`-report=${file}`] });
+    await once(running.child.stdout, "data");
+    running.child.kill("SIGTERM");
+    await running.finished;
+    expect(fs.readFileSync(file, "utf8")).toMatch(
+      /"Outcome"><p class="bad">The run was interrupted after .* exit code was 0/,
+    );
+  });
+
+  test("leaves nothing of an earlier run if the command cannot start, but keeps a baseline", async () => {
+    const [html, har, baseline] = ["r.html", "r.har", "b.json"].map((name) => path.join(tempDir(), name));
+    fs.writeFileSync(baseline, JSON.stringify((await run(["true"])).summary));
+    for (const file of [html, har]) fs.writeFileSync(file, "an earlier run");
+    const flags = [`-report=${html}`, `-har=${har}`, `-baseline=${baseline}`, `-summary_json=${baseline}`];
+    expect((await run(["no-such-command"], { flags: [...flags, "-budget=calls<=+0"] })).code).toBe(127);
+    expect([html, har, baseline].map((file) => fs.statSync(file).size > 0)).toEqual([false, false, true]);
   });
 });

@@ -1,10 +1,12 @@
-// Rate, latency and errors for each second.
-import type { Point } from "../../wire.js";
+// Rate, latency and errors for each step of time: a second, or in a report what fits the run.
+import type { Point } from "../../shared/wire.js";
 import { byId, element, update } from "../dom.js";
 import { clock, count, duration, NOTHING } from "../format.js";
+import { onPrinting } from "../printing.js";
+import { saved } from "../saved.js";
 import { colorOf } from "../theme.js";
 
-type Field = Exclude<keyof Point, "second">;
+type Field = Exclude<keyof Point, "step">;
 
 /** A throttle is often an error too, and one line would hide the other; bars and dots do not. */
 type Shape = "area" | "line" | "bars" | "dots";
@@ -12,19 +14,22 @@ type Shape = "area" | "line" | "bars" | "dots";
 interface Chart {
   id: string;
   format(value: number): string;
-  /** Counts are zero in a second with no traffic; latency is unknown then. */
+  /** Counts are zero in a step with no traffic; latency is unknown then. */
   counts: boolean;
   series: { field: Field; label: string; shape: Shape; color: string }[];
 }
 
 export interface Period {
   points: Map<number, Point>;
-  fromSecond: number;
-  /** Seconds before this one are left blank: the points do not tell all of what happened then. */
-  knownFromSecond: number;
-  toSecond: number;
+  stepMs: number;
+  fromStep: number;
+  /** Steps before this one are left blank: the points do not tell all of what happened then. */
+  knownFromStep: number;
+  toStep: number;
 }
 
+/** Three fit across a sheet of A4, whose layout is not known until it is too late to draw. */
+const PRINTED_WIDTH_PX = 225;
 const HEIGHT_PX = 124;
 const ROUND_STEPS = Array.from({ length: 11 }, (_, power) => [1, 2, 5].map((each) => each * 10 ** (power - 2))).flat();
 
@@ -57,14 +62,15 @@ const CHARTS: Chart[] = [
 
 const plots = new Map<Chart, uPlot>();
 
-export function showCharts({ points, fromSecond, knownFromSecond, toSecond }: Period): void {
-  const seconds = Array.from({ length: toSecond - fromSecond + 1 }, (_, index) => fromSecond + index);
+export function showCharts({ points, stepMs, fromStep, knownFromStep, toStep }: Period): void {
+  const steps = Array.from({ length: toStep - fromStep + 1 }, (_, index) => fromStep + index);
+  const seconds = steps.map((step) => (step * stepMs - (saved?.startedAt ?? 0)) / 1000);
+  for (const each of document.querySelectorAll(".each-step")) {
+    update(each, stepMs === 1000 ? "a second" : `in each ${duration(stepMs)}`);
+  }
   for (const chart of CHARTS) {
     const values = chart.series.map(({ field }) =>
-      seconds.map((second) => {
-        if (second < knownFromSecond) return null;
-        return points.get(second)?.[field] ?? (chart.counts ? 0 : null);
-      }),
+      steps.map((step) => (step < knownFromStep ? null : (points.get(step)?.[field] ?? (chart.counts ? 0 : null)))),
     );
     const plot = plots.get(chart) ?? createPlot(chart);
     plot.setData([seconds, ...values]);
@@ -85,7 +91,10 @@ function createPlot(chart: Chart): uPlot {
     padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false }, sync: { key: "time" }, points: { show: false } },
-    scales: { y: { range: (_plot, _min, max) => [0, Math.max((max ?? 0) * 1.1, chart.counts ? 2 : 1)] } },
+    scales: {
+      x: { time: !saved },
+      y: { range: (_plot, _min, max) => [0, Math.max((max ?? 0) * 1.1, chart.counts ? 2 : 1)] },
+    },
     axes: [
       { ...axis, grid: { show: false }, size: 22, gap: 4, space: 80, values: (_plot, ticks) => ticks.map(timeTick) },
       {
@@ -100,7 +109,10 @@ function createPlot(chart: Chart): uPlot {
     hooks: { setCursor: [(plot) => showLegend(chart, plot)], setData: [(plot) => showLegend(chart, plot)] },
   };
   const plot = new uPlot(options, [[], ...chart.series.map(() => [])], holder);
-  new ResizeObserver(() => plot.setSize({ width: holder.clientWidth, height: HEIGHT_PX })).observe(holder);
+  // A batch draws at once, and not in a later turn.
+  const fit = (width: number): void => plot.batch(() => plot.setSize({ width, height: HEIGHT_PX }));
+  new ResizeObserver(() => fit(holder.clientWidth)).observe(holder);
+  onPrinting((printing) => fit(printing ? PRINTED_WIDTH_PX : holder.clientWidth));
   plots.set(chart, plot);
   return plot;
 }
@@ -124,8 +136,9 @@ function pointsAboveZero(plot: uPlot, series: number): number[] {
   return Array.from(plot.data[series] ?? []).flatMap((value, index) => (value ? [index] : []));
 }
 
+/** A report counts from the run's start, as its timeline does. */
 function timeTick(second: number): string {
-  return clock(second * 1000);
+  return saved ? duration(Math.max(0, second * 1000)) : clock(second * 1000);
 }
 
 /** A value with no neighbour makes no line, so it gets a dot. */
@@ -135,7 +148,7 @@ function isolatedPoints(plot: uPlot, series: number): number[] {
   return [...values.keys()].filter((index) => has(index) && !has(index - 1) && !has(index + 1));
 }
 
-/** Shows the second under the pointer, or else the last one that had traffic. */
+/** Shows the step under the pointer, or else the last one that had traffic. */
 function showLegend(chart: Chart, plot: uPlot): void {
   const rates = Array.from(plots.get(CHARTS[0]!)?.data[1] ?? []);
   const index = plot.cursor.idx ?? rates.findLastIndex(Boolean);

@@ -1,21 +1,31 @@
 // The panel that shows one request in full.
-import type { Details } from "../../wire.js";
+import { DIMENSIONS } from "../../../records/dimensions.js";
+import type { DimensionKey } from "../../../records/dimensions.js";
+import { isTimed } from "../../../records/event.js";
+import type { Row } from "../../shared/wire.js";
+import { barStyle } from "../axis.js";
 import { byId, element, update } from "../dom.js";
 import type { Child } from "../dom.js";
-import { isTimed } from "../../../records/event.js";
-import { count, counted, day, dollars, duration, preciseClock } from "../format.js";
-import { barStyle, marks, PHASES, statusBadge } from "../outcome.js";
+import { count, counted, day, dollars, duration, preciseClock, zone } from "../format.js";
+import { fetchJson } from "../mirror.js";
+import type { Fault } from "../mirror.js";
+import { marks, PHASES, statusBadge } from "../outcome.js";
 import { saved } from "../saved.js";
-import { linkTo } from "../view.js";
+import { linkTo, linkToGroup, withoutFilters } from "../view.js";
 import type { View } from "../view.js";
 
-const GONE = "This request is no longer in the history.";
-const UNREACHABLE = "The proxy did not answer, so this request's details are not available.";
+const EXCUSES: Record<Fault | "loading", string> = {
+  loading: "Loading…",
+  gone: saved ? "This report does not list this request." : "This request is no longer in the history.",
+  lost: "The proxy did not answer, so this request's details are not available.",
+  locked: "The proxy needs a different token before it shows this request. Add ?token=… to the dashboard's address.",
+};
+const BRIEF = "Of this call, the report has neither the headers nor all the phases.";
 
 const panel = byId("details");
 let shownId: string | undefined;
 /** Kept once fetched, so that the panel outlasts the request's place in the history. A string says why there are none. */
-let details: Details | string = "";
+let details: Row | keyof typeof EXCUSES = "loading";
 let view: View = {};
 
 export function showDetails(next: View): void {
@@ -25,28 +35,22 @@ export function showDetails(next: View): void {
   byId<HTMLAnchorElement>("close-details").href = linkTo({ ...view, request: undefined });
   if (id !== shownId) {
     shownId = id;
-    details = "Loading…";
+    details = "loading";
     panel.scrollTop = 0;
     if (id !== undefined) {
       panel.focus({ preventScroll: true });
-      if (saved) details = saved.details[Number(id) - saved.status.oldestId] ?? GONE;
+      if (saved) details = saved.rows.find((row) => row.id === Number(id)) ?? "gone";
       else void load(id);
     }
-  } else if (id !== undefined && details === UNREACHABLE) {
+  } else if (id !== undefined && (details === "lost" || details === "locked")) {
     void load(id);
   }
   draw();
 }
 
 async function load(id: string): Promise<void> {
-  let loaded: Details | string = UNREACHABLE;
-  try {
-    const response = await fetch(`api/request?id=${encodeURIComponent(id)}`);
-    if (response.ok) loaded = (await response.json()) as Details;
-    else if (response.status === 404) loaded = GONE;
-  } catch {
-    // Tried again with the next update.
-  }
+  // A failure is tried again with the next update.
+  const loaded = await fetchJson<Row>(`api/request?id=${encodeURIComponent(id)}`);
   if (id !== shownId) return;
   details = loaded;
   draw();
@@ -55,7 +59,7 @@ async function load(id: string): Promise<void> {
 function draw(): void {
   if (typeof details === "string") {
     update(byId("details-title"), "Request");
-    update(byId("details-body"), element("p", { class: "absent" }, details));
+    update(byId("details-body"), element("p", { class: "absent" }, EXCUSES[details]));
     return;
   }
   const { service, operation, route, method, url, errorMessage } = details;
@@ -66,6 +70,7 @@ function draw(): void {
     element("p", { class: "url" }, `${method} ${url}`),
     errorMessage && element("p", { class: "cause" }, errorMessage),
     isTimed(details) && timing(details),
+    details.brief && element("p", { class: "absent" }, BRIEF),
     details.modelApi && section("Model", "facts", modelFacts(details)),
     section("Facts", "facts", facts(details)),
     section("Request headers", "headers", details.requestHeaders ?? []),
@@ -74,7 +79,7 @@ function draw(): void {
   );
 }
 
-function timing(request: Details): HTMLElement {
+function timing(request: Row): HTMLElement {
   let offsetMs = 0;
   const line = (title: string, ms: number, bar?: HTMLElement): HTMLElement =>
     element(
@@ -87,18 +92,26 @@ function timing(request: Details): HTMLElement {
   const lines = PHASES.filter(({ field }) => request[field] > 0).map(({ field, name, title }) => {
     const style = barStyle(offsetMs, request[field], request.durationMs);
     offsetMs += request[field];
-    return line(title, request[field], element("div", { class: "bar", style }, element("i", { class: name })));
+    return line(
+      title,
+      request[field],
+      request.brief ? undefined : element("div", { class: "bar", style }, element("i", { class: name })),
+    );
   });
   const list = element("dl", { class: "timing" }, ...lines, line("Total", request.durationMs));
   return element("section", {}, element("h3", {}, "Timing"), list);
 }
 
-function facts(request: Details): [string, Child][] {
+function facts(request: Row): [string, Child][] {
   const { trackingId, startedAt, connectionId, newConnection, grpcStatus } = request;
-  const waterfall = linkTo({ id: trackingId, request: view.request });
+  const linked = (key: DimensionKey, text: string | undefined): Child =>
+    text && element("a", { href: linkToGroup(withoutFilters(view), key, DIMENSIONS[key].of(request)!) }, text);
   return [
-    ["Tracking id", trackingId && element("a", { href: waterfall, title: "Show its waterfall" }, trackingId)],
-    ["Started", `${day(startedAt)} ${preciseClock(startedAt)}`],
+    ["Tracking id", linked("tracking_id", trackingId)],
+    ["Process", linked("process", request.process && `${request.process}${request.pid ? `, pid ${request.pid}` : ""}`)],
+    ["Step", linked("step", request.step)],
+    ["Resource", linked("resource", request.resource)],
+    ["Started", `${day(startedAt)} ${preciseClock(startedAt)} ${zone(startedAt)}`],
     ["Cut short in phase", request.phase],
     ["Region", request.region],
     ["Provider's error", request.providerError],
@@ -111,7 +124,7 @@ function facts(request: Details): [string, Child][] {
   ];
 }
 
-function modelFacts(request: Details): [string, Child][] {
+function modelFacts(request: Row): [string, Child][] {
   const stated = (value: number | undefined, show: (value: number) => string): string | undefined =>
     value === undefined ? undefined : show(value);
   const tokens = (value: number | undefined): string => stated(value, count) ?? "unknown";

@@ -1,8 +1,12 @@
 // The controls that narrow the page to some requests.
+import { DIMENSION_KEYS, NONE } from "../../../records/dimensions.js";
+import { parameterOf } from "../../shared/filters.js";
+import type { Filters } from "../../shared/filters.js";
 import { byId, element, update } from "../dom.js";
-import { isFiltered } from "../figures.js";
-import { currentView, fixes, KEY_TITLES, KEYS, linkTo, withoutFilters } from "../view.js";
-import type { View } from "../view.js";
+import { counted } from "../format.js";
+import { choice } from "../labels.js";
+import type { Selection } from "../selection.js";
+import { currentView, linkTo, titleOf, withoutFilters } from "../view.js";
 
 const OUTCOME_TITLES = [
   [undefined, "All"],
@@ -11,6 +15,12 @@ const OUTCOME_TITLES = [
   ["retries", "Retries"],
   ["throttles", "Throttles"],
 ] as const;
+
+const CHIPS: [name: keyof Filters, title: string][] = [
+  ...DIMENSION_KEYS.map((key): [keyof Filters, string] => [parameterOf(key), titleOf(key)]),
+  ["op", "Operation"],
+  ["finding", "Finding"],
+];
 
 const search = byId<HTMLInputElement>("search");
 
@@ -25,29 +35,24 @@ export function onSearch(go: (link: string, replace: boolean) => void): void {
   addEventListener("popstate", () => (typing = false));
 }
 
-export function showFilters(view: View): void {
+export function showFilters({ view, filters, rows, findings }: Selection): void {
   if (search.value !== (view.q ?? "")) search.value = view.q ?? "";
-  update(
-    byId("outcomes"),
-    ...OUTCOME_TITLES.map(([only, title]) =>
-      element("a", { href: linkTo({ ...view, only }), "aria-current": only === view.only && "true" }, title),
-    ),
-  );
+  const outcomes = OUTCOME_TITLES.map(([only, title]) => choice(title, linkTo({ ...view, only }), only === view.only));
+  update(byId("outcomes"), ...outcomes);
 
-  const titles = { ...KEY_TITLES, model: "Model" };
-  const fixed = [...KEYS.filter((key) => fixes(view, key)), ...(view.model ? (["model"] as const) : [])];
-  const chips = fixed.map((key) =>
+  const label = findings.find(({ link }) => link && link.key === view.finding)?.link?.label;
+  const chips = CHIPS.filter(([name]) => view[name] !== undefined).map(([name, title]) =>
     element(
       "a",
-      { class: "chip", href: linkTo({ ...view, [key]: undefined }), title: "Remove this filter" },
-      `${titles[key]} `,
-      element("b", {}, view[key] || "none"),
+      { class: "chip", href: linkTo({ ...view, [name]: undefined }), title: "Remove this filter" },
+      `${title} `,
+      element("b", {}, (name === "finding" && label) || (view[name] !== NONE && view[name]) || "none"),
     ),
   );
   const clear = element("a", { class: "clear", href: linkTo(withoutFilters(view)) }, "Clear filters");
-  update(byId("chips"), ...chips, isFiltered(view) && clear);
+  update(byId("chips"), ...chips, filters && clear);
 
   const har = byId<HTMLAnchorElement>("har");
-  har.href = view.id === undefined ? "requests.har" : `requests.har?${new URLSearchParams({ tracking_id: view.id })}`;
-  har.title = view.id === undefined ? "Every request in the history" : "Every request with this tracking id";
+  har.href = filters ? `requests.har?${filters}` : "requests.har";
+  har.title = filters ? `The ${counted(rows.length, "matching request")}` : "Every request in the history";
 }

@@ -1,67 +1,68 @@
-// The table of figures by tracking id, host and operation.
-import type { Row } from "../../wire.js";
+// The table of figures by any dimension.
+import type { DimensionKey } from "../../../records/dimensions.js";
+import { parameterOf } from "../../shared/filters.js";
 import { byId, element, update } from "../dom.js";
-import { groupsOf, nameOf } from "../figures.js";
-import type { Figures, Group } from "../figures.js";
-import { bytes, count, counted, duration } from "../format.js";
+import { bytes, count, counted, duration, NOTHING } from "../format.js";
+import { choice, groupLink } from "../labels.js";
+import { saved } from "../saved.js";
+import { timeOf } from "../selection.js";
+import type { Group, Selection } from "../selection.js";
 import { addClientErrors, cell, sortHeading, Table } from "../table.js";
-import { fixes, KEY_TITLES, KEYS, linkTo, parseSort } from "../view.js";
-import type { Key, Sort, View } from "../view.js";
+import { fixes, keyNamed, linkTo, parseSort, titleOf } from "../view.js";
+import type { Sort } from "../view.js";
 
 interface Column {
   name: string;
   title: string;
-  figure: keyof Figures;
+  of(group: Group): number | undefined;
   format(value: number): string;
 }
 
 const COLUMNS: Column[] = [
-  { name: "calls", title: "Calls", figure: "calls", format: count },
-  { name: "errors", title: "Errors", figure: "errors", format: count },
-  { name: "retries", title: "Retries", figure: "retries", format: count },
-  { name: "throttles", title: "Throttles", figure: "throttles", format: count },
-  { name: "p50", title: "p50", figure: "p50Ms", format: duration },
-  { name: "p95", title: "p95", figure: "p95Ms", format: duration },
-  { name: "time", title: "Total time", figure: "totalMs", format: duration },
-  { name: "sent", title: "Sent", figure: "requestBytes", format: bytes },
-  { name: "received", title: "Received", figure: "responseBytes", format: bytes },
-  { name: "connections", title: "New conn.", figure: "connections", format: count },
+  { name: "calls", title: "Calls", of: (group) => group.calls, format: count },
+  { name: "errors", title: "Errors", of: (group) => group.errors, format: count },
+  { name: "retries", title: "Retries", of: (group) => group.retries, format: count },
+  { name: "throttles", title: "Throttles", of: (group) => group.throttles, format: count },
+  { name: "p50", title: "p50", of: (group) => timeOf(group, "p50Ms"), format: duration },
+  { name: "p95", title: "p95", of: (group) => timeOf(group, "p95Ms"), format: duration },
+  { name: "time", title: "Total time", of: (group) => group.totalMs, format: duration },
+  { name: "sent", title: "Sent", of: (group) => group.requestBytes, format: bytes },
+  { name: "received", title: "Received", of: (group) => group.responseBytes, format: bytes },
+  { name: "connections", title: "New conn.", of: (group) => group.connections, format: count },
 ];
 
 const COSTLIEST_FIRST: Sort = { column: "time", descending: true };
 const NATURAL = new Intl.Collator("en", { numeric: true });
 
-const table = new Table<Group>(byId("groups"), (group) => group.key);
+const table = new Table<Group>(byId("groups"), (group) => group.names.join("\n"));
 
-export function showGroups(rows: Row[], view: View, selection: string): void {
-  const onlyKey = KEYS.find((key) => key === view.by);
-  // A column that a filter has fixed would say the same on every row.
-  const varying = KEYS.filter((key) => !fixes(view, key));
-  const keys = onlyKey ? [onlyKey] : varying.length > 0 ? varying : KEYS;
+export function showGroups(selection: Selection): void {
+  const { view, filters, keys: used } = selection;
+  const chosen = used.find((key) => key === keyNamed(view.by)) ?? (saved && "operation");
+  // A proxy serves many jobs. A column that a filter has fixed would say the same on every row.
+  const keys: DimensionKey[] = chosen
+    ? [chosen]
+    : fixes(view, "tracking_id")
+      ? ["operation"]
+      : ["tracking_id", "operation"];
   const sort = parseSort(view.sort, [...keys, ...COLUMNS.map((column) => column.name)], COSTLIEST_FIRST);
-  const groups = sorted(groupsOf(rows, keys), sort);
+  const groups = sorted(selection.groups(keys), keys, sort);
   const largestMs = groups.reduce((largest, group) => Math.max(largest, group.totalMs), 0);
   const sortLink = (text: string): string => linkTo({ ...view, sort: text });
 
   update(byId("group-count"), counted(groups.length, "group"));
   update(
     byId("group-by"),
-    ...[undefined, ...KEYS].map((by) =>
-      element(
-        "a",
-        { href: linkTo({ ...view, by }), "aria-current": by === onlyKey && "true" },
-        by ? KEY_TITLES[by] : "Combined",
-      ),
-    ),
+    !saved && choice("Combined", linkTo({ ...view, by: undefined }), chosen === undefined),
+    ...used.map((key) => choice(titleOf(key), linkTo({ ...view, by: parameterOf(key) }), key === chosen)),
   );
   byId("groups").dataset.keys = String(keys.length);
+  const classOf = (key: DimensionKey): string => `name ${parameterOf(key)}`;
   table.show({
     items: groups,
-    signature: JSON.stringify([selection, keys, sort]),
+    signature: JSON.stringify([filters, keys, sort]),
     header: () => [
-      ...keys.map((key) =>
-        sortHeading(`name ${key}`, KEY_TITLES[key], { column: key, descending: false }, sort, sortLink),
-      ),
+      ...keys.map((key) => sortHeading(classOf(key), titleOf(key), { column: key, descending: false }, sort, sortLink)),
       ...COLUMNS.map(({ name, title }) =>
         sortHeading(`number ${name}`, title, { column: name, descending: true }, sort, sortLink),
       ),
@@ -70,30 +71,24 @@ export function showGroups(rows: Row[], view: View, selection: string): void {
       element(
         "div",
         { role: "row", class: "row" },
-        ...keys.map((key) => nameCell(group, key, view)),
+        ...keys.map((key, at) => cell(classOf(key), groupLink(view, key, group.names[at]!))),
         ...COLUMNS.map((column) => figureCell(group, column, largestMs)),
       ),
   });
 }
 
 /** Ties keep the order in which the groups first appeared, so rows do not trade places from one second to the next. */
-function sorted(groups: Group[], sort: Sort): Group[] {
+function sorted(groups: Group[], keys: string[], sort: Sort): Group[] {
   const sign = sort.descending ? -1 : 1;
-  const figure = COLUMNS.find((column) => column.name === sort.column)?.figure;
-  if (figure) return groups.sort((a, b) => sign * ((a[figure] ?? -1) - (b[figure] ?? -1)));
-  const key = sort.column as Key;
-  return groups.sort((a, b) => sign * NATURAL.compare(nameOf(a.sample, key), nameOf(b.sample, key)));
-}
-
-function nameCell(group: Group, key: Key, view: View): HTMLElement {
-  const name = nameOf(group.sample, key);
-  const href = linkTo({ ...view, [key]: name, order: undefined, request: undefined });
-  return cell(`name ${key}`, element("a", { href, title: name, class: name === "" && "absent" }, name || "none"));
+  const column = COLUMNS.find(({ name }) => name === sort.column);
+  if (column) return groups.sort((a, b) => sign * ((column.of(a) ?? -1) - (column.of(b) ?? -1)));
+  const at = keys.indexOf(sort.column);
+  return groups.sort((a, b) => sign * NATURAL.compare(a.names[at]!, b.names[at]!));
 }
 
 function figureCell(group: Group, column: Column, largestMs: number): HTMLElement {
-  const value = group[column.figure] ?? null;
-  const made = cell(`number ${column.name}`, value === null ? duration(null) : column.format(value));
+  const value = column.of(group);
+  const made = cell(`number ${column.name}`, value === undefined ? NOTHING : column.format(value));
   if (!value) made.classList.add("zero");
   if (column.name === "errors") addClientErrors(made, group.clientErrors);
   if (column.name === "time") made.style.setProperty("--share", `${(100 * group.totalMs) / (largestMs || 1)}%`);

@@ -1,14 +1,11 @@
 // The table of tokens by model. It shows only where there are model calls.
-import type { Row } from "../../wire.js";
 import { byId, element, update } from "../dom.js";
-import { modelsOf } from "../figures.js";
-import type { ModelGroup } from "../figures.js";
 import { count, counted, dollars, duration, NOTHING } from "../format.js";
+import { groupLink } from "../labels.js";
+import type { Group, Selection } from "../selection.js";
 import { addClientErrors, cell, heading, Table } from "../table.js";
-import { linkTo } from "../view.js";
-import type { View } from "../view.js";
 
-type Figure = Exclude<keyof ModelGroup, "model" | "pricesFrom">;
+type Figure = Exclude<keyof Group, "names" | "pricesFrom" | "rateLimit">;
 
 const COLUMNS: [name: string, title: string, figure: Figure, format: (value: number) => string][] = [
   ["calls", "Calls", "calls", count],
@@ -24,9 +21,9 @@ const COLUMNS: [name: string, title: string, figure: Figure, format: (value: num
   ["total", "Total time", "totalMs", duration],
 ];
 
-const table = new Table<ModelGroup>(byId("models"), (group) => group.model);
+const table = new Table<Group>(byId("models"), (group) => group.names[0]);
 
-function notesOn(groups: ModelGroup[]): string[] {
+function notesOn(groups: Group[]): string[] {
   const sum = (figure: Figure): number => groups.reduce((total, group) => total + (group[figure] ?? 0), 0);
   const prices = [...new Set(groups.flatMap((group) => group.pricesFrom ?? []))];
   const [unknown, unpriced] = [sum("withoutUsage"), sum("unpriced")];
@@ -39,23 +36,23 @@ function notesOn(groups: ModelGroup[]): string[] {
   ].filter((note) => typeof note === "string");
 }
 
-export function showModels(rows: Row[], view: View, selection: string): void {
-  const groups = modelsOf(rows);
+export function showModels(selection: Selection): void {
+  const { rows, view, filters } = selection;
+  const calls = rows.filter((row) => row.modelApi !== undefined);
+  const groups = selection.groups(["model"], calls).sort((a, b) => b.totalMs - a.totalMs);
   byId("models-card").hidden = groups.length === 0;
   update(byId("model-count"), notesOn(groups).join("; "));
   table.show({
     items: groups,
-    signature: selection,
+    signature: filters,
     header: () => [heading("name", "Model"), ...COLUMNS.map(([name, title]) => heading(`number ${name}`, title))],
     row: (group) => {
-      const { model } = group;
-      const href = linkTo({ ...view, model, order: undefined, request: undefined });
       const figures = COLUMNS.map(([name, , figure, format]) => {
         const value = group[figure] ?? null;
         const made = cell(`number ${name}${value ? "" : " zero"}`, value === null ? NOTHING : format(value));
         return name === "errors" ? addClientErrors(made, group.clientErrors) : made;
       });
-      const name = cell("name", element("a", { href, title: model }, model));
+      const name = cell("name", groupLink(view, "model", group.names[0]!));
       return element("div", { role: "row", class: "row" }, name, ...figures);
     },
   });

@@ -1,5 +1,5 @@
 // How to connect a client, shown until the first request comes.
-import type { Status } from "../../wire.js";
+import type { Status } from "../../shared/wire.js";
 import { byId, update } from "../dom.js";
 import { shellWord } from "../../../text/shell.js";
 

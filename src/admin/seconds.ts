@@ -1,7 +1,8 @@
 import { endOf } from "../records/event.js";
 import type { RequestRecord } from "../records/event.js";
 import { Figures, Sums } from "../records/figures.js";
-import type { Counts, Point } from "./wire.js";
+import { countsOf, toPoint } from "./shared/points.js";
+import type { Counts, Point } from "./shared/wire.js";
 
 const KEPT_SECONDS = 15 * 60;
 /** How long a second keeps its figures, for the records that workers have yet to send. */
@@ -16,18 +17,13 @@ interface Second {
 }
 
 /** Totals and latency for each second. It sees every request, so it stays right however fast the history turns over. */
-export class Timeline {
+export class Seconds {
   private readonly sums = new Sums();
   private readonly seconds = new Map<number, Second>();
 
-  constructor(
-    private readonly keptSeconds = KEPT_SECONDS,
-    private readonly clock = (): number => Date.now(),
-  ) {}
-
   /** Files a request under the second in which it ended. */
   add(id: number, record: RequestRecord): void {
-    const now = Math.floor(this.clock() / 1000);
+    const now = Math.floor(Date.now() / 1000);
     const ended = Math.floor(endOf(record) / 1000);
     // Far from now means that the clock was set or the machine slept; the request is still not lost.
     const second = this.open(ended > now - OPEN_SECONDS && ended <= now + 1 ? ended : now, now);
@@ -42,7 +38,7 @@ export class Timeline {
   }
 
   get oldestSecond(): number {
-    return Math.floor(this.clock() / 1000) - this.keptSeconds;
+    return Math.floor(Date.now() / 1000) - KEPT_SECONDS;
   }
 
   /** The seconds that have changed since the request with this id. */
@@ -67,7 +63,7 @@ export class Timeline {
 
   private tidy(now: number): void {
     for (const [time, second] of this.seconds) {
-      if (time < now - this.keptSeconds || time > now + OPEN_SECONDS) this.seconds.delete(time);
+      if (time < now - KEPT_SECONDS || time > now + OPEN_SECONDS) this.seconds.delete(time);
       else if (time <= now - OPEN_SECONDS) {
         pointOf(time, second);
         second.figures = undefined;
@@ -76,13 +72,6 @@ export class Timeline {
   }
 }
 
-function countsOf({ calls, errors, throttles }: Sums): Counts {
-  return { requests: calls, errors, throttles };
-}
-
 function pointOf(time: number, second: Second): Point {
-  if (second.point !== undefined) return second.point;
-  const { duration } = second.figures!;
-  const [p50Ms, p95Ms] = duration.count > 0 ? [duration.percentile(50), duration.percentile(95)] : [null, null];
-  return (second.point = { second: time, ...countsOf(second.figures!), p50Ms, p95Ms });
+  return (second.point ??= toPoint(time, second.figures!));
 }

@@ -1,46 +1,46 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { Timeline } from "../../src/admin/timeline.js";
+import { Seconds } from "../../src/admin/seconds.js";
 import { planted } from "../support/fixtures/admin.js";
 
 const NOW = 1_800_000_000;
-let timeline;
+let seconds;
 let id;
-const add = (fields) => timeline.add(++id, planted(fields));
+const add = (fields) => seconds.add(++id, planted(fields));
 
 beforeEach(() => {
   vi.useFakeTimers({ now: NOW * 1000 + 500 });
-  timeline = new Timeline();
+  seconds = new Seconds();
   id = 0;
 });
 afterEach(() => vi.useRealTimers());
 
 test("counts every request of a busy second, with percentiles within 1%", () => {
   for (let n = 1; n <= 20_000; n++) add({ waitMs: n / 10, status: n % 100 ? 200 : 503, throttled: n % 400 === 0 });
-  const [point] = timeline.pointsAfter(0);
-  expect(point).toMatchObject({ second: NOW, requests: 20_000, errors: 200, throttles: 50 });
+  const [point] = seconds.pointsAfter(0);
+  expect(point).toMatchObject({ step: NOW, requests: 20_000, errors: 200, throttles: 50 });
   expect(Math.abs(point.p50Ms / 1000 - 1)).toBeLessThan(0.01);
   expect(Math.abs(point.p95Ms / 1900 - 1)).toBeLessThan(0.01);
 });
 
 test("a record that comes late goes into the second in which its request ended, which is sent again", () => {
   add({ waitMs: 5 });
-  expect(timeline.pointsAfter(0)).toMatchObject([{ requests: 1, p95Ms: 5 }]);
+  expect(seconds.pointsAfter(0)).toMatchObject([{ requests: 1, p95Ms: 5 }]);
   vi.advanceTimersByTime(3000);
   add({});
   add({ startedAt: (NOW - 100) * 1000, waitMs: 100_000 });
-  expect(timeline.pointsAfter(2)).toMatchObject([{ second: NOW, requests: 2, p95Ms: 100_000 }]);
-  expect(timeline.pointsAfter(3)).toEqual([]);
+  expect(seconds.pointsAfter(2)).toMatchObject([{ step: NOW, requests: 2, p95Ms: 100_000 }]);
+  expect(seconds.pointsAfter(3)).toEqual([]);
 });
 
 test("a request whose clock is far off counts now", () => {
   add({ startedAt: (NOW - 7200) * 1000 });
   add({ startedAt: (NOW + 7200) * 1000 });
-  expect(timeline.pointsAfter(0)).toMatchObject([{ second: NOW, requests: 2 }]);
+  expect(seconds.pointsAfter(0)).toMatchObject([{ step: NOW, requests: 2 }]);
 });
 
 test("a request that was not timed is counted, and leaves latency alone", () => {
   add({ error: "proxy_unobserved", waitMs: 0 });
-  expect(timeline.pointsAfter(0)).toMatchObject([{ requests: 1, p50Ms: null }]);
+  expect(seconds.pointsAfter(0)).toMatchObject([{ requests: 1, p50Ms: null }]);
 });
 
 test("keeps fifteen minutes with their latency, and totals since the start", () => {
@@ -48,9 +48,9 @@ test("keeps fifteen minutes with their latency, and totals since the start", () 
     vi.advanceTimersByTime(1000);
     add({ waitMs: n });
   }
-  const points = timeline.pointsAfter(0);
+  const points = seconds.pointsAfter(0);
   expect(points.map((point) => point.p50Ms)).toEqual([...Array(1000).keys()].slice(-901));
-  expect(timeline.totals.requests).toBe(1000);
+  expect(seconds.totals.requests).toBe(1000);
   vi.advanceTimersByTime(901_000);
-  expect(timeline.pointsAfter(0)).toEqual([]);
+  expect(seconds.pointsAfter(0)).toEqual([]);
 });
