@@ -106,6 +106,8 @@ export interface Exchange {
   /** Of the final response; 0 if none came. */
   status: number;
   responseHeaders: HeaderBlock;
+  /** The response was HTTP/1.0, whose connections end unless it says otherwise. */
+  oldResponse?: true | undefined;
   grpcStatus: number | undefined;
   /** Body bytes without transfer framing. */
   requestBytes: number;

@@ -40,6 +40,7 @@ export class OpenExchange {
   awaitsContinue = false;
   status = 0;
   responseHeaders = NO_HEADERS;
+  oldResponse: true | undefined;
   readonly responseBody = new BodyTally();
   grpcStatus: number | undefined;
   /** The first byte of what is, or may turn out to be, the final response. */
@@ -184,6 +185,7 @@ export class OpenExchange {
       requestHeaders: this.requestHeaders,
       status: this.status,
       responseHeaders: this.responseHeaders,
+      oldResponse: this.oldResponse,
       grpcStatus: this.grpcStatus,
       requestBytes: this.requestBody.bytes,
       responseBytes: this.responseBody.bytes,

@@ -12,8 +12,9 @@ import { hasOneInput, isConditional, isLongPoll, isPage } from "./sequence.js";
 const OBJECT_READ = /^(?:(?:Get|Head)Object|objects\.download|GetBlob(?:Properties)?|ReadPath|GetPathProperties)$/;
 
 /** The origin ends the connection after its answer, though the client had not asked for that. */
-function originCloses({ protocol, requestHeaders, responseHeaders }: Exchange): boolean {
-  if (protocol !== "HTTP/1.1" || responseHeaders.get("connection")?.toLowerCase() !== "close") return false;
+function originCloses({ protocol, requestHeaders, responseHeaders, oldResponse }: Exchange): boolean {
+  const connection = responseHeaders.get("connection")?.toLowerCase() ?? (oldResponse && "close");
+  if (protocol !== "HTTP/1.1" || connection !== "close") return false;
   return requestHeaders.get("connection")?.toLowerCase() !== "close";
 }
 

@@ -126,6 +126,7 @@ export class Http1Observer implements Observer, RequestListener {
       if (status === 101 || (status < 300 && exchange.method === "CONNECT")) {
         return this.#switchProtocols(exchange, status, head, nowMs);
       }
+      if (head.text.startsWith("HTTP/1.0")) exchange.oldResponse = true;
       exchange.setResponse(status, head);
       this.#requests.answered(exchange);
     }

@@ -140,5 +140,6 @@ test.each([
 test("an origin that closes is told from a client that asked it to", () => {
   const closing = { protocol: "HTTP/1.1", answer: { Connection: "close" } };
   expect(facts("GET api.test/a", closing).originCloses).toBe(true);
+  expect(facts("GET api.test/a", { protocol: "HTTP/1.1", oldResponse: true }).originCloses).toBe(true);
   expect(facts("GET api.test/a", { ...closing, headers: { Connection: "close" } }).originCloses).toBeUndefined();
 });

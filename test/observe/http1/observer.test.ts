@@ -102,6 +102,7 @@ describe("responses", () => {
     ["304", response(304, CHUNKED), { status: 304, responseBytes: 0 }],
     ["1xx first", response(103, "Link: </a>\r\n") + response(100, "") + ok("a"), { status: 200, responseBytes: 1 }],
     ["no reason phrase", "HTTP/1.1 299\nContent-Length : 1\n\na\r\n", { status: 299, responseBytes: 1 }],
+    ["version 1.0", "HTTP/1.0 200 OK\r\nContent-Length: 0\r\n\r\n", { oldResponse: true }],
     ["the identity coding", response(200, "Transfer-Encoding: identity\r\nContent-Length: 1\r\n") + "a", {}],
     ["grpc-status as a header", response(200, "Grpc-Status: 5\r\nContent-Length: 0\r\n"), { grpcStatus: 5 }],
     ["grpc-status as a trailer", response(200, CHUNKED) + "0\r\ngrpc-status: 8\r\n\r\n", { grpcStatus: 8 }],
