@@ -1,7 +1,7 @@
 // What becomes of the connections that a command makes around the proxy: they are captured, or else watched for.
 import type { CaptureOptions, Proxy } from "./capture/capture.js";
 import { warnOfLeftBehind } from "./process/left-behind.js";
-import type { Surroundings } from "./watch/watcher.js";
+import type { CommandNetwork } from "./watch/watcher.js";
 
 export interface Network {
   /** The words to put before the command. */
@@ -11,7 +11,7 @@ export interface Network {
   /** The proxy has started. */
   open(proxy: Proxy): Promise<void>;
   /** The command has started. Gives what the watch needs to know. */
-  follow(): Surroundings;
+  follow(): CommandNetwork;
   /** The command has ended, and the proxy has not yet. `left` are the processes that it is known to have left running. */
   finish(left: number[]): Promise<void>;
 }

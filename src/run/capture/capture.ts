@@ -16,7 +16,7 @@ import { commandText } from "../environment/command-text.js";
 import { jdkStores } from "../environment/java-stores.js";
 import { warnOfLeftBehind } from "../process/left-behind.js";
 import { poll } from "../watch/poll.js";
-import type { Surroundings } from "../watch/watcher.js";
+import type { CommandNetwork } from "../watch/watcher.js";
 import { forwardTcp } from "./forward.js";
 import { startHandover } from "./handover.js";
 import type { Handover } from "./handover.js";
@@ -110,7 +110,7 @@ export class Capture {
     return { _CLOUDPROXY_CAPTURED: ports.join(), ...(wantsH2c && { http_proxy: undefined }) };
   }
 
-  follow(): Surroundings {
+  follow(): CommandNetwork {
     this.#stopPolling = poll(() => this.#twins!.refresh(), TWIN_POLL_MS);
     return {
       network: this.#namespaces,

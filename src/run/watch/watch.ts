@@ -9,7 +9,7 @@ import { now, wallClock } from "../../proxy/clock.js";
 import type { ClientEnd, ClientListener } from "../../proxy/client/listener.js";
 import type { Caller, RunEvent } from "../../records/event.js";
 import { statOf } from "./proc.js";
-import type { Surroundings, Watcher, WatcherOptions } from "./watcher.js";
+import type { CommandNetwork, Watcher, WatcherOptions } from "./watcher.js";
 
 const log = logger("run");
 
@@ -54,7 +54,7 @@ export class Watch implements ClientListener {
   }
 
   /** The command has started. */
-  follow(pid: number, surroundings: Surroundings): void {
+  follow(pid: number, surroundings: CommandNetwork): void {
     const start = { pid, parent: statOf(pid)?.parent, startedMs: this.#startedMs, self: this.#self };
     this.#following = { ...this.#options, ...surroundings, ...start, notesFile: this.#notesFile };
     this.#onFollow?.();

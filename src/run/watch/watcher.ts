@@ -30,7 +30,7 @@ const SOCKET_SAMPLE_MS = 100;
 const MAX_CLOSED = 10_000;
 
 /** The network that the command is in. */
-export interface Surroundings {
+export interface CommandNetwork {
   network?: OtherNetwork;
   /** Where a connection leads to the proxy. */
   ignoredPorts: number[];
@@ -40,7 +40,7 @@ export interface Surroundings {
   reasonFor?(missed: Missed): MissedReason;
 }
 
-export interface WatcherOptions extends Surroundings {
+export interface WatcherOptions extends CommandNetwork {
   /** The command's, and its parent's. */
   pid: number;
   parent: number | undefined;
