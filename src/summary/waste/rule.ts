@@ -24,7 +24,7 @@ export interface Run {
   processes: Map<number, ProcessTimes>;
 }
 
-export interface Found {
+export interface WastedCalls {
   calls: Call[];
   /** Other calls that the change would replace or affect. No later rule sees them either. */
   related?: Call[];
@@ -50,7 +50,7 @@ export interface Found {
   alwaysExplains?: boolean;
 }
 
-export type Rule = (run: Run) => Iterable<Found>;
+export type Rule = (run: Run) => Iterable<WastedCalls>;
 
 export interface Waste {
   kind: string;

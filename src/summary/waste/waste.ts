@@ -21,7 +21,7 @@ import { smallRanges } from "./objects/small-ranges.js";
 import { processPerCall } from "./process-per-call.js";
 import { redirect } from "./redirect.js";
 import { repeatedRead } from "./repeated-read.js";
-import { type Found, MIN_SAVING, type Rule, type Run, type Waste } from "./rule.js";
+import { type WastedCalls, MIN_SAVING, type Rule, type Run, type Waste } from "./rule.js";
 import { serial } from "./serial.js";
 import { unbatched } from "./unbatched.js";
 import { uncompressed } from "./uncompressed.js";
@@ -101,7 +101,7 @@ function firstOf(calls: Call[]): Waste["firstCalls"] {
   return first.slice(0, MAX_LINKED_CALLS).map(({ connectionId, startedAt }) => ({ connectionId, startedAt }));
 }
 
-function toWaste(kind: string, found: Found, run: Omit<Run, "unexplained">): Waste {
+function toWaste(kind: string, found: WastedCalls, run: Omit<Run, "unexplained">): Waste {
   const { calls, detail, savingUsd, costShare } = found;
   const rows = [...groupBy(calls, (call) => call.groupIn("operation").name)].sort((a, b) => b[1].length - a[1].length);
   const [name] = rows[0]!;

@@ -4,7 +4,7 @@ import type { Call } from "../../calls/table.js";
 import { plural, showMoney, showText } from "../../units.js";
 import { groupBy, sumOf } from "../grouping.js";
 import { succeeded } from "../rule.js";
-import type { Found, Rule } from "../rule.js";
+import type { WastedCalls, Rule } from "../rule.js";
 import { type SharedStart, sharedStarts } from "./shared-starts.js";
 import { byModel, onModel, Spend } from "./spend.js";
 
@@ -40,7 +40,7 @@ export const promptCache: Rule = function* ({ calls: all }) {
   }
 };
 
-function notRead(model: string, all: Call[], shared: Map<Call, SharedStart>, spend: Spend): Found | undefined {
+function notRead(model: string, all: Call[], shared: Map<Call, SharedStart>, spend: Spend): WastedCalls | undefined {
   const calls = all.filter(written);
   const [writes, reads] = [sumOf(all, written), sumOf(all, read)];
   if (calls.length < MIN_CALLS || reads >= writes * BREAK_EVEN) return undefined;
@@ -93,7 +93,7 @@ function howToCache(model: string, { modelApi = "" }: Call): string {
   return /gpt|^o\d/i.test(model) ? "Give the calls the same prompt_cache_key." : "Turn on the provider's prompt cache.";
 }
 
-function notCached(model: string, all: Call[], shared: Map<Call, SharedStart>, spend: Spend): Found | undefined {
+function notCached(model: string, all: Call[], shared: Map<Call, SharedStart>, spend: Spend): WastedCalls | undefined {
   // Providers cache nothing shorter.
   const minimum = /haiku|opus|gemini/i.test(model) ? 4096 : 1024;
   const startOf = (call: Call): number => (shared.get(call)?.timing === "in_time" ? shared.get(call)!.tokens : 0);

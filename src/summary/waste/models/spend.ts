@@ -2,7 +2,7 @@
 import type { Call } from "../../calls/table.js";
 import { percent, showMoney } from "../../units.js";
 import { groupBy, sumOf } from "../grouping.js";
-import type { Found } from "../rule.js";
+import type { WastedCalls } from "../rule.js";
 
 /** A finding must be worth this share of what the run's model calls cost, and more than a trifle. */
 const MIN = { share: 0.05, usd: 0.001, tokens: 1000 };
@@ -54,6 +54,6 @@ export function onModel(
   model: string,
   calls: Call[],
   evidence: string,
-): Pick<Found, "calls" | "resource" | "evidence" | "savingMs"> {
+): Pick<WastedCalls, "calls" | "resource" | "evidence" | "savingMs"> {
   return { calls, resource: model, evidence: () => evidence, savingMs: 0 };
 }
