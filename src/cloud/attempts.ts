@@ -17,7 +17,7 @@ export interface FailedAttempt extends PreviousAttempt {
   retryUntil: number;
 }
 
-export interface AttemptNews {
+export interface AttemptUpdate {
   kind: "failed" | "retried";
   attempt: FailedAttempt;
 }
@@ -41,7 +41,7 @@ export class FailedAttempts {
     return this.#old.get(call)?.find(fits) ?? this.#young.get(call)?.find(fits);
   }
 
-  apply({ kind, attempt }: AttemptNews): void {
+  apply({ kind, attempt }: AttemptUpdate): void {
     if (kind === "failed") this.#add(attempt);
     else if (!remove(this.#young, attempt)) remove(this.#old, attempt);
   }

@@ -1,7 +1,7 @@
 // Whether a request is another attempt at an earlier one: by the client's own mark, or else by what came before it.
 import { lruCache } from "../cache.js";
 import { type Call, type Exchange, isMeasured } from "../exchange.js";
-import { type AttemptNews, type FailedAttempt, FailedAttempts } from "./attempts.js";
+import { type AttemptUpdate, type FailedAttempt, FailedAttempts } from "./attempts.js";
 import { invitesRetry, retryAfterMs } from "./outcome.js";
 
 const MAX_ENTRIES = 20_000;
@@ -138,14 +138,14 @@ export class RetryDetector {
   /** By id and request: whether its latest answer invited a retry. */
   readonly #failed = lruCache<number, boolean>(MAX_ENTRIES);
   readonly #attempts = new FailedAttempts();
-  readonly #tell: ((news: AttemptNews) => void) | undefined;
+  readonly #tell: ((news: AttemptUpdate) => void) | undefined;
 
   /** `tell` gets what the detectors of other workers must `learn`, since a retry may reach any of them. */
-  constructor(tell?: (news: AttemptNews) => void) {
+  constructor(tell?: (news: AttemptUpdate) => void) {
     this.#tell = tell;
   }
 
-  learn(news: AttemptNews): void {
+  learn(news: AttemptUpdate): void {
     this.#attempts.apply(news);
   }
 
@@ -194,7 +194,7 @@ export class RetryDetector {
     return attempt;
   }
 
-  #note(news: AttemptNews): void {
+  #note(news: AttemptUpdate): void {
     this.#attempts.apply(news);
     this.#tell?.(news);
   }

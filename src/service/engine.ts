@@ -7,7 +7,7 @@ import { Guard } from "../access/guard.js";
 import type { AccessRules } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { Leaves } from "../ca/leaves.js";
-import type { AttemptNews } from "../cloud/attempts.js";
+import type { AttemptUpdate } from "../cloud/attempts.js";
 import type { Inside } from "../proxy/client/presence.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
 import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
@@ -66,7 +66,7 @@ const LOOP_SAMPLE_MS = 50;
 /** An engine in this process. */
 export interface LocalEngine extends Engine {
   /** Takes what another worker saw. */
-  learn(news: AttemptNews): void;
+  learn(news: AttemptUpdate): void;
 }
 
 export async function startEngine(config: EngineConfig, outlet: Outlet, hooks: EngineHooks = {}): Promise<LocalEngine> {

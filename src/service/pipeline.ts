@@ -1,5 +1,5 @@
 // What becomes of each exchange: it is named and finished, once, and its record goes to the totals and to every sink.
-import type { AttemptNews } from "../cloud/attempts.js";
+import type { AttemptUpdate } from "../cloud/attempts.js";
 import { watchBodies } from "../cloud/bodies/watch.js";
 import { factsOf } from "../cloud/facts/facts.js";
 import { ownCost } from "../cloud/models/prices/own.js";
@@ -37,7 +37,7 @@ export interface Hooks {
 export interface Pipeline extends Reports {
   watchBodies: typeof watchBodies;
   /** Takes what another worker saw. */
-  learn(news: AttemptNews): void;
+  learn(news: AttemptUpdate): void;
   /** Counts the bytes that open work has moved, and describes it. */
   survey(work: OpenWork): Survey;
   stop(): Promise<void>;

@@ -1,5 +1,5 @@
 // The list of what takes events.
-import type { AttemptNews } from "../cloud/attempts.js";
+import type { AttemptUpdate } from "../cloud/attempts.js";
 import type { ProxyMetricName } from "../metrics/catalogue.js";
 import type { Flow } from "../metrics/tally.js";
 import type { Event, TrafficRecord } from "../records/event.js";
@@ -22,7 +22,7 @@ export interface Outlet {
   /** For the history. */
   keep(event: Event, heads?: Heads): void;
   /** Set where there are other workers to tell. */
-  attempt?(news: AttemptNews): void;
+  attempt?(news: AttemptUpdate): void;
 }
 
 export interface Sink {

@@ -1,5 +1,5 @@
 // What the primary and its workers say to each other.
-import type { AttemptNews } from "../../cloud/attempts.js";
+import type { AttemptUpdate } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { ProxyMetricName } from "../../metrics/catalogue.js";
 import type { Flow } from "../../metrics/tally.js";
@@ -15,7 +15,7 @@ export type ToWorker =
   | { type: "collect" }
   | { type: "survey" }
   | { type: "hold"; active: boolean }
-  | { type: "attempts"; attempts: AttemptNews[] }
+  | { type: "attempts"; attempts: AttemptUpdate[] }
   | { type: "reload"; next: Reloadable }
   | { type: "stop"; drainTimeoutMs: number };
 
@@ -28,7 +28,7 @@ export interface Results {
   history: [Event, Heads | undefined][];
   diagnostics: LogRecord[];
   /** For the other workers, where a retry may arrive. */
-  attempts: AttemptNews[];
+  attempts: AttemptUpdate[];
   /** What was lost since the last results. */
   dropped: Record<"lines" | "counts" | "history", number>;
 }

@@ -4,7 +4,7 @@ import type { Worker } from "node:cluster";
 import { once } from "node:events";
 import net from "node:net";
 import { fileURLToPath } from "node:url";
-import type { AttemptNews } from "../../cloud/attempts.js";
+import type { AttemptUpdate } from "../../cloud/attempts.js";
 import { logger, writeRecord } from "../../log/logger.js";
 import type { Listener } from "../../proxy/context.js";
 import { listenOn } from "../../proxy/listen.js";
@@ -159,7 +159,7 @@ class Workers implements Engine {
     }
   }
 
-  #passOn(attempts: AttemptNews[], from: Member): void {
+  #passOn(attempts: AttemptUpdate[], from: Member): void {
     for (const member of this.#members) {
       if (member === from || member.state === "forked" || member.untakenAttempts >= MAX_UNTAKEN_ATTEMPTS) continue;
       member.untakenAttempts += attempts.length;

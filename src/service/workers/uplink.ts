@@ -1,5 +1,5 @@
 // A worker's outlet: it sends results to the primary in batches.
-import type { AttemptNews } from "../../cloud/attempts.js";
+import type { AttemptUpdate } from "../../cloud/attempts.js";
 import type { LogRecord } from "../../log/logger.js";
 import type { ProxyMetricName } from "../../metrics/catalogue.js";
 import type { Flow } from "../../metrics/tally.js";
@@ -57,7 +57,7 @@ export class Uplink implements Outlet {
   }
 
   /** This cannot wait for the batch: it must reach the other workers before the retry has ended there. */
-  attempt(news: AttemptNews): void {
+  attempt(news: AttemptUpdate): void {
     const { attempts } = this.#results;
     if (attempts.length === 0) setImmediate(() => void this.flush());
     if (attempts.length < MAX_ATTEMPTS) attempts.push(news);
