@@ -136,7 +136,7 @@ export interface Exchange {
   failure: Failure | undefined;
   /** Where the exchange stands if it is open, or stood when it was cut short. */
   phase?: Phase | undefined;
-  counted?: Counted | undefined;
+  counted?: CountedBytes | undefined;
   /** Set by `cloud/`, before any sink sees the exchange. */
   call: Call | undefined;
 }
@@ -161,7 +161,7 @@ export interface Tunnel {
   failure: Failure | undefined;
   /** Set until the origin has been reached. */
   phase?: Phase | undefined;
-  counted?: Counted | undefined;
+  counted?: CountedBytes | undefined;
 }
 
 /** What has begun and not yet ended, each as it would be reported now, but with no `failure`. */
@@ -184,7 +184,7 @@ export interface HeldRequest {
  * One object for all the views of an open request or tunnel, and for its final report. Whoever counts bytes as they flow
  * notes here how many it has counted. Absent from what was never listed as open.
  */
-export interface Counted {
+export interface CountedBytes {
   sentBytes: number;
   receivedBytes: number;
 }

@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import {
   type BodyWatcher,
-  type Counted,
+  type CountedBytes,
   type Exchange,
   type Failure,
   type HeaderBlock,
@@ -55,7 +55,7 @@ export class OpenExchange {
   #bodyWatcher: BodyWatcher | undefined;
   #postsJson = false;
   #retainedBytes = 0;
-  #counted: Counted | undefined;
+  #counted: CountedBytes | undefined;
   #reported = false;
 
   constructor(connection: ObservedConnection, protocol: Exchange["protocol"], nowMs: number) {

@@ -1,5 +1,5 @@
 // A call whose origin is still being reached. If it gets no further, it is counted with the phase that it was in.
-import type { Counted, Exchange, Failure, OpenWork, Phase, Tunnel } from "../exchange.js";
+import type { CountedBytes, Exchange, Failure, OpenWork, Phase, Tunnel } from "../exchange.js";
 import { failureAnswer } from "./client/answers.js";
 import { now, wallClock } from "./clock.js";
 import type { Activity, Connection } from "./connection.js";
@@ -29,7 +29,7 @@ export class PendingCall implements Activity {
   readonly #connection: Connection;
   readonly #options: PendingOptions;
   readonly #startMs: number = now();
-  readonly #counted: Counted = { sentBytes: 0, receivedBytes: 0 };
+  readonly #counted: CountedBytes = { sentBytes: 0, receivedBytes: 0 };
 
   constructor(connection: Connection, options: PendingOptions) {
     this.#connection = connection;

@@ -1,6 +1,6 @@
 // Forwards bytes between a client and an origin, unchanged and with backpressure, and then shows them to an observer.
 import type { Duplex } from "node:stream";
-import type { Counted, Exchange, Failure, OpenWork, Tunnel } from "../../exchange.js";
+import type { CountedBytes, Exchange, Failure, OpenWork, Tunnel } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import type { Observer } from "../../observe/observer.js";
 import { redactHost, redactMethod } from "../../records/redact.js";
@@ -43,7 +43,7 @@ export class Relay implements Activity {
   #standingIn: Failure | undefined;
   #exchanges: number = 0;
   #delivery: DeliveryCheck | undefined;
-  #tunnelCounted: Counted | undefined;
+  #tunnelCounted: CountedBytes | undefined;
 
   /** `origin` is the connection to it, or why there is none. */
   constructor(connection: Connection, traffic: Traffic, origin: OriginLink | Failure) {
