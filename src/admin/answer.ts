@@ -31,7 +31,7 @@ const WRONG_TOKEN =
   "The token in this address is not the admin token. An address cuts a token at # or &, and changes it at %.\n" +
   "If yours has one of them, write %23 for #, %26 for & and %25 for %.";
 
-export class Answerer {
+export class RequestHandler {
   private historyHolders = 0;
 
   constructor(

@@ -6,7 +6,7 @@ import { hostPort } from "../net/host-port.js";
 import type { Event } from "../records/event.js";
 import type { Heads } from "../records/heads.js";
 import { messageOf, UserError } from "../user-error.js";
-import { Answerer, refuseConnect } from "./answer.js";
+import { RequestHandler, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
 import { History } from "./history.js";
 import { Pacer } from "./pacer.js";
@@ -63,7 +63,7 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const bound = await listen(server, address, options.port);
   const gate = new Gate({ address, bound, token });
   const routes = createRoutes(options, kept, gate.needsToken);
-  const answerer = new Answerer(gate, routes, pacer, options.healthy);
+  const answerer = new RequestHandler(gate, routes, pacer, options.healthy);
   serveViewers(server, (request, response) => answerer.answer(request, response));
   server.on("connect", (_request, socket) => refuseConnect(socket));
   server.on("error", (error) =>
