@@ -35,7 +35,7 @@ export function allMet(verdicts: Verdict[]): boolean {
 function judge(budget: Budget, run: Saved, given: Saved | undefined): Omit<Verdict, "budget"> {
   const isRelative = budget.kind !== "absolute";
   const selection = select(budget, run, given);
-  const [newLack, oldLack] = [run, given].map((side) => side && lackIn(side, budget, selection));
+  const [newLack, oldLack] = [run, given].map((side) => side && missingFigure(side, budget, selection));
   if (newLack ?? (isRelative && oldLack)) {
     const side = newLack ? "new" : "old";
     return {
@@ -107,7 +107,7 @@ function limitOf({ kind, amount, measure }: Budget, was: number): number {
 }
 
 /** What a summary from an earlier version lacks for this budget. */
-function lackIn({ form, hasCosts }: Saved, budget: Budget, { key }: Selection): string | undefined {
+function missingFigure({ form, hasCosts }: Saved, budget: Budget, { key }: Selection): string | undefined {
   const { measure } = budget;
   const { ofModels } = measureOf(budget);
   if (measure === "cost" && !hasCosts) return measure;
