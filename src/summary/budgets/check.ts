@@ -77,7 +77,7 @@ function judge(budget: Budget, run: Saved, given: Saved | undefined): Omit<Verdi
         : "";
     return { ...verdict("broken", figures + more), rows: blamed.slice(0, MAX_LISTED_ROWS) };
   }
-  const doubt = doubtOn(budget, selection, run);
+  const doubt = whyTooLow(budget, selection, run);
   if (doubt !== undefined) return verdict("unchecked", doubt);
   if (selection.matches.some((match) => match.new.length > 0)) {
     return verdict("met", budget.each ? `${plural(rows.length, "row")} checked; the nearest has ${figures}` : figures);
@@ -149,7 +149,7 @@ function unpricedIn({ measure }: Budget, rows: SavedRow[]): string | undefined {
 }
 
 /** Why the true figure may be higher. */
-function doubtOn(budget: Budget, { key, matches }: Selection, run: Saved): string | undefined {
+function whyTooLow(budget: Budget, { key, matches }: Selection, run: Saved): string | undefined {
   if (run.missed.length > 0) return `the run missed ${showList(run.missed)}`;
   const selected = matches.flatMap((match) => match.new);
   const unknown = measureOf(budget).ofModels ? selected.reduce((sum, row) => sum + row.withoutUsage, 0) : 0;
