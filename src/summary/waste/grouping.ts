@@ -91,7 +91,7 @@ export function medianOf<Item>(items: Item[], valueOf: (item: Item) => number): 
 }
 
 /** The value that nearly all the calls have, if there is one. Boyer and Moore's vote finds it with no table. */
-export function mostly<Value>(calls: Call[], valueOf: (call: Call) => Value): Value | undefined {
+export function dominantValue<Value>(calls: Call[], valueOf: (call: Call) => Value): Value | undefined {
   let leader: Value | undefined;
   let lead = 0;
   for (const call of calls) {

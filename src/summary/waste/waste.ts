@@ -7,7 +7,7 @@ import { percent, plural, showText, showTime } from "../units.js";
 import { isTool, settingFor } from "./clients.js";
 import { Costs } from "./costs.js";
 import { credentials } from "./credentials.js";
-import { groupBy, mostly, select, sumOf } from "./grouping.js";
+import { groupBy, dominantValue, select, sumOf } from "./grouping.js";
 import { cutOff } from "./models/cut-off.js";
 import { nearQuota } from "./models/near-quota.js";
 import { promptCache } from "./models/prompt-cache.js";
@@ -86,9 +86,9 @@ export function wasteOf(stretches: Stretches, given: Omit<Run, "unexplained" | "
 }
 
 function resourceOf(calls: Call[]): string | undefined {
-  const one = mostly(calls, (call) => call.resource);
+  const one = dominantValue(calls, (call) => call.resource);
   if (one !== undefined) return one;
-  const { name = NONE } = mostly(calls, (call) => call.groupIn("resource")) ?? {};
+  const { name = NONE } = dominantValue(calls, (call) => call.groupIn("resource")) ?? {};
   if (name !== NONE && name !== OVERFLOW) return name;
   return calls.every((call) => folderOf(call) !== undefined) ? commonFolder(calls) : undefined;
 }
@@ -106,7 +106,7 @@ function toWaste(kind: string, found: WastedCalls, run: Omit<Run, "unexplained">
   const rows = [...groupBy(calls, (call) => call.groupIn("operation").name)].sort((a, b) => b[1].length - a[1].length);
   const [name] = rows[0]!;
   const resource = found.resource ?? resourceOf(calls);
-  const process = found.process ?? mostly(calls, (call) => call.process);
+  const process = found.process ?? dominantValue(calls, (call) => call.process);
   const savingMs = Math.max(0, Math.min(found.savingMs, run.wallMs));
 
   const others =
@@ -117,7 +117,8 @@ function toWaste(kind: string, found: WastedCalls, run: Omit<Run, "unexplained">
     `${plural(calls.length, "call")} of ${showText(name)}${others}${by}`,
     resource ? ` on ${showText(resource)}` : "",
   );
-  const change = (found.notInClient ? undefined : mostly(calls, (call) => settingFor(kind, call))) ?? found.change;
+  const change =
+    (found.notInClient ? undefined : dominantValue(calls, (call) => settingFor(kind, call))) ?? found.change;
   const gain =
     found.gain ?? `That would save about ${showTime(savingMs)} (${percent(savingMs / run.wallMs)} of the run).`;
   return {

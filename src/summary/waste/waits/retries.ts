@@ -2,7 +2,7 @@
 import type { Call } from "../../calls/table.js";
 import { plural, showText, showTime } from "../../units.js";
 import type { Costs } from "../costs.js";
-import { byService, mostly, sumOf } from "../grouping.js";
+import { byService, dominantValue, sumOf } from "../grouping.js";
 import type { Rule } from "../rule.js";
 
 /** A client's timer starts when it has the answer's head, and may fire a little early. */
@@ -88,7 +88,7 @@ export const retried: Rule = function* ({ calls: all, unexplained, costs }) {
     const { retried: attempts, following } = retriesAfter(failed, retriesIn(troubled));
     const calls = [...new Set(attempts)];
     if (calls.length === 0) continue;
-    const detail = mostly(calls, (call) => call.error ?? call.providerError ?? `HTTP ${call.status}`);
+    const detail = dominantValue(calls, (call) => call.error ?? call.providerError ?? `HTTP ${call.status}`);
     yield {
       calls,
       savingMs: sumOf(calls, costs.whole) + sumOf(following, costs.backoff),
