@@ -10,7 +10,7 @@ import type { Reloadable } from "./engine.js";
 const log = logger("service");
 
 /** Throws if the CA was attested for a policy key that these rules do not obey. */
-export function paired(files: Reloadable): Reloadable {
+export function checkAttestation(files: Reloadable): Reloadable {
   const fault = attestationFault(files.access, attestedPolicyKeys(files.authority));
   if (fault) throw new UserError(fault);
   return files;
@@ -25,7 +25,7 @@ export async function reloaded(
   const authority = await readOrKeepOld("CA", readAuthority);
   const access = await readOrKeepOld("users and policy", () => loadAccess(options));
   const next = await readOrKeepOld("CA, users and policy", () =>
-    paired({ authority: authority ?? current.authority, access: access ?? current.access }),
+    checkAttestation({ authority: authority ?? current.authority, access: access ?? current.access }),
   );
   if (next && authority) log.info("reloaded the CA");
   if (next && access) log.info("reloaded the users and policy");

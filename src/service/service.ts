@@ -20,7 +20,7 @@ import { watchExpiry } from "./expiry.js";
 import type { Outlet } from "./sinks.js";
 import { NOTHING_OPEN, rationed, recordSurvey } from "./survey.js";
 import type { Survey } from "./survey.js";
-import { paired, reloaded } from "./reload.js";
+import { checkAttestation, reloaded } from "./reload.js";
 import { VERSION } from "../version.js";
 
 const log = logger("service");
@@ -55,7 +55,7 @@ export interface Service {
 }
 
 export async function startService(settings: Settings, options: ServiceOptions): Promise<Service> {
-  let current = paired({ authority: options.authority, access: loadAccess(settings) });
+  let current = checkAttestation({ authority: options.authority, access: loadAccess(settings) });
   const trust = loadTrust(settings);
   const output = settings.logFormat === "none" ? undefined : new Output(options.requestLogFd ?? 1);
   const registry = new Registry({
