@@ -76,7 +76,7 @@ export function linkToGroup(view: View, key: DimensionKey, name: string): string
 }
 
 /** Whether a filter holds this key to one value. */
-export function fixes(view: View, key: DimensionKey): boolean {
+export function isPinnedByFilter(view: View, key: DimensionKey): boolean {
   return view[parameterOf(key)] !== undefined;
 }
 

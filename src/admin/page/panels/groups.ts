@@ -8,7 +8,7 @@ import { saved } from "../saved.js";
 import { timeOf } from "../selection.js";
 import type { Group, Selection } from "../selection.js";
 import { addClientErrors, cell, sortHeading, Table } from "../table.js";
-import { fixes, keyNamed, linkTo, parseSort, titleOf } from "../view.js";
+import { isPinnedByFilter, keyNamed, linkTo, parseSort, titleOf } from "../view.js";
 import type { Sort } from "../view.js";
 
 interface Column {
@@ -42,7 +42,7 @@ export function showGroups(selection: Selection): void {
   // A proxy serves many jobs. A column that a filter has fixed would say the same on every row.
   const keys: DimensionKey[] = chosen
     ? [chosen]
-    : fixes(view, "tracking_id")
+    : isPinnedByFilter(view, "tracking_id")
       ? ["operation"]
       : ["tracking_id", "operation"];
   const sort = parseSort(view.sort, [...keys, ...COLUMNS.map((column) => column.name)], COSTLIEST_FIRST);

@@ -13,7 +13,7 @@ import { marks, PHASES, statusBadge } from "../outcome.js";
 import { saved } from "../saved.js";
 import type { Selection } from "../selection.js";
 import { cell, heading, sortHeading, Table } from "../table.js";
-import { fixes, linkTo, parseSort, titleOf } from "../view.js";
+import { isPinnedByFilter, linkTo, parseSort, titleOf } from "../view.js";
 import type { View } from "../view.js";
 
 const MOST_TICKS = 5;
@@ -32,7 +32,7 @@ export function showRequests(selection: Selection): void {
   const { rows, view, filters, whole } = selection;
   const oneJob = saved !== undefined || view.id !== undefined;
   const caller = CALLERS.find(
-    (key) => !fixes(view, key) && (saved ? (saved.groups[key]?.length ?? 0) > 1 : key === "tracking_id"),
+    (key) => !isPinnedByFilter(view, key) && (saved ? (saved.groups[key]?.length ?? 0) > 1 : key === "tracking_id"),
   );
   const sort = parseSort(view.order, ["start", "duration"], { column: "start", descending: !oneJob });
   const waterfall = oneJob && sort.column === "start";
