@@ -1,5 +1,5 @@
-// The README's example: `cloudproxy run -- aws s3 sync . s3://bucket`, with the real AWS CLI and a stand-in for S3 on
-// loopback. The stand-in waits 20 ms before each answer and throttles three uploads. Needs `aws`, `openssl` and a build.
+// The README's example: a deploy script under `cloudproxy run`, with the real AWS CLI and a stand-in for S3 on loopback.
+// The stand-in waits 20 ms before each answer and throttles three uploads. Needs `aws`, `openssl` and a build.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
@@ -11,10 +11,16 @@ const BIN = path.join(import.meta.dirname, "../bin/cloudproxy");
 const NAMES = "DNS:bucket.s3.amazonaws.com,DNS:bucket.s3.us-east-1.amazonaws.com";
 const DELAY_MS = 20;
 
-function makeFiles(folder) {
-  fs.mkdirSync(folder);
-  for (let n = 0; n < 120; n++) fs.writeFileSync(path.join(folder, `page-${n}.html`), Buffer.alloc(20_000));
-  fs.writeFileSync(path.join(folder, "video.mp4"), Buffer.alloc(30_000_000));
+const DEPLOY = `aws s3 sync site s3://bucket --quiet
+for file in config/*; do aws s3 cp "$file" s3://bucket/config/ --quiet; done
+`;
+
+function makeFiles(home) {
+  for (const [folder, count] of Object.entries({ site: 120, config: 5 })) {
+    fs.mkdirSync(path.join(home, folder));
+    for (let n = 0; n < count; n++) fs.writeFileSync(path.join(home, folder, `page-${n}.html`), Buffer.alloc(20_000));
+  }
+  fs.writeFileSync(path.join(home, "deploy.sh"), DEPLOY);
 }
 
 function makeIdentity(folder) {
@@ -29,11 +35,7 @@ const toThrottle = new Set(["/page-17.html", "/page-58.html", "/page-90.html"]);
 
 function answer({ method, url }) {
   if (toThrottle.delete(url)) return [503, "<Error><Code>SlowDown</Code><Message>Slow down.</Message></Error>"];
-  if (method === "GET") return [200, "<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>"];
-  if (method === "PUT") return [200, ""];
-  return url.includes("uploadId=")
-    ? [200, "<CompleteMultipartUploadResult><Bucket>bucket</Bucket></CompleteMultipartUploadResult>"]
-    : [200, "<InitiateMultipartUploadResult><UploadId>1</UploadId></InitiateMultipartUploadResult>"];
+  return [200, method === "GET" ? "<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>" : ""];
 }
 
 function serve(request, response) {
@@ -43,27 +45,26 @@ function serve(request, response) {
 
 const home = fs.mkdtempSync(path.join(os.tmpdir(), "cloudproxy-demo-"));
 try {
-  const site = path.join(home, "site");
-  makeFiles(site);
+  makeFiles(home);
   const identity = makeIdentity(home);
   const s3 = https.createServer(identity, serve).listen(0, "127.0.0.1").unref();
   await once(s3, "listening");
-  fs.writeFileSync(path.join(home, "config"), "[default]\nregion = us-east-1\nretry_mode = standard\n");
+  fs.writeFileSync(path.join(home, "aws.ini"), "[default]\nregion = us-east-1\nretry_mode = standard\n");
 
   // None of the user's own settings or credentials, and every name leads to the stand-in: nothing can reach AWS.
   const env = {
     PATH: process.env.PATH,
     HOME: home,
-    AWS_CONFIG_FILE: path.join(home, "config"),
+    AWS_CONFIG_FILE: path.join(home, "aws.ini"),
     AWS_ACCESS_KEY_ID: "demo",
     AWS_SECRET_ACCESS_KEY: "demo",
     AWS_EC2_METADATA_DISABLED: "true",
     CLOUDPROXY_RESOLVE: `*:*:127.0.0.1:${s3.address().port}`,
     CLOUDPROXY_UPSTREAM_CA: identity.certFile,
   };
-  const args = ["run", ...process.argv.slice(2), "--", "aws", "s3", "sync", ".", "s3://bucket", "--quiet"];
+  const args = ["run", ...process.argv.slice(2), "--", "sh", "deploy.sh"];
   console.log(`$ cloudproxy ${args.join(" ")}`);
-  const [code] = await once(spawn(process.execPath, [BIN, ...args], { cwd: site, env, stdio: "inherit" }), "exit");
+  const [code] = await once(spawn(process.execPath, [BIN, ...args], { cwd: home, env, stdio: "inherit" }), "exit");
   process.exitCode = code ?? 1;
 } finally {
   fs.rmSync(home, { recursive: true, force: true });

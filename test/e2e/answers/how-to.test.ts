@@ -13,11 +13,11 @@ const fileOf = (name) => path.join(import.meta.dirname, `../../../docs/how-to/${
 const page = (name) => fs.readFileSync(fileOf(name), "utf8");
 const asOnTerminal = (text) => text.replace(/^\* .*/gm, (finding) => wrap(finding, 110).join("\n"));
 
-/** The words of some output, in blocks that do not depend on times, on the width or on the order of rows. */
+/** The words of some output, in blocks that do not depend on the width, on the order of rows, or on times, as advice does. */
 const stableBlocks = (text) =>
   text
     .replace(/\n {2}(?=\S)/g, " ")
-    .replace(/^(?:Gap of|[\d.]+m?s = ).*/gm, "")
+    .replace(/^(?:Gap of|[\d.]+m?s = |\* Nothing to mend|\* .* would save about ).*/gm, "")
     .replace(/\b[\d.]+(?:ms|s|k?B|MB)\b|(?:<|under |[+-])?[\d.]+%/g, "N")
     .split("\n")
     .map((line) => line.trim().replace(/ +/g, " "))

@@ -91,12 +91,12 @@ for url in sys.argv[1:]: print(requests.get(url).text + urllib.request.urlopen(u
 );
 
 describeWith(["/usr/bin/aws"], "the AWS CLI", () => {
-  test("syncs a folder in the README's demonstration", async () => {
+  test("deploys a site in the README's demonstration", async () => {
     const result = await runProgram(process.execPath, [path.join(ROOT, "scripts/demo.mjs")], {
       env: { PATH: "/usr/bin:/bin" },
     });
     expect(result.code, result.stderr).toBe(0);
-    expect(result.stderr).toMatch(/^s3 PutObject +123 +3 +\d+ +3 /m);
+    expect(result.stderr).toMatch(/^s3 PutObject +128 +3 +\d+ +3 /m);
     expect(result.stderr).toMatch(/^s3 ListObjectsV2 +1 +0 /m);
   });
 });
