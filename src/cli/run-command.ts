@@ -1,9 +1,10 @@
 // `cloudproxy run -- COMMAND`: a proxy that lasts as long as one command, and then says what the command called.
 import type { Authority } from "../ca/authority.js";
 import { createAuthority } from "../ca/create.js";
+import type { Missed, MissedReason } from "../codes.js";
 import { installFatalHandler } from "../log/fatal.js";
 import { flushLogs } from "../log/logger.js";
-import { optional, portList, text, toggle, valued, withDefaults } from "../settings/flag.js";
+import { optional, portList, repeated, text, toggle, valued, withDefaults } from "../settings/flag.js";
 import type { Values } from "../settings/flag.js";
 import {
   ACCESS_FLAGS,
@@ -21,6 +22,7 @@ import type { Parsed } from "../settings/parse.js";
 import { dieOf, leftBehind, releaseSignals, runChild } from "../run/child.js";
 import type { Ending } from "../run/child.js";
 import { divideExclusions, ownExclusions } from "../run/environment/no-proxy.js";
+import { isKubeCommand, missReasons } from "../run/kube/places.js";
 import type { Shells } from "../run/shells.js";
 import { placeOf, writeTo } from "../run/output-file.js";
 import type { OutputFile } from "../run/output-file.js";
@@ -50,6 +52,12 @@ const { authFile: _authFile, ...POLICY_FLAGS } = ACCESS_FLAGS;
 const RUN_FLAGS = {
   capture: toggle("Measure programs that ignore proxy variables too (Linux; sudo does not work inside)"),
   capturePorts: valued("PORTS", portList(MAX_CAPTURED_PORTS), "80,443", "The TCP ports that -capture takes"),
+  kube: toggle("Measure calls to the clusters of your kubeconfig; on if the command is kubectl or helm"),
+  kubePrograms: repeated(
+    "NAMES",
+    text,
+    "With -kube, also set up these programs, which read KUBECONFIG as kubectl does",
+  ),
   ...SUMMARY_FLAGS,
   record: optional("FILE", text, "Keep the recording for cloudproxy report in this file, or none"),
   har: optional("FILE", text, "Write the last -history_size requests to this HAR file, redacted"),
@@ -89,6 +97,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   if (!words[0]) throw new UsageError("run needs a command, as in: cloudproxy run -- curl https://example.com");
   if (given.has("capturePorts") && !values.capture && !given.has("capture"))
     throw new UsageError("-capture_ports needs -capture; add it");
+  if (!given.has("kube")) values.kube = values.kubePrograms.length > 0 || isKubeCommand(words);
   if (values.requestLog !== undefined && !given.has("logFormat"))
     values.logFormat = /\.(?:json|jsonl|ndjson)$/i.test(values.requestLog) ? "json" : "text";
   const talkative = values.debug || values.v > 0 || values.vmodule || values.logDir || given.has("minloglevel");
@@ -101,7 +110,9 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   const ownCa = Object.keys(CA_FLAGS).some((flag) => given.has(flag));
   const store = ownCa ? await import("../ca/store/open.js") : undefined;
   const authority = store ? (await store.openAuthority(values, given)).authority : createAuthority();
+  const reasonFor = missReasons(words, process.env, values.kube);
   const recorder = new Recorder((event, heads) => {
+    if (event.type === "missed") event = { ...event, reason: reasonFor(event) };
     recording?.add(event);
     results.add(event, heads);
   });
@@ -126,6 +137,7 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
           shells,
           network,
           recorder,
+          reasonFor,
           sink,
           requestLog: outputs.requestLog,
         }),
@@ -163,6 +175,7 @@ async function runBehindProxy(
     shells: Shells;
     network: Network;
     recorder: Recorder;
+    reasonFor(missed: Missed): MissedReason;
     sink: Sink;
     requestLog: OutputFile | undefined;
   },
@@ -184,7 +197,11 @@ async function runBehindProxy(
 
   const settings = settingsFrom({ ...values, ...parents, port: 0, upstreamCa, passthrough, forOneCommand: true });
   const watch = new Watch({ folder, exclusions: ownExclusions(process.env), onEvent: (event) => recorder.add(event) });
+  const kube = values.kube
+    ? new (await import("../run/kube/kube.js")).Kube({ ...values, folder, caPem: authority.trustPem })
+    : undefined;
   const service = await startService(settings, {
+    profileOf: kube?.profileOf,
     authority,
     clients: watch,
     callerOf: watch.callerOf,
@@ -197,16 +214,17 @@ async function runBehindProxy(
     if (service.adminUrl) await writeTo(process.stderr, `cloudproxy: dashboard on ${service.adminUrl}\n`);
     const needs = { javaExclusions: forJava, autoPassthrough: values.autoPassthrough };
     const env = { ...usersEnv, ...clients.variables(service.url, needs) };
+    const forKube = kube?.open(service.url, words, env);
     const source = { calls: () => recorder.calls, open: service.open };
     const endProgress = values.noProgress ? undefined : showProgress(source);
     const ended = await recorder.time({ captured: values.capture, exclusions: ownExclusions(usersEnv) }, () =>
       runChild(
-        words,
-        { ...env, ...network.variables, ...watch.prepare() },
+        forKube?.words ?? words,
+        { ...env, ...forKube?.variables, ...network.variables, ...watch.prepare() },
         {
           shells: run.shells,
           launcher: network.launcher,
-          onStart: (pid) => watch.follow(pid, network.follow()),
+          onStart: (pid) => watch.follow(pid, { ...network.follow(), reasonFor: run.reasonFor }),
           onSignal: (signal) => {
             if (INTERRUPTS.has(signal)) recorder.interrupted();
           },
@@ -218,6 +236,7 @@ async function runBehindProxy(
     await network.finish(await leftBehind());
     return ended;
   } finally {
+    kube?.close();
     // This reads what the command's sockets still hold, so its last requests are counted.
     await service.stop();
   }

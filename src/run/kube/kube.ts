@@ -11,19 +11,17 @@ import { readArguments } from "./arguments.js";
 import { clusterOf, readKubeconfig, textIn } from "./kubeconfig.js";
 import type { Cluster, Entry, Kubeconfig } from "./kubeconfig.js";
 import { Overlay } from "./overlay.js";
-import { fileLists, programName, programsWith, usualFiles } from "./places.js";
+import { programName, programsWith, usualFiles } from "./places.js";
 import { Profiles, routeOfGo } from "./profiles.js";
 import { startShims } from "./shims.js";
 import type { Call, Changes } from "./shims.js";
-import { tableOf } from "./table.js";
-import type { Table } from "./table.js";
+import { Table } from "./table.js";
 
 const log = logger("run");
 
 const PYTHON_PRELOAD = fileURLToPath(new URL("../preload/kube.py", import.meta.url));
 const MAX_OVERLAYS = 1000;
 const MAX_WARNINGS = 20;
-const POLL_MS = 100;
 /** A script with one of these may write its kubeconfig, or take KUBECONFIG for a single file. */
 const HANDLES_KUBECONFIG = /kubeconfig|\bconfig\b|get-credentials|kubectx|kubens/i;
 
@@ -32,7 +30,7 @@ export interface KubeOptions {
   folder: string;
   caPem: string;
   /** Others that read KUBECONFIG as kubectl does. */
-  programs: string[];
+  kubePrograms: string[];
   /** As the user gave them. A cluster in `no_proxy` is still measured. */
   passthrough: string[];
   intercept: string[];
@@ -61,7 +59,7 @@ export class Kube {
 
   constructor(options: KubeOptions) {
     this.#options = options;
-    this.#programs = programsWith(options.programs);
+    this.#programs = programsWith(options.kubePrograms);
     this.#routes = new Routes({ ...options, resolve: [], parentProxy: undefined, parentNoProxy: undefined });
     this.#top = path.join(options.folder, "kube");
     this.#private = path.join(this.#top, "private");
@@ -72,13 +70,12 @@ export class Kube {
     this.#proxyUrl = proxyUrl;
     fs.mkdirSync(this.#private, { recursive: true, mode: 0o700 });
     fs.writeFileSync(path.join(this.#private, "_cloudproxy_kube.py"), fs.readFileSync(PYTHON_PRELOAD));
-    const watcher = this.#tried(() => fs.watch(this.#private, () => this.#carryBack()).on("error", () => {}));
-    this.#stops.push(() => watcher?.close());
+    const table = this.#openTable();
     const [program = "", ...args] = words;
     const isClient = this.#programs.includes(programName(program));
     const shared = { _CLOUDPROXY_KUBE: this.#private, ...this.#tried(() => this.#shim(env)) };
     if (!isClient) {
-      this.#keepTable(fileLists(words, env));
+      for (const file of usualFiles(env)) this.#tried(() => table.add(file));
       return { words, variables: { ...shared, ...this.#tried(() => this.#forScript(words, env)) } };
     }
     const { variables, kept = [...args.keys()] } = this.#setUp({ program, args, cwd: ".", env });
@@ -170,7 +167,7 @@ export class Kube {
   ): NodeJS.ProcessEnv | undefined {
     if (clusters.length === 0) return undefined;
     const standIns = clusters.map(({ name, entry, cluster }) => {
-      const password = this.#profiles.passwordFor(cluster, { lists: [files], user, route: routeOfGo(cluster) });
+      const password = this.#profiles.passwordFor(cluster, { files, user, route: routeOfGo(cluster) });
       // With the cluster's own CA too, a connection that is passed through still works.
       const roots = cluster.roots && [...cluster.roots, this.#options.caPem].join("");
       return { name, entry, roots, proxyUrl: this.#proxyUrl.replace("//", `//:${password}@`) };
@@ -186,33 +183,21 @@ export class Kube {
     return { KUBECONFIG: list, _CLOUDPROXY_KUBECONFIG: env.KUBECONFIG ?? "" };
   }
 
-  #keepTable(lists: string[][]): void {
-    const file = path.join(this.#private, "clusters.json");
-    const parts = new Map<string[], ReturnType<typeof tableOf>>();
-    const write = (files: string[]): void => {
-      const config = readKubeconfig(files);
-      const named = this.#allMeasured(config).map(({ cluster }) => cluster);
-      parts.set(files, tableOf({ config, clusters: named, lists }, this.#profiles));
-      const certificates = [...parts.values()].flatMap((part) => part.certificates);
-      const clusters = [...parts.values()].flatMap((part) => part.clusters);
-      const table: Table = { proxy: this.#proxyUrl, ca: this.#options.caPem, certificates, clusters };
-      fs.writeFileSync(`${file}.tmp`, JSON.stringify(table), { mode: 0o600 });
-      fs.renameSync(`${file}.tmp`, file);
+  #openTable(): Table {
+    const table = new Table({
+      folder: this.#private,
+      proxy: this.#proxyUrl,
+      ca: this.#options.caPem,
+      profiles: this.#profiles,
+      clustersIn: (config) => this.#allMeasured(config).map(({ cluster }) => cluster),
+    });
+    const changed = (): void => {
+      this.#carryBack();
+      this.#tried(() => table.addWanted());
     };
-    for (const files of lists) {
-      const renew = (): void => {
-        try {
-          write(files);
-        } catch {
-          // It may be half written. The clusters that were known stay so.
-        }
-      };
-      this.#tried(() => write(files));
-      for (const each of files) {
-        fs.watchFile(each, { interval: POLL_MS, persistent: false }, renew);
-        this.#stops.push(() => fs.unwatchFile(each, renew));
-      }
-    }
+    const watcher = this.#tried(() => fs.watch(this.#private, changed).on("error", () => {}));
+    this.#stops.push(() => watcher?.close());
+    return table;
   }
 
   #carryBack(isLast: boolean = false): void {

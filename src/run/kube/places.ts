@@ -72,7 +72,7 @@ export function missReasons(
   let servers: Set<string> | undefined;
   return ({ host, reason, program }) => {
     if (!REPLACED.has(reason)) return reason;
-    servers ??= new Set(fileLists(command, env).flat().flatMap(serversIn).map(keyOf));
+    servers ??= new Set(knownFiles(command, env).flatMap(serversIn).map(keyOf));
     const target = parseTarget(host, 443);
     const isCluster = reason === "cluster" || program === "kubectl" || (target && servers.has(keyOf(target)));
     return !isCluster ? reason : kubeIsOn ? "cluster_client" : "cluster";
@@ -84,14 +84,14 @@ function keyOf({ host, port }: Target): string {
   return `${isLoopback(host) ? "localhost" : host} ${port}`;
 }
 
-/** The usual kubeconfigs, then each list that the command or its script names. */
-export function fileLists(command: string[], env: NodeJS.ProcessEnv): string[][] {
+/** The usual kubeconfigs, and those that the command or its script names. */
+function knownFiles(command: string[], env: NodeJS.ProcessEnv): string[] {
   const words = [...command, ...splitWords(commandText(command, env))];
   const named = words.flatMap((word, index) =>
     words[index - 1] === "--kubeconfig" ? word : (/^(?:--kubeconfig|KUBECONFIG)=(.+?);?$/.exec(word)?.[1] ?? []),
   );
   const lists = [...new Set(named)].slice(0, MAX_NAMED).map((KUBECONFIG) => usualFiles({ KUBECONFIG }));
-  return [usualFiles(env), ...lists];
+  return [usualFiles(env), ...lists].flat();
 }
 
 function serversIn(file: string): Target[] {

@@ -15,7 +15,7 @@ const MAX_PROFILES = 10_000;
 
 export interface Client {
   /** The kubeconfigs in which its key may be. */
-  lists: string[][];
+  files: string[];
   /** Clients with another value here share no profile, so one that is passed through leaves them measured. */
   user?: string | undefined;
   /** `cluster` is by its `proxy-url`, and `usual` as the proxy variables say. */
@@ -51,7 +51,7 @@ export function routeOfGo({ proxy, target: { host } }: Cluster): Client["route"]
   return host === "localhost" || isLoopback(host) ? "direct" : "usual";
 }
 
-function profileOf({ roots, verify, serverName = "", proxy }: Cluster, { lists, route, lacksKey }: Client): Profile {
+function profileOf({ roots, verify, serverName = "", proxy }: Cluster, { files, route, lacksKey }: Client): Profile {
   let identities = new Map<string, Identity>();
   return new Profile({
     roots,
@@ -62,15 +62,15 @@ function profileOf({ roots, verify, serverName = "", proxy }: Cluster, { lists, 
     identityOf: (certificate) => {
       const key = certificate.toString("base64");
       // Certificates get renewed while a command runs.
-      if (!identities.has(key)) identities = new Map(lists.flatMap(identitiesOrNone));
+      if (!identities.has(key)) identities = new Map(files.flatMap(identitiesOrNone));
       return identities.get(key);
     },
   });
 }
 
-function identitiesOrNone(files: string[]): [string, Identity][] {
+function identitiesOrNone(file: string): [string, Identity][] {
   try {
-    return [...identitiesIn(readKubeconfig(files))];
+    return [...identitiesIn(readKubeconfig([file]))];
   } catch {
     return [];
   }

@@ -1,16 +1,22 @@
 // The file in which the preloads for Python and Node look a cluster up. It holds no key, token or password of the user's.
+//
+// When its client reads a kubeconfig, a preload writes that path to a file `*.wanted` in the same folder, and waits until
+// the file is gone. The table then has that kubeconfig's clusters.
 import { createHash } from "node:crypto";
+import fs from "node:fs";
 import net from "node:net";
+import path from "node:path";
 import { certificatesAsDer } from "../../ca/x509/pem.js";
-import { identitiesIn } from "./kubeconfig.js";
+import { UserError } from "../../user-error.js";
+import { identitiesIn, readKubeconfig } from "./kubeconfig.js";
 import type { Cluster, Kubeconfig } from "./kubeconfig.js";
 import type { Client, Profiles } from "./profiles.js";
 
-export interface Table {
-  /** The proxy's URL, and its CA as PEM. */
-  proxy: string;
-  ca: string;
-  /** The client certificates whose keys the proxy has. Certificates are in base64 throughout. */
+const MAX_FILES = 1000;
+
+/** The file has these, and also `proxy`, the proxy's URL, and `ca`, its CA as PEM. Certificates here are in base64. */
+interface Content {
+  /** The client certificates whose keys the proxy has. */
   certificates: string[];
   clusters: Row[];
 }
@@ -27,28 +33,66 @@ interface Row {
   passwordWithoutKey: string;
 }
 
-export function tableOf(
-  { config, clusters, lists }: { config: Kubeconfig; clusters: Cluster[]; lists: string[][] },
-  profiles: Profiles,
-): Omit<Table, "proxy" | "ca"> {
-  const rowOf = (cluster: Cluster, route: Client["route"]): Row => ({
-    host: cluster.target.host,
-    port: cluster.target.port,
-    roots: certificatesAsDer(cluster.roots?.join("") ?? "").map((der) => der.toString("base64")),
-    verify: cluster.verify,
-    route: route === "cluster" ? createHash("sha256").update(cluster.proxy!.url).digest("hex") : route,
-    password: profiles.passwordFor(cluster, { lists, route }),
-    passwordWithoutKey: profiles.passwordFor(cluster, { lists, route, lacksKey: true }),
-  });
-  return {
-    certificates: [...identitiesIn(config).keys()],
+export interface TableOptions {
+  folder: string;
+  proxy: string;
+  ca: string;
+  profiles: Profiles;
+  clustersIn(config: Kubeconfig): Cluster[];
+}
+
+export class Table {
+  readonly #parts = new Map<string, Content>();
+  /** The keys of `#parts`. Profiles share this list, since a cluster and its user may be in different files. */
+  readonly #files: string[] = [];
+
+  constructor(private readonly options: TableOptions) {}
+
+  /** Reads a kubeconfig, also if it was read before. */
+  add(kubeconfig: string): void {
+    const { folder, proxy, ca, clustersIn } = this.options;
+    const config = readKubeconfig([kubeconfig]);
+    if (!this.#parts.has(kubeconfig)) {
+      if (this.#files.length >= MAX_FILES) throw new UserError(`this run has used ${MAX_FILES} kubeconfigs`);
+      this.#files.push(kubeconfig);
+    }
+    this.#parts.set(kubeconfig, {
+      certificates: [...identitiesIn(config).keys()],
+      clusters: clustersIn(config).flatMap((cluster) => this.#rowsOf(cluster)),
+    });
+    const certificates = [...this.#parts.values()].flatMap((part) => part.certificates);
+    const clusters = [...this.#parts.values()].flatMap((part) => part.clusters);
+    const file = path.join(folder, "clusters.json");
+    fs.writeFileSync(`${file}.tmp`, JSON.stringify({ proxy, ca, certificates, clusters }), { mode: 0o600 });
+    fs.renameSync(`${file}.tmp`, file);
+  }
+
+  addWanted(): void {
+    const { folder } = this.options;
+    for (const name of fs.readdirSync(folder).filter((each) => each.endsWith(".wanted"))) {
+      try {
+        this.add(fs.readFileSync(path.join(folder, name), "utf8"));
+      } finally {
+        fs.rmSync(path.join(folder, name), { force: true });
+      }
+    }
+  }
+
+  #rowsOf(cluster: Cluster): Row[] {
+    const { target, roots = [], verify, serverName = "", proxy } = cluster;
     // Only some versions of these clients check for such a name, and SNI would not tell us.
-    clusters: clusters
-      .filter(({ serverName = "" }) => !net.isIP(serverName))
-      .flatMap((cluster) =>
-        (["direct", "usual", "cluster"] as const)
-          .filter((route) => route !== "cluster" || cluster.proxy !== undefined)
-          .map((route) => rowOf(cluster, route)),
-      ),
-  };
+    if (net.isIP(serverName)) return [];
+    const [{ profiles }, files] = [this.options, this.#files];
+    const rowOf = (route: Client["route"], name: string = route): Row => ({
+      host: target.host,
+      port: target.port,
+      roots: certificatesAsDer(roots.join("")).map((der) => der.toString("base64")),
+      verify,
+      route: name,
+      password: profiles.passwordFor(cluster, { files, route }),
+      passwordWithoutKey: profiles.passwordFor(cluster, { files, route, lacksKey: true }),
+    });
+    const own = proxy ? [rowOf("cluster", createHash("sha256").update(proxy.url).digest("hex"))] : [];
+    return [rowOf("direct"), rowOf("usual"), ...own];
+  }
 }

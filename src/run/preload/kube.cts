@@ -5,6 +5,7 @@ import path = require("node:path");
 import tls = require("node:tls");
 import type routing = require("./route.cjs");
 import trust = require("./trust.cjs");
+import wrap = require("./wrap.cjs");
 
 type Options = Parameters<typeof routing.routeFor>[0];
 type Route = NonNullable<ReturnType<typeof routing.routeFor>>;
@@ -17,6 +18,9 @@ interface Row extends Pick<Route, "host" | "port"> {
   passwordWithoutKey: string;
 }
 
+/** Every kubeconfig that can be used has these. */
+const KEYS = [/\bclusters"?\s*:/, /\bcontexts"?\s*:/, /\bserver"?\s*:/];
+const [POLL_MS, MAX_TRIES] = [2, 1000];
 const { env } = process;
 const FOLDER = env._CLOUDPROXY_KUBE;
 
@@ -24,6 +28,29 @@ const FOLDER = env._CLOUDPROXY_KUBE;
 if (FOLDER && env.KUBECONFIG?.startsWith(FOLDER)) {
   if (env._CLOUDPROXY_KUBECONFIG) env.KUBECONFIG = env._CLOUDPROXY_KUBECONFIG;
   else delete env.KUBECONFIG;
+}
+
+// The client reads its kubeconfig with this, from whatever path the program gives.
+if (FOLDER) {
+  wrap(fs, "readFileSync", (original, args) => {
+    const [[file], text] = [args, original(...args)];
+    if (typeof file !== "string" || typeof text !== "string" || /\.[cm]?[jt]sx?$/.test(file)) return text;
+    if (KEYS.every((key) => key.test(text))) askFor(FOLDER, file);
+    return text;
+  });
+}
+
+function askFor(folder: string, kubeconfig: string): void {
+  try {
+    const draft = path.join(folder, `${process.pid}-${process.hrtime.bigint()}`);
+    fs.writeFileSync(draft, path.resolve(kubeconfig));
+    fs.renameSync(draft, `${draft}.wanted`);
+    const nothing = new Int32Array(new SharedArrayBuffer(4));
+    for (let tries = 0; tries < MAX_TRIES && fs.existsSync(`${draft}.wanted`); tries++)
+      Atomics.wait(nothing, 0, 0, POLL_MS);
+  } catch {
+    // The client goes on as it would without -kube.
+  }
 }
 
 function readTable(): { proxy: string; ca: string; certificates: string[]; clusters: Row[] } | undefined {

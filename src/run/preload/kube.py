@@ -3,6 +3,7 @@
 import os
 
 FOLDER = os.environ["_CLOUDPROXY_KUBE"]
+POLL_S, MAX_TRIES = 0.002, 1000
 BEGIN, END = "-----BEGIN CERTIFICATE-----", "-----END CERTIFICATE-----"
 
 # A list with our overlay is for kubectl. This client would take the current context from its first file alone.
@@ -92,4 +93,30 @@ def patch_rest(rest):
     rest.RESTClientObject.__init__ = __init__
 
 
-PATCHES = {"kubernetes.client.rest": patch_rest}
+def ask_for(kubeconfig):
+    import tempfile, time
+
+    descriptor, draft = tempfile.mkstemp(dir=FOLDER)
+    with open(descriptor, "wb") as stream:
+        stream.write(os.fsencode(os.path.abspath(kubeconfig)))
+    os.replace(draft, draft + ".wanted")
+    for _ in range(MAX_TRIES):
+        if not os.path.exists(draft + ".wanted"):
+            return
+        time.sleep(POLL_S)
+
+
+def patch_loader(kube_config):
+    original = kube_config.KubeConfigMerger.load_config
+
+    def load_config(self, path):
+        try:
+            ask_for(path)
+        except (OSError, TypeError):
+            pass  # The client goes on as it would without -kube.
+        return original(self, path)
+
+    kube_config.KubeConfigMerger.load_config = load_config
+
+
+PATCHES = {"kubernetes.client.rest": patch_rest, "kubernetes.config.kube_config": patch_loader}

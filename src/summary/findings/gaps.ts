@@ -44,7 +44,8 @@ export function silence(
   return [
     `No request came through the proxy. The command may have made none, or may ignore https_proxy.${excluded} ` +
       "Go programs, and a JVM with http.nonProxyHosts, use no proxy for localhost or 127.0.0.1; nor does Node for a " +
-      "connection with TLS certificates of its own. On Linux, -capture measures such programs. See docs/how-to/clients.md.",
+      "connection with TLS certificates of its own. On Linux, -capture measures such programs, and -kube measures kubectl and helm in a script. " +
+      "See docs/how-to/clients.md.",
   ];
 }
 

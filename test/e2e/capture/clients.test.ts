@@ -123,7 +123,7 @@ for (const name of WITH_OWN_SETTINGS) {
   const client = CLIENTS[name];
   describeOnMachine(client.needs, `captured, ${name}`, (machine) => {
     const title = client.missed ? "works, and is listed under its name" : "works, and is measured";
-    test.skipIf(!HAS_OTHER_USERS && !client.missed)(title, async () => {
+    test.skipIf(!HAS_OTHER_USERS && !client.missed && !name.startsWith("kubectl"))(title, async () => {
       const site = await siteOn(machine, { public: 443, private: 6443, mutual: 7443, selfSigned: 8443 });
       const { command, env } = client.use(site);
       const { code, stdout, stderr, summary } = await machine.run(command, {

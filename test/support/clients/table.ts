@@ -205,12 +205,10 @@ export const CLIENTS = {
   },
   "kubectl, with its own CA": {
     needs: ["kubectl"],
-    missed: true,
     use: (site) => kubectl(site, site.private, { token: "test" }),
   },
   "kubectl, with a client certificate": {
     needs: ["kubectl"],
-    missed: true,
     use: (site) => kubectl(site, site.mutual, { "client-certificate": user.certFile, "client-key": user.keyFile }),
   },
   "curl -k": { needs: ["curl"], missed: true, use: (site) => plain("curl", "-fsSk", `${site.selfSigned}/hello`) },

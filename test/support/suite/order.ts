@@ -1,7 +1,7 @@
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 const SLOW =
-  /\/(faults|wire|retries|progress|install|stack|botocore|graphite|reporter|dashboard[\w-]*|[\w-]*clients|[\w-]+\.property)\.test\.ts$/;
+  /\/(faults|cluster|wire|retries|progress|install|stack|botocore|graphite|reporter|dashboard[\w-]*|[\w-]*clients|[\w-]+\.property)\.test\.ts$/;
 
 /** Starts the slow files first, so that none runs alone at the end. A fresh clone has no earlier times to go by. */
 export class SlowFirst extends BaseSequencer {
