@@ -9,11 +9,12 @@ const read = (file) => fs.readFileSync(path.join(ROOT, file), "utf8");
 const filesIn = (folder, pattern) =>
   fs.readdirSync(path.join(ROOT, folder), { recursive: true }).filter((file) => pattern.test(file));
 
-const BASE = ["cache", "codes", "model-use", "exchange", "user-error", "version", "text", "net"];
+const BASE = ["cache", "cpu-allowance", "codes", "model-use", "exchange", "user-error", "version", "text", "net"];
 const FOR_IO = [...BASE, "files", "log"];
 const BELOW_SERVICE = [...FOR_IO, "ca", "access", "proxy", "cloud", "metrics", "records", "sinks", "admin", "settings"];
 const MAY_IMPORT = {
   cache: ["text"],
+  "cpu-allowance": [],
   codes: [],
   "model-use": [],
   exchange: ["codes", "model-use"],

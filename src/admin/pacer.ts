@@ -2,19 +2,15 @@
 // traffic, they have rests between them.
 import type { ServerResponse } from "node:http";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { CpuAllowance } from "../cpu-allowance.js";
 
 const SLICE_MS = 1;
 const SLICE_CHARACTERS = 128 * 1024;
-/** Rest for each millisecond of work: all viewers together get a tenth of the time. */
-const REST_RATIO = 9;
-/** Work that needs no rest after a quiet spell, so that a page's many small files come at once. */
-const BURST_MS = 5;
-/** A slice that seems longer than this was paused by the system or the collector, and is not charged for it. */
-const MAX_CHARGE_MS = 5;
 
 export class Pacer {
   private queue: Promise<unknown> = Promise.resolve();
-  private restedAt = 0;
+  /** For all viewers together. The burst is for a page's small files; a longer pause would be the collector's doing. */
+  private readonly allowance = new CpuAllowance(0.1, { burstMs: 5, maxPauseMs: 50 });
 
   constructor(private readonly hasTraffic: () => boolean) {}
 
@@ -22,13 +18,12 @@ export class Pacer {
   turn<Result>(work: () => Result): Promise<Result> {
     const result = this.queue.then(async () => {
       const rests = this.hasTraffic();
-      await (rests ? sleep(Math.max(1, this.restedAt - performance.now())) : nextTurn());
+      await (rests ? sleep(Math.max(1, this.allowance.waitMs())) : nextTurn());
       const start = performance.now();
       try {
         return work();
       } finally {
-        const workedMs = rests ? Math.min(performance.now() - start, MAX_CHARGE_MS) : 0;
-        this.restedAt = Math.max(this.restedAt, start - BURST_MS * REST_RATIO) + workedMs * (REST_RATIO + 1);
+        if (rests) this.allowance.charge(start);
       }
     });
     this.queue = result.catch(() => {});

@@ -1,4 +1,5 @@
 // A look at all the work that is open, for the gauges, the dashboard and the progress line.
+import { CpuAllowance } from "../cpu-allowance.js";
 import type { Exchange, HeldRequest, OpenWork, Tunnel } from "../exchange.js";
 import type { OpenSeries, Registry } from "../metrics/registry.js";
 import type { TrafficRecord } from "../records/event.js";
@@ -16,8 +17,6 @@ export const NOTHING_OPEN: Survey = { requests: 0, tunnels: 0, oldest: [], serie
 
 /** A request whose tracking id is not known yet gets a series only after this. Most never need one. */
 const UNIDENTIFIED_MS = 1000;
-/** A viewer's survey is reused for this many times as long as it took, but no longer than the limit. */
-const REUSE = { factor: 20, limitMs: 1000 };
 
 export function surveyOf(
   { requests, tunnels, held }: OpenWork,
@@ -91,15 +90,17 @@ function oldestOf<Work extends { startedAt: number }>(all: Work[]): Work[] {
 
 /** A survey passes over every connection, so however many viewers ask, they get a small share of the time. */
 export function rationed(survey: () => Promise<Survey>): () => Promise<Survey> {
-  let latest: Promise<Survey> | undefined;
-  let staleAt = 0;
+  const allowance = new CpuAllowance(0.05, { burstMs: 0, maxPauseMs: 1000 });
+  let latest: Promise<Survey>;
+  let running = false;
   return () => {
-    const startedAt = performance.now();
-    if (latest !== undefined && startedAt < staleAt) return latest;
-    staleAt = Infinity;
+    if (running || allowance.waitMs() > 0) return latest;
+    const startMs = performance.now();
+    running = true;
+    // Charged by the clock, since workers may do the work.
     return (latest = survey().finally(() => {
-      const endedAt = performance.now();
-      staleAt = endedAt + Math.min((endedAt - startedAt) * REUSE.factor, REUSE.limitMs);
+      running = false;
+      allowance.charge(startMs);
     }));
   };
 }

@@ -1,10 +1,10 @@
 // Finds the process at the other end of each connection to the proxy, while the connection goes on.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { CpuAllowance } from "../../cpu-allowance.js";
 import { logBug } from "../../log/bug.js";
 import { logger } from "../../log/logger.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
 import type { Inodes } from "./inodes.js";
-import { Allowance } from "./poll.js";
 import type { HeldSocket, Sockets } from "./sockets.js";
 import type { Program } from "./tree.js";
 
@@ -34,7 +34,7 @@ export class Callers {
   #burst = { left: 0, untilMs: 0 };
   /** For those that an earlier scan saw too, and could not pair with a connection. */
   readonly #newUntilMs = new WeakMap<HeldSocket, number>();
-  readonly #scans = new Allowance(SCAN_SHARE);
+  readonly #scans = new CpuAllowance(SCAN_SHARE);
 
   constructor(sockets: Pick<Sockets, "scan" | "get">, inodes: Pick<Inodes, "of">) {
     this.#sockets = sockets;

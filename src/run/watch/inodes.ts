@@ -5,10 +5,10 @@ import type { ChildProcess, StdioOptions } from "node:child_process";
 import type net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { CpuAllowance } from "../../cpu-allowance.js";
 import { canonicalHost } from "../../net/address.js";
 import { addressIn, socketRows } from "../../net/socket-table.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
-import { Allowance } from "./poll.js";
 
 const HELPER = ["/usr/bin/perl", fileURLToPath(new URL("inodes.pl", import.meta.url))];
 /** The most of a core that reading the table may take in the long run. */
@@ -33,7 +33,7 @@ export class Inodes {
   readonly #asked: InodeQuery[] = [];
   readonly #forTable: InodeQuery[] = [];
   #reading: boolean = false;
-  readonly #reads = new Allowance(TABLE_SHARE);
+  readonly #reads = new CpuAllowance(TABLE_SHARE);
 
   constructor(network: OtherNetwork | undefined, helper: string[] = HELPER) {
     this.#network = network;
