@@ -200,8 +200,3 @@ export function isError(exchange: Pick<Exchange, "failure" | "grpcStatus" | "sta
   if (exchange.failure !== undefined && isMeasured(exchange)) return true;
   return exchange.grpcStatus === undefined ? exchange.status >= 500 : exchange.grpcStatus !== 0;
 }
-
-/** A model call that was answered has used tokens, so the sums are too low if it does not say how many. */
-export function lacksUsage({ status, call }: Pick<Exchange, "status" | "call">): boolean {
-  return status >= 200 && status < 300 && call?.modelUse !== undefined && call.modelUse.inputTokens === undefined;
-}

@@ -1,4 +1,5 @@
 // Why calls failed or were refused, by code and by cause.
+import { lruCache } from "../../cache.js";
 import type { ErrorCode, Refusal } from "../../codes.js";
 import { isTimed } from "../../records/event.js";
 import type { RequestRecord } from "../../records/event.js";
@@ -55,7 +56,7 @@ export class Failures {
   readonly #clientErrorCodes = new Map<string, Count>();
   readonly #causes = new Map<string, Cause>();
   /** By a 401's host and start: how to take it out of the counts, or `answered` if its answer came first. */
-  readonly #challenges = new Map<string, (() => void) | "answered">();
+  readonly #challenges = lruCache<string, (() => void) | "answered">(MAX_PENDING);
 
   constructor(private readonly total: Figures) {}
 
@@ -91,7 +92,6 @@ export class Failures {
       for (const each of [half, other]) if (each !== "answered") each();
       return;
     }
-    if (this.#challenges.size === MAX_PENDING) this.#challenges.delete(this.#challenges.keys().next().value!);
     this.#challenges.set(key, half);
   }
 

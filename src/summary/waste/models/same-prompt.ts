@@ -1,4 +1,5 @@
 // Model calls that send, byte for byte, a request that had been answered already.
+import { lruCache } from "../../../cache.js";
 import { plural, showText, showTime } from "../../units.js";
 import { sumOf } from "../grouping.js";
 import { succeeded } from "../rule.js";
@@ -11,11 +12,11 @@ const MAX_REMEMBERED = 200_000;
 export const samePrompt: Rule = function* ({ calls: all, costs }) {
   let spend: Spend | undefined;
   for (const [model, answered] of byModel(all, (call) => succeeded(call) && call.promptHash)) {
-    const seen = new Set<string | undefined>();
+    const seen = lruCache<string, true>(MAX_REMEMBERED);
     const calls = answered.filter(({ promptHash }) => {
-      if (seen.has(promptHash)) return true;
-      if (seen.size === MAX_REMEMBERED) seen.clear();
-      return !seen.add(promptHash);
+      const isRepeat = seen.has(promptHash!);
+      seen.set(promptHash!, true);
+      return isRepeat;
     });
     if (calls.length < MIN_REPEATS) continue;
     const worth = (spend ??= new Spend(all)).worth(calls, sumOf(calls, costOf), sumOf(calls, tokensOf));

@@ -1,4 +1,5 @@
 // How much of each prompt's start an earlier call had sent, which is what a provider's cache could have served.
+import { lruCache } from "../../../cache.js";
 import { promptStartBytes, START_HASH_LENGTH } from "../../../model-use.js";
 import type { Call } from "../../calls/table.js";
 
@@ -17,12 +18,11 @@ export interface SharedStart {
 
 /** `calls` are one model's, in the order of their starts. A call whose start is new is left out. */
 export function sharedStarts(calls: Call[]): Map<Call, SharedStart> {
-  const seen = new Map<string, { readyAt: number; usedAt: number }>();
+  const seen = lruCache<string, { readyAt: number; usedAt: number }>(MAX_REMEMBERED);
   const shared = new Map<Call, SharedStart>();
   for (const call of calls) {
     const { promptStarts = "", promptBytes = 0, inputTokens = 0, startedAt } = call;
     const readyAt = startedAt + (call.firstChunkMs ?? call.durationMs);
-    if (seen.size > MAX_REMEMBERED) seen.clear();
     for (let n = 0; n * START_HASH_LENGTH < promptStarts.length; n++) {
       const hash = promptStarts.slice(n * START_HASH_LENGTH, (n + 1) * START_HASH_LENGTH);
       const before = seen.get(hash);
