@@ -51,8 +51,9 @@ export class ProxyServer {
   #warmUp(): void {
     this.#context.leaves.warmUp();
     prepareHuffman();
-    // Node compiles its IPv6 pattern in its first two uses, which would show in the first request's `dns_ms`.
-    for (const name of ["first", "second"]) net.isIP(name);
+    // Compiling Node's IPv6 pattern would show in the first request's `dns_ms`. V8 does that once for a text this long,
+    // and twice, at five times the cost, for short ones.
+    net.isIP("x".repeat(1000));
   }
 
   async listen(address: string, port: number): Promise<Listener> {
