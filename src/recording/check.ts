@@ -20,6 +20,7 @@ const OTHER_FIELDS: Record<string, FieldKind> = {
   kind: "text", sentBytes: "number", receivedBytes: "number", at: "number", name: "text",
   reason: "text", program: "text", connections: "number", format: "number", captured: "flag",
   wallMs: "number", exitCode: "number", signal: "text", cpuMs: "number", endedAt: "number",
+  busyMs: "number", waitedMs: "number",
 };
 const TYPES = new Map(
   Object.entries({ ...REQUEST_FIELDS, ...OTHER_FIELDS }).map(([field, kind]) => [field, TYPEOF[kind]]),
@@ -35,6 +36,7 @@ const NEEDED: Record<Event["type"], string> = {
   end: "wallMs exitCode",
   interrupt: "at",
   cpu: "at cpuMs",
+  busy: "startedAt endedAt busyMs waitedMs",
   process: "pid process startedAt",
 };
 const REQUIRED = new Map(Object.entries(NEEDED).map(([type, fields]) => [type, fields.split(" ")]));

@@ -194,7 +194,17 @@ export interface EndEvent {
   signal?: string;
 }
 
+/** Some turns of the proxy's event loop: how long they took, and how long sockets waited for them, summed over sockets. */
+export interface BusyEvent {
+  type: "busy";
+  startedAt: number;
+  endedAt: number;
+  busyMs: number;
+  waitedMs: number;
+}
+
 export type RunEvent =
+  | BusyEvent
   | StartEvent
   | EndEvent
   | { type: "interrupt"; at: number }

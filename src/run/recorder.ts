@@ -7,6 +7,7 @@ import { finishMissed } from "../records/finish.js";
 import type { Heads } from "../records/heads.js";
 import { VERSION } from "../version.js";
 import type { Ending } from "./child.js";
+import { meterLoop } from "./loop-meter.js";
 
 const MOMENTS = ["at", "startedAt", "endedAt", "previousAttemptEndedAt"];
 
@@ -44,7 +45,7 @@ export class Recorder {
       at: toMicrosecond(wallClock(startedMs)),
       ...settings,
     });
-    const ending = await command();
+    const ending = await command().finally(meterLoop((event) => this.add(event)));
     this.#wallMs = toMicrosecond(now() - startedMs);
     return ending;
   }

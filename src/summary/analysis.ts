@@ -17,6 +17,7 @@ import { Runs } from "./runs.js";
 import type { MissedRow, Report, Summary, TunnelRow } from "./summary.js";
 import { divideOther, OTHER_PARTS } from "./time/other.js";
 import type { OtherTime } from "./time/other.js";
+import { ProxyDelay } from "./time/proxy-delay.js";
 import { Stretches } from "./time/stretches.js";
 import { divideWallClock } from "./time/wall-clock.js";
 import { WaitingCalls } from "./waiting.js";
@@ -68,6 +69,7 @@ export class Analysis {
   readonly #filtered: [from: number, to: number][] = [];
   readonly #processes = new Map<number, ProcessTimes>();
   readonly #waiting = new WaitingCalls();
+  readonly #proxyDelay = new ProxyDelay();
   #slowest: RequestRecord[] = [];
   #filteredOut = 0;
   #calls: Call[] | undefined;
@@ -92,6 +94,7 @@ export class Analysis {
     } else if (event.type === "end") this.#waiting.ended(this.#runs.end(event));
     else if (event.type === "interrupt") this.#waiting.interrupted(event.at);
     else if (event.type === "cpu") this.#runs.sample(event.at, event.cpuMs);
+    else if (event.type === "busy") return this.#proxyDelay.add(event);
     else if (event.type === "process") return this.#addProcess(event);
     else if (!this.#isInWindow(event.at)) return false;
     else if (event.type === "missed") this.#addMissed(event);
@@ -109,11 +112,16 @@ export class Analysis {
     this.#groups.model.rename((name) => this.#modelNames.resolve(name));
     const run = this.#runs.stretches.within(Stretches.of([this.#window ?? [-Infinity, Infinity]]));
     const [[startedAt] = [0]] = run;
-    const clock = divideWallClock(run, calls, Stretches.of(this.#unparsed));
+    const unparsed = Stretches.of(this.#unparsed);
+    const clock = divideWallClock(run, calls, unparsed);
     this.#table.shares = clock.shares;
     const known = { uses: this.#runs.cpuUses, filtered: Stretches.of(this.#filtered), startedAt };
     const other = (this.other = divideOther(clock.other, calls, known));
-    const time = { ...clock.time, ...other.figures };
+    // Without all the calls, it is not known how many of them shared a wait.
+    const hasAll = this.#filteredOut === 0 && this.#query.from === undefined && this.#query.to === undefined;
+    const proxyDelayMs =
+      hasAll && calls.length >= this.#total.measured ? this.#proxyDelay.totalMs(calls, unparsed) : undefined;
+    const time = { ...clock.time, ...other.figures, ...(proxyDelayMs !== undefined && { proxyDelayMs }) };
     const { recorded } = this.#runs;
     const ends = recorded.flatMap(({ end }) => end ?? []);
     const ending = ends.find(({ exitCode }) => exitCode !== 0) ?? ends[0];

@@ -7,6 +7,7 @@ import { modelTable } from "./model-table.js";
 import { byShare, cutAt, rollUp } from "./roll-up.js";
 import type { GroupRow, Summary, TunnelRow } from "./summary.js";
 import { describeGaps, describeTime } from "./time/line.js";
+import { describeProxyDelay } from "./time/proxy-delay.js";
 import { percent, plural, showBytes, showText, showTime } from "./units.js";
 
 /** The main table gives way, within its own bounds, so that the summary fits one screen. */
@@ -47,7 +48,9 @@ export function renderSummary(summary: Summary, { width, by, source }: Layout): 
   const onlyHost = hosts.length > 1 ? "" : ` to ${showText(hosts[0]?.name ?? "")}`;
   const title = `cloudproxy: ${plural(total.calls, "call")}${onlyHost} in ${showTime(wallMs)}`;
   const split = describeTime(time, wallMs);
-  const heading = total.calls > 0 ? [title, split] : tunnels.length > 0 ? [`cloudproxy: ${split}`] : [];
+  const delay = describeProxyDelay(summary);
+  const heading =
+    total.calls > 0 ? [title, split, ...(delay ? [delay] : [])] : tunnels.length > 0 ? [`cloudproxy: ${split}`] : [];
   const sentences = (lines: string[]): string[] => lines.flatMap((line) => wrap(line, width));
   const figures = (lines: string[][]): string[] => (lines.length > 1 ? table(withoutZeros(lines), width) : []);
   const side = by === undefined ? sideTable(summary) : undefined;

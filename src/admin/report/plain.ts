@@ -4,6 +4,7 @@ import type { Verdict } from "../../summary/budgets/verdict.js";
 import { byShare, cutAt } from "../../summary/roll-up.js";
 import type { CallFigures, Summary } from "../../summary/summary.js";
 import { describeTime } from "../../summary/time/line.js";
+import { describeProxyDelay } from "../../summary/time/proxy-delay.js";
 import { plural, showBytes, showTime } from "../../summary/units.js";
 
 const MAX_ROWS = 200;
@@ -33,7 +34,9 @@ export function plainTop(summary: Summary, ending: Ending): string {
     "Total time",
   ];
   const figures = [...cutAt(rows.toSorted(byShare), MAX_ROWS), { ...total, name: "Total" }].map(callCells);
-  const split = `<p>${escaped(describeTime(time, wallMs))}</p>`;
+  const split = [describeTime(time, wallMs), describeProxyDelay(summary)]
+    .map((line) => (line === undefined ? "" : `<p>${escaped(line)}</p>`))
+    .join("");
   return `<section id="outcome" aria-label="Outcome">${lines.join("\n")}</section>
 <div id="plain">
 ${items && card("Findings", `<ul class="findings">${items}</ul>`)}

@@ -8,6 +8,7 @@ import type { Analysis } from "../../summary/analysis.js";
 import type { Verdict } from "../../summary/budgets/verdict.js";
 import type { CallRow, Summary } from "../../summary/summary.js";
 import { partsOf } from "../../summary/time/line.js";
+import { describeProxyDelay } from "../../summary/time/proxy-delay.js";
 import { VERSION } from "../../version.js";
 import { linkedFindings } from "../findings.js";
 import { Packer } from "../shared/packing.js";
@@ -64,6 +65,7 @@ export class HtmlReport {
       endedAt,
       wallMs,
       parts: partsOf(time, wallMs),
+      proxyDelay: describeProxyDelay(summary),
       estimated: time.estimated,
       cpuKnown: time.cpuKnown,
       shares: sharesOf(summary.rows),

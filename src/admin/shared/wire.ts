@@ -131,6 +131,8 @@ export interface Saved {
   wallMs: number;
   /** These add up to the wall clock. `shown` is rounded so that they still do. */
   parts: { name: string; title: string; ms: number; shown: string; note: string | undefined }[];
+  /** A sentence, if the proxy's own delay matters. */
+  proxyDelay: string | undefined;
   estimated: boolean;
   cpuKnown: boolean;
   /** The operations' parts of the wall clock, greatest first. */

@@ -44,7 +44,10 @@ export interface OtherFigures {
   gaps: Gap[];
 }
 
-export type TimeFigures = CallTime & OtherFigures;
+export interface TimeFigures extends CallTime, OtherFigures {
+  /** About how much of the wall clock was the proxy's own. It lies within the other parts. Only `run` measures it. */
+  proxyDelayMs?: number;
+}
 
 export interface OtherTime {
   figures: OtherFigures;

@@ -46,6 +46,7 @@ describeWith(["curl"], "a recording", () => {
       stderr: expect.stringContaining("line 2"),
     });
     expect([last.code, last.stderr, JSON.parse(last.stdout)]).toEqual([0, ran.stderr, ran.summary]);
+    expect(ran.summary.time.proxyDelayMs).toBeGreaterThan(0);
     expect([twice.code, twice.stdout]).toEqual([3, expect.stringMatching(/^a +6 /m)]);
     expect(JSON.parse(compared.stdout).total).toMatchObject({ old: { calls: 3 }, new: { calls: 3 } });
     expect([over.code, over.stderr]).toEqual([2, expect.stringContaining("names the same file")]);

@@ -4,7 +4,7 @@ import { byId, element, update } from "../dom.js";
 import { clock, day, duration, percent, zone } from "../format.js";
 import { groupName } from "../labels.js";
 
-export function showRun({ version, startedAt, wallMs, parts, shares, estimated }: Saved): void {
+export function showRun({ version, startedAt, wallMs, parts, shares, estimated, proxyDelay }: Saved): void {
   const started = `${day(startedAt)} ${clock(startedAt)} ${zone(startedAt)}`;
   document.title = `cloudproxy: run of ${started}`;
   document.body.classList.add("saved");
@@ -43,6 +43,7 @@ export function showRun({ version, startedAt, wallMs, parts, shares, estimated }
     ),
     element("p", { class: "split" }, ...parts.map(({ name, ms }) => bar(name, ms))),
     element("ul", { class: "parts" }, ...legend),
+    ...(proxyDelay ? [element("p", { class: "note" }, proxyDelay)] : []),
     element("dl", {}, ...rows),
   );
 }
