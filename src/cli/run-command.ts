@@ -89,6 +89,7 @@ export const command = defineCommand({
     "Without -pemfile and -keyfile, a CA is created for this run and its key stays in memory.",
   examples: ["cloudproxy run -- aws s3 ls", "cloudproxy run -summary_json=calls.json -har=calls.har -- python job.py"],
   flags: RUN_FLAGS,
+  commonFlags: ["by", "only", "slowest", "report", "summaryJson", "budget", "capture", "adminPort"],
   words: "command",
   run: runCommand,
 });
