@@ -134,7 +134,7 @@ export type SumName = Exclude<keyof Sums, "add" | "addTunnel" | "merge">;
 const SUMS = Object.keys(new Sums()) as SumName[];
 
 /** A group as JSON and the pages show it. The fields of model calls are there only if it has any. */
-export interface Shown extends ModelSums {
+export interface FiguresJson extends ModelSums {
   calls: number;
   errors: number;
   clientErrors: number;
@@ -209,11 +209,11 @@ export class Figures extends Sums {
     if (!known || seen.remaining / seen.limit < known.remaining / known.limit) this.rateLimit = seen;
   }
 
-  show(): Shown {
+  show(): FiguresJson {
     const { calls, errors, retries, throttles, connections, requestBytes, responseBytes, duration, firstChunk } = this;
     const { totalMs, sendMs, waitMs, receiveMs, withoutUsage, unread, brokenOff, unpriced } = this;
     const { firstToken, pricesFrom, rateLimit } = this;
-    const shown: Shown = {
+    const shown: FiguresJson = {
       calls,
       errors,
       clientErrors: this.clientErrors,

@@ -2,14 +2,14 @@
 import type { Missed, ProxyEvent, Refusal } from "../codes.js";
 import type { DimensionKey } from "../records/dimensions.js";
 import type { RequestRecord } from "../records/event.js";
-import type { Shown } from "../records/figures.js";
+import type { FiguresJson } from "../records/figures.js";
 import type { TimeFigures } from "./time/other.js";
 import type { Waiting } from "./waiting.js";
 import type { Waste } from "./waste/rule.js";
 
 export { OVERFLOW } from "./calls/groups.js";
 
-export interface CallFigures extends Shown {
+export interface CallFigures extends FiguresJson {
   /** Calls that began before another of the group had ended. Zero proves that they ran one after another. */
   overlapping: number;
 }

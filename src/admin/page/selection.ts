@@ -4,7 +4,7 @@ import { DIMENSION_KEYS, NONE } from "../../records/dimensions.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import { endOf } from "../../records/event.js";
 import { Figures } from "../../records/figures.js";
-import type { Shown } from "../../records/figures.js";
+import type { FiguresJson } from "../../records/figures.js";
 import { testOf } from "../shared/filters.js";
 import { namerOf, ownName, savedName } from "../shared/names.js";
 import type { Namer } from "../shared/names.js";
@@ -14,7 +14,7 @@ import { saved } from "./saved.js";
 import { filtersOf } from "./view.js";
 import type { View } from "./view.js";
 
-export interface Group extends Shown {
+export interface Group extends FiguresJson {
   /** One for each key. */
   names: string[];
 }
@@ -45,7 +45,7 @@ export class Selection {
     return DIMENSION_KEYS.filter(isUsed);
   }
 
-  get total(): Shown {
+  get total(): FiguresJson {
     return this.whole?.total ?? Figures.of(this.rows).show();
   }
 
@@ -65,7 +65,7 @@ export class Selection {
 }
 
 /** A time of calls that were not timed is not known. */
-export function timeOf(figures: Shown, field: "p50Ms" | "p95Ms"): number | undefined {
+export function timeOf(figures: FiguresJson, field: "p50Ms" | "p95Ms"): number | undefined {
   return figures.unmeasured < figures.calls ? figures[field] : undefined;
 }
 

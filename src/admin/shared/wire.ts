@@ -2,7 +2,7 @@
 import type { ProxyEvent } from "../../codes.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import type { DetailedRecord, MissedEvent, RequestRecord } from "../../records/event.js";
-import type { Shown } from "../../records/figures.js";
+import type { FiguresJson } from "../../records/figures.js";
 import type { OpenList, OpenRecord } from "../../records/open.js";
 import type { Packed } from "./packing.js";
 
@@ -95,7 +95,7 @@ export interface LinkedFinding {
   };
 }
 
-export interface NamedFigures extends Shown {
+export interface NamedFigures extends FiguresJson {
   name: string;
 }
 
@@ -138,7 +138,7 @@ export interface Saved {
   /** The operations' parts of the wall clock, greatest first. */
   shares: { name: string; ms: number }[];
   findings: LinkedFinding[];
-  total: Shown;
+  total: FiguresJson;
   lanes: Lanes;
   stepMs: number;
   points: Point[];
