@@ -5,7 +5,7 @@ import { logBug } from "../log/bug.js";
 import { logger } from "../log/logger.js";
 import { canonicalHost } from "../net/address.js";
 import { presenceOf } from "./client/presence.js";
-import type { Inside } from "./client/presence.js";
+import type { NamespaceClient } from "./client/presence.js";
 import { now } from "./clock.js";
 import type { ProxyContext } from "./context.js";
 import { CLIENT_CLOSED, CLIENT_IDLE, CLIENT_RESET, SHUTDOWN } from "./failure.js";
@@ -63,7 +63,7 @@ export class Connection {
     readonly context: ProxyContext,
     readonly tcp: net.Socket,
     private readonly onClosed: (connection: Connection) => void,
-    readonly inside?: Inside,
+    readonly inside?: NamespaceClient,
   ) {
     this.client = tcp;
     this.clientAddress = addressOf(tcp, inside);
@@ -229,7 +229,7 @@ export class Connection {
   }
 }
 
-export function addressOf(client: net.Socket, inside: Inside | undefined): string {
+export function addressOf(client: net.Socket, inside: NamespaceClient | undefined): string {
   // A captured socket's peer address is the one that the client dialled.
   const peer = inside ? "127.0.0.1" : client.remoteAddress;
   return canonicalHost(peer ?? "") ?? peer ?? "unknown";

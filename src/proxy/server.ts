@@ -4,7 +4,7 @@ import type { OpenWork } from "../exchange.js";
 import { logger } from "../log/logger.js";
 import { prepareHuffman } from "../observe/http2/huffman.js";
 import { openCaptured } from "./captured.js";
-import type { Inside } from "./client/presence.js";
+import type { NamespaceClient } from "./client/presence.js";
 import { TurnedAway } from "./client/turn-away.js";
 import { checkAnchor, now } from "./clock.js";
 import { KEEP_ALIVE_DELAY_MS } from "./origin/connect.js";
@@ -101,7 +101,7 @@ export class ProxyServer {
     }, intervalMs);
   }
 
-  accept(socket: net.Socket, inside?: Inside): void {
+  accept(socket: net.Socket, inside?: NamespaceClient): void {
     this.#context.reports.connected();
     if (this.#connections.size >= this.#context.limits.maxConnections) return this.#turnAway(socket, inside);
     const connection = new Connection(this.#nextId(), this.#context, socket, this.#forget, inside);
@@ -120,7 +120,7 @@ export class ProxyServer {
     if (this.#connections.size === 0) this.#onEmpty?.();
   };
 
-  #turnAway(socket: net.Socket, inside: Inside | undefined): void {
+  #turnAway(socket: net.Socket, inside: NamespaceClient | undefined): void {
     this.#context.reports.event("rejected_connections");
     log
       .every(10_000, "full")

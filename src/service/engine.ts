@@ -8,7 +8,7 @@ import type { AccessRules } from "../access/rules.js";
 import type { Authority } from "../ca/authority.js";
 import { Leaves } from "../ca/leaves.js";
 import type { AttemptUpdate } from "../cloud/attempts.js";
-import type { Inside } from "../proxy/client/presence.js";
+import type { NamespaceClient } from "../proxy/client/presence.js";
 import type { Listener, ProxyContext } from "../proxy/context.js";
 import { NO_TIME_LIMIT_MS } from "../proxy/context.js";
 import { Hold } from "../proxy/hold.js";
@@ -52,7 +52,7 @@ export interface Engine {
   /** Lists the open work, after sending the outlet the bytes that it has moved. */
   survey(): Promise<Survey>;
   /** Serves a client that was accepted elsewhere. Workers cannot. */
-  adopt?(client: net.Socket, inside: Inside): void;
+  adopt?(client: net.Socket, inside: NamespaceClient): void;
   hold(active: boolean): void;
   reload(next: Reloadable): void;
   /** Drains, and sends the rest to the outlet. `collect` still works afterwards. */

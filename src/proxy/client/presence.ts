@@ -14,7 +14,7 @@ export type Presence = "gone" | "there" | "unknown";
 const ROUND_TRIP_MS = 200;
 
 /** A client in the network namespace of `run -capture`. */
-export interface Inside {
+export interface NamespaceClient {
   /** Of any process in that namespace. */
   pid: number;
   /** Where it was going, unless that was the proxy. */
@@ -27,7 +27,7 @@ export interface Client {
   client: net.Socket;
   tcp: net.Socket;
   clientAddress: string;
-  inside?: Inside | undefined;
+  inside?: NamespaceClient | undefined;
 }
 
 /** Sends nothing. A client on another machine shows as gone only once TCP keep-alive has met a reset. */

@@ -7,7 +7,7 @@ import { now } from "../clock.js";
 import { addressOf } from "../connection.js";
 import type { ProxyContext } from "../context.js";
 import { failureAnswer, toHttp1 } from "./answers.js";
-import type { Inside } from "./presence.js";
+import type { NamespaceClient } from "./presence.js";
 import { reportRefusal } from "./refusal.js";
 import type { Refusal } from "./refusal.js";
 
@@ -22,7 +22,7 @@ export class TurnedAway {
 
   constructor(private readonly context: ProxyContext) {}
 
-  add(id: number, socket: net.Socket, inside: Inside | undefined): void {
+  add(id: number, socket: net.Socket, inside: NamespaceClient | undefined): void {
     const { context } = this;
     const client = { id, context, acceptedMs: now(), clientAddress: addressOf(socket, inside), tcp: socket };
     const report = (known: Partial<Refusal>): void =>
