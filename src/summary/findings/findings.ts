@@ -7,7 +7,7 @@ import { adviceOf } from "./advice.js";
 import { errors, refusals, unreachable } from "./failures.js";
 import { about } from "./finding.js";
 import type { Finding } from "./finding.js";
-import { incomplete, missedHosts, silence, unknownTokens, unseen } from "./gaps.js";
+import { incomplete, missedHosts, noCallsFindings, unknownTokens, unseen } from "./gaps.js";
 import type { Context } from "./gaps.js";
 
 export function findingsOf(report: Report, context: Context, wasted: Wasted): Finding[] {
@@ -16,7 +16,7 @@ export function findingsOf(report: Report, context: Context, wasted: Wasted): Fi
     ...unreachable(report),
     ...refusals(report),
     ...stillWaiting(report),
-    ...silence(report, context),
+    ...noCallsFindings(report, context),
     ...missedHosts(report),
     ...adviceOf(report, wasted),
     ...errors(report),

@@ -27,7 +27,7 @@ export function incomplete({ cutOff, time }: Report): string[] {
   return found;
 }
 
-export function silence(
+export function noCallsFindings(
   { total, tunnels, events, clientConnections }: Report,
   { start, filteredOut }: Context,
 ): string[] {
