@@ -7,7 +7,7 @@ import { adviceOf } from "./advice.js";
 import { errors, refusals, unreachable } from "./failures.js";
 import { about } from "./finding.js";
 import type { Finding } from "./finding.js";
-import { incomplete, missedHosts, noCallsFindings, unknownTokens, unseen } from "./gaps.js";
+import { incomplete, missedHosts, noCallsFindings, unknownTokens, unmeasuredFindings } from "./gaps.js";
 import type { Context } from "./gaps.js";
 
 export function findingsOf(report: Report, context: Context, wasted: Wasted): Finding[] {
@@ -21,7 +21,7 @@ export function findingsOf(report: Report, context: Context, wasted: Wasted): Fi
     ...adviceOf(report, wasted),
     ...errors(report),
     ...unknownTokens(report),
-    ...unseen(report),
+    ...unmeasuredFindings(report),
   ].map((found) => (typeof found === "string" ? { text: found } : found));
 }
 

@@ -92,7 +92,7 @@ export function unknownTokens({ models }: Report): string[] {
   return found;
 }
 
-export function unseen({ total, events, missed }: Report): string[] {
+export function unmeasuredFindings({ total, events, missed }: Report): string[] {
   const found: string[] = [];
   if (events.failed_client_handshakes && !missed.some(({ reason }) => reason === "rejected_certificate")) {
     found.push(
