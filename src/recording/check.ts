@@ -19,7 +19,7 @@ const MAX_RETRY_PAUSE_MS = 60_000;
 const OTHER_FIELDS: Record<string, FieldKind> = {
   kind: "text", sentBytes: "number", receivedBytes: "number", at: "number", name: "text",
   reason: "text", program: "text", connections: "number", format: "number", captured: "flag",
-  wallMs: "number", exitCode: "number", signal: "text", cpuMs: "number", endedAt: "number",
+  wallMs: "number", exitCode: "number", signal: "text", cpuMs: "number", queuedMs: "number", endedAt: "number",
   busyMs: "number", waitedMs: "number",
 };
 const TYPES = new Map(

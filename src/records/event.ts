@@ -203,13 +203,20 @@ export interface BusyEvent {
   waitedMs: number;
 }
 
+/** Since the command began: the CPU time of its processes, and how long they waited for a core. */
+export interface CpuEvent {
+  type: "cpu";
+  at: number;
+  cpuMs: number;
+  queuedMs?: number;
+}
+
 export type RunEvent =
   | BusyEvent
   | StartEvent
   | EndEvent
   | { type: "interrupt"; at: number }
-  /** The CPU time of the command's processes since it began. */
-  | { type: "cpu"; at: number; cpuMs: number }
+  | CpuEvent
   | { type: "process"; pid: number; process: string; startedAt: number; endedAt?: number };
 
 export type Event = TrafficRecord | MissedEvent | CountEvent | RunEvent;

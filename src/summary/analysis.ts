@@ -93,7 +93,7 @@ export class Analysis {
       this.#runs.begin(event);
     } else if (event.type === "end") this.#waiting.ended(this.#runs.end(event));
     else if (event.type === "interrupt") this.#waiting.interrupted(event.at);
-    else if (event.type === "cpu") this.#runs.sample(event.at, event.cpuMs);
+    else if (event.type === "cpu") this.#runs.sample(event.at, event.cpuMs + (event.queuedMs ?? 0));
     else if (event.type === "busy") return this.#proxyDelay.add(event);
     else if (event.type === "process") return this.#addProcess(event);
     else if (!this.#isInWindow(event.at)) return false;

@@ -36,6 +36,8 @@ interface Member {
   startedMs: number;
   firstSeenMs: number;
   lastSeenMs: number;
+  /** As of the last sample in which it had computed. */
+  usage?: { cpuMs: number; queuedMs: number };
   program?: Program;
   ended?: true;
 }
@@ -53,6 +55,8 @@ export interface TreeOptions {
 }
 
 export class ProcessTree {
+  /** How long the processes that were seen have waited for a core. */
+  queuedMs: number = 0;
   readonly #options: TreeOptions;
   /** Parents before their children. */
   readonly #members = new Map<number, Member>();
@@ -127,6 +131,7 @@ export class ProcessTree {
       const isThere = stat?.startedMs === member.startedMs;
       if (isThere) readings.push({ pid, ...stat });
       else this.#members.delete(pid);
+      if (isThere && stat.cpuMs > (member.usage?.cpuMs ?? 0)) this.#addQueueing(pid, member, stat.cpuMs);
       if (isThere && !stat.zombie) this.programOf(pid, stat);
       else this.#report(member, (member.lastSeenMs + now()) / 2);
     }
@@ -137,6 +142,14 @@ export class ProcessTree {
   /** Reports those that still run. */
   close(): void {
     for (const member of this.#members.values()) this.#report(member, undefined);
+  }
+
+  /** On a busy machine, a program that computes spends much of its time like this. The figure is its main thread's. */
+  #addQueueing(pid: number, member: Member, cpuMs: number): void {
+    const before = member.usage?.queuedMs ?? 0;
+    const queuedMs = Math.max(before, Math.round(Number(readProc(`${pid}/schedstat`).split(" ")[1] ?? 0) / 1e6));
+    this.queuedMs += queuedMs - before;
+    member.usage = { cpuMs, queuedMs };
   }
 
   #listAll(lastId: number): void {

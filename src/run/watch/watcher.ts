@@ -7,7 +7,7 @@ import { readSocketTable } from "../../net/socket-table.js";
 import type { ClientEnd } from "../../proxy/client/listener.js";
 import { now, wallClock } from "../../proxy/clock.js";
 import { UNKNOWN } from "../../records/dimensions.js";
-import type { Caller, RunEvent } from "../../records/event.js";
+import type { Caller, CpuEvent, RunEvent } from "../../records/event.js";
 import { Callers } from "./callers.js";
 import { Inodes } from "./inodes.js";
 import type { OtherNetwork } from "./inodes.js";
@@ -65,12 +65,12 @@ export class Watcher {
   readonly #open = new Map<number, { finding: Finding }>();
   readonly #closed = new LRUCache<number, { finding: Finding }>({ maxSize: MAX_CLOSED, sizeCalculation: () => 1 });
   readonly #stops: (() => void)[];
-  #lastCpu: { at: number; cpuMs: number; reported: boolean };
+  #lastCpu: { sample: CpuEvent; reported: boolean };
   #looking: Promise<void> | undefined;
 
   constructor(options: WatcherOptions) {
     const { pid, parent, startedMs, self, notesFile, ignoredPorts, onEvent } = (this.#options = options);
-    this.#lastCpu = { at: Math.round(wallClock(startedMs)), cpuMs: 0, reported: false };
+    this.#lastCpu = { sample: { type: "cpu", at: Math.round(wallClock(startedMs)), cpuMs: 0 }, reported: false };
     this.#notices = new Notices();
     const markExcluded = exclusionMarker(options.exclusions);
     this.#misses = new Misses({
@@ -168,10 +168,12 @@ export class Watcher {
   #sampleCpu(isLast: boolean): void {
     if (this.#linux === undefined) return;
     const last = this.#lastCpu;
-    const [at, cpuMs] = [Math.round(wallClock(now())), this.#linux.tree.sample()];
-    const reported = isLast || cpuMs > last.cpuMs;
-    if (reported && !last.reported) this.#options.onEvent({ type: "cpu", at: last.at, cpuMs: last.cpuMs });
-    if (reported) this.#options.onEvent({ type: "cpu", at, cpuMs });
-    this.#lastCpu = { at, cpuMs, reported };
+    const { tree } = this.#linux;
+    const at = Math.round(wallClock(now()));
+    const sample: CpuEvent = { type: "cpu", at, cpuMs: tree.sample(), queuedMs: tree.queuedMs };
+    const reported = isLast || sample.cpuMs > last.sample.cpuMs;
+    if (reported && !last.reported) this.#options.onEvent(last.sample);
+    if (reported) this.#options.onEvent(sample);
+    this.#lastCpu = { sample, reported };
   }
 }

@@ -22,6 +22,12 @@ describe("computing", () => {
     expect(split(post(0), cpu(10, 0), cpu(2010, 8000), post(2010), cpu(10_000, 8000))).toEqual([2000, 0, 0]);
   });
 
+  test("includes the wait for a core", () => {
+    expect(split(post(0), { ...cpu(2010, 700), queuedMs: 1300 }, { ...cpu(10_000, 700), queuedMs: 1300 })).toEqual([
+      2000, 0, 0,
+    ]);
+  });
+
   test("inside a call is in no part of the rest", () => {
     expect(split(post(0, { durationMs: 5000 }), cpu(5000, 5000), cpu(10_000, 5100))).toEqual([100, 0, 0]);
   });
