@@ -26,7 +26,7 @@ async function record(script, files = {}, origin = httpsOrigin) {
   return { ...result, text, of, byPath };
 }
 
-describeWith(["curl", PYTHON, `${PACKAGES}/requests`, "/proc/self/stat"], "who", () => {
+describeWith(["curl", PYTHON, `${PACKAGES}/requests`, `${PACKAGES}/xdist`, "/proc/self/stat"], "who", () => {
   test("each call has its process, also an orphan's, and no argument is kept", async () => {
     const curl = (name) => `sh -c 'echo ${name} $$; exec curl -sS -u me:planted $U/${name}'`;
     const { stdout, stderr, summary, text, byPath } = await record(
@@ -58,6 +58,32 @@ describeWith(["curl", PYTHON, `${PACKAGES}/requests`, "/proc/self/stat"], "who",
     const calls = fs.readFileSync(log, "utf8").trim().split("\n").map(JSON.parse);
     expect(calls).toHaveLength(5);
     for (const { trackingId, pid } of calls) expect(pid?.toString()).toBe(trackingId);
+  });
+
+  test.each(["", "-n 1"])("pytest %s: each call on one connection has its test", async (options) => {
+    const { stdout, byPath, of } = await record(`${PYTHON} -m pytest -q -W error ${options}`, {
+      "test_shop.py": `import os, subprocess, pytest, requests
+from unittest import mock
+session, U = requests.Session(), os.environ["U"]
+session.trust_env, session.proxies, session.verify = False, {"https": os.environ["https_proxy"]}, os.environ["SSL_CERT_FILE"]
+@pytest.fixture
+def cart():
+    yield
+    session.get(U + "/teardown")
+def test_one(cart): session.get(U + "/one")
+@pytest.mark.parametrize("n", "ab")
+def test_many(n): session.get(U + "/" + n)
+def test_bare():
+    with mock.patch.dict(os.environ, clear=True), mock.patch("os.open"), mock.patch("time.monotonic"): session.get(U + "/bare")
+def test_child(): subprocess.run(["curl", "-sS", U + "/child"], check=True)
+`,
+    });
+    expect(stdout).toMatch(/^5 passed in/m);
+    const tests = { one: "one", teardown: "one", a: "many[a]", b: "many[b]", bare: "bare", child: "child" };
+    expect(byPath("step")).toEqual(
+      Object.fromEntries(Object.entries(tests).map(([call, name]) => [`/${call}`, `test_shop.py::test_${name}`])),
+    );
+    expect(new Set(of("request").map((call) => call.connectionId)).size).toBe(2);
   });
 
   test("CLOUDPROXY_STEP names a step, also when Python or Node changes it", async () => {
