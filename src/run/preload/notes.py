@@ -50,12 +50,27 @@ def identity():
 def quietly(observer, *args):
     try:
         observer(*args)
-    except (AttributeError, LookupError, TypeError, ValueError):
-        pass  # The program's own call will fail, or it has passed an object that only looks like the usual one.
-    except OSError as error:
-        # The run may be over, or this may be another user by now. With no number, it is from a signal's handler.
-        if error.errno is None:
+    except Exception as error:
+        # The program's own call will fail, it has passed an object that only looks like the usual one, or the run is
+        # over. But a signal's handler may run in the middle of an observer, and what that raises is the program's.
+        if not is_ours(error) and not is_forbidden():
             raise
+
+
+def is_ours(error):
+    entry = error.__traceback__
+    while entry is not None and entry.tb_frame.f_globals is globals():
+        entry = entry.tb_next
+    return entry is None and type(error).__module__ == "builtins"
+
+
+def is_forbidden():
+    """An audit hook of the program may forbid notes, with any error. Unlike a signal's handler, it does so every time."""
+    try:
+        system.close(system.open(FILE, os.O_WRONLY))
+    except Exception as error:
+        return error.__traceback__.tb_next is not None
+    return False
 
 
 def observe(owner, name, before=None, after=None, when=True):
@@ -76,7 +91,7 @@ def observe(owner, name, before=None, after=None, when=True):
         return result
 
     wrapper.__name__, wrapper.__qualname__, wrapper.__doc__ = original.__name__, original.__qualname__, original.__doc__
-    wrapper.__wrapped__ = original
+    wrapper.__module__, wrapper.__wrapped__ = getattr(original, "__module__", None) or owner.__module__, original
     setattr(owner, name, wrapper)
 
 
@@ -122,22 +137,25 @@ handshaking, in_handshake = {}, {}
 
 
 def dialling(sock, address):
-    silent.pop(sock.fileno(), None)
-    stream = 1
-    if isinstance(address, tuple) and sock.type & 0xF == stream and (address[0], str(address[1])) != PROXY:
-        inode, key = system.fstat(sock.fileno()).st_ino, "%d.%r" % (system.getpid(), system.monotonic())
+    fd, stream = system.socket.fileno(sock), 1
+    silent.pop(fd, None)
+    is_tcp = isinstance(address, tuple) and system.socket.type.__get__(sock) & 0xF == stream
+    if is_tcp and (address[0], str(address[1])) != PROXY:
+        inode, key = system.fstat(fd).st_ino, "%d.%r" % (system.getpid(), system.monotonic())
         note("dial", key, inode, identity()[0], address[0], address[1])
-        silent[sock.fileno()] = inode, key
+        silent[fd] = inode, key
 
 
 def connected(error, sock, _address):
-    if not error and sock.fileno() in silent:
-        note("made", silent[sock.fileno()][1], "", "", sock.getpeername()[0])
+    fd = system.socket.fileno(sock)
+    if not error and fd in silent:
+        note("made", silent[fd][1], "", "", system.socket.getpeername(sock)[0])
 
 
 def take_silent(sock):
-    inode, key = silent.pop(sock.fileno(), (None, None))
-    return key if key and inode == system.fstat(sock.fileno()).st_ino else None
+    fd = system.socket.fileno(sock)
+    inode, key = silent.pop(fd, (None, None))
+    return key if key and inode == system.fstat(fd).st_ino else None
 
 
 def head_of(data):
@@ -189,6 +207,8 @@ def sent_over_tls(_result, sock, data, *_rest):
 
 
 def patch_socket(socket):
+    # The class beneath: a subclass's own methods are the program's code, which must run only when it calls them.
+    system.socket = socket.SocketType
     for name in "connect", "connect_ex":
         observe(socket.socket, name, before=dialling, after=connected, when=silent)
     for name in "send", "sendall", "sendmsg":
