@@ -62,7 +62,7 @@ export async function runChild(
   let starting: Promise<unknown> | undefined;
   /** Resolves to whether it had to be sent. */
   const forward = async (signal: NodeJS.Signals): Promise<boolean> => {
-    onSignal?.(signal);
+    if (!shells.waiter?.ignored.includes(signal.slice("SIG".length))) onSignal?.(signal);
     await starting;
     // Programs such as `timeout` leave our process group, and then miss its signals.
     const missed = !((await shells.probe.alsoGot(signal)) && inOurGroup());

@@ -5,7 +5,7 @@
 #
 # Loading even `strict` or `POSIX` would double the start, so Linux's constants are written out.
 my ($WNOHANG, $WUNTRACED, $WCONTINUED, $CONTINUED_STATUS, $PR_SET_CHILD_SUBREAPER) = (1, 2, 8, 0xffff, 36);
-my ($socket_fd, $prctl, $sigstop) = @ARGV;
+my ($socket_fd, $prctl, $sigstop, @ignored) = @ARGV;
 my $proxy = getppid;
 
 open(my $socket, "+<&=", $socket_fd) or exit 1;
@@ -17,6 +17,7 @@ pipe(my $gate, my $open_gate) && pipe(my $failure, my $tell_failure) or exit 1;
 my $command = fork // exit 1;
 if ($command == 0) {
   close $open_gate;
+  $SIG{$_} = "IGNORE" for @ignored;
   my ($count, @variables) = do { local $/ = "\0"; map { chop; $_ } readline $socket };
   my @words = splice(@variables, 0, $count) or exit 1;
   close $socket;

@@ -10,6 +10,7 @@ import { fileURLToPath } from "node:url";
 import { getSystemErrorName } from "node:util";
 import { asBytes } from "./bytes.js";
 import type { Stdio } from "./descriptors.js";
+import { ignoredAtStart, WAITER_NAME } from "./ignored.js";
 
 const PERL = "/usr/bin/perl";
 const SCRIPT = fileURLToPath(new URL("waiter.pl", import.meta.url));
@@ -25,6 +26,8 @@ export interface Started {
 }
 
 export interface Waiter {
+  /** The signals, without `SIG`, that the command starts with ignored. */
+  ignored: string[];
   /** Throws what `spawn` would. Undefined, with nothing started, if Perl does not work. */
   start(words: string[], env: NodeJS.ProcessEnv): Promise<Started | undefined>;
   /** Ends it if it has started nothing. */
@@ -37,12 +40,14 @@ export function startWaiter(stdio: Stdio): Waiter | undefined {
   const slots: (Stdio[number] | "pipe")[] = [...stdio, "ignore"];
   const socketFd = slots.indexOf("ignore");
   slots[socketFd] = "pipe";
-  const args = [SCRIPT, socketFd, PRCTL[process.arch] ?? 0, os.constants.signals.SIGSTOP].map(String);
-  const waiter = spawn(PERL, args, { argv0: "cloudproxy-waiter", env: {}, stdio: slots }).on("error", () => {});
+  const ignored = ignoredAtStart();
+  const args = [SCRIPT, socketFd, PRCTL[process.arch] ?? 0, os.constants.signals.SIGSTOP, ...ignored].map(String);
+  const waiter = spawn(PERL, args, { argv0: WAITER_NAME, env: {}, stdio: slots }).on("error", () => {});
   if (waiter.pid === undefined) return undefined;
   const socket = (waiter.stdio[socketFd] as Duplex).on("error", () => {});
   const started = listen(waiter, socket);
   return {
+    ignored,
     start: (words, env) => {
       // Secrets go through the socket, since every user can read a command line.
       const bytes = asBytes(words, env);

@@ -69,6 +69,20 @@ describeWith([PYTHON, PERL, "setsid"], "a command under run", () => {
     return runProgram(program, args);
   });
 
+  test.each([
+    ["nohup", 'nohup "$@"; true', "1"],
+    ["nohup in a shell that does not set _", 'unset _; nohup env -u _ "$@" 0>/dev/null; true', "1"],
+    ["an outer run", `'${process.execPath}' '${BIN}' run -- "$@"`, "0"],
+    ["a script's traps", `trap '' HUP INT; "$@"; true`, "3"],
+    ["a parent that ignores SIGINT only while it waits", `${PERL} -e 'system @ARGV' "$@"`, "0"],
+  ])("ignores the signals that it would after %s", async (_, script, mask) => {
+    const under = [process.execPath, BIN, "run", "--"];
+    for (const before of [[], under]) {
+      const command = [...before, "grep", "SigIgn", "/proc/self/status"];
+      expect((await runProgram("bash", ["-c", script, "bash", ...command])).stdout).toMatch(RegExp(`0${mask}\n$`));
+    }
+  });
+
   test("has the debugger's port that NODE_OPTIONS asks for", async () => {
     const port = await freePort();
     const env = { NODE_OPTIONS: `--inspect=${port}` };
