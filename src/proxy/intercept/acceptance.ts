@@ -2,7 +2,7 @@
 //
 // curl, Go, rustls, Ruby, PHP, Python's sockets and Java's URLConnection reject with an alert. wget, git with GnuTLS and
 // code that checks a pin finish the handshake, and then close. Node, Python's asyncio and Java's HttpClient close in the
-// middle of it without a word, exactly as a pool drops a spare: for them the only evidence is a retry that ends alike.
+// middle of it without a word, as a pool drops a spare. But a pool does that only once another connection has served it.
 import type { LRUCache } from "lru-cache";
 import { lruCache } from "../../cache.js";
 import { detach } from "../../text/detach.js";
@@ -37,6 +37,7 @@ export class Acceptance {
   #anyDropped: boolean = false;
   /** Handshakes that were left, and are not yet known to be spares or failures. */
   #doubtful: number = 0;
+  /** That of the last one, until the client uses a connection. */
   #listener: Listener | undefined;
   #timer: NodeJS.Timeout | undefined;
 
@@ -45,6 +46,15 @@ export class Acceptance {
 
   get rejects(): boolean {
     return this.#rejects;
+  }
+
+  /**
+   * For a new connection that can be passed through. After a handshake that was left it may be the client's only
+   * retry, and to show the certificate again could fail a call that works without the proxy.
+   */
+  avoidsCertificate(): boolean {
+    if (this.#listener !== undefined && this.#undecided === 0) this.#reject(this.#silent, this.#listener);
+    return this.#rejects || this.#listener !== undefined;
   }
 
   /** Returns the function for the connection's reaction. Only its first call counts. */
@@ -95,12 +105,13 @@ export class Acceptance {
   #forgetSilent(): void {
     this.#silent = 0;
     this.#anyDropped = false;
+    this.#listener = undefined;
     this.#endDoubt();
   }
 
   #endDoubt(): void {
     clearTimeout(this.#timer);
-    this.#timer = this.#listener = undefined;
+    this.#timer = undefined;
     this.#doubtful = 0;
   }
 }

@@ -76,7 +76,7 @@ export class Interception {
     const obstacles = this.#obstacles;
     const acceptance = acceptances.of(`${connection.clientAddress} ${hello.abilities.fingerprint}`, this.#origin);
     const atOrigin = profile?.settings.obstacle ?? obstacles?.atOrigin(this.#origin);
-    const known = obstacles && (atOrigin ?? (acceptance.rejects ? "rejected_certificate" : undefined));
+    const known = obstacles && (atOrigin ?? (acceptance.avoidsCertificate() ? "rejected_certificate" : undefined));
     if (known !== undefined && this.#passedThrough(known)) return;
 
     const leaf = await leafFor(leaves, name, hello.abilities, bytes);

@@ -17,6 +17,8 @@ test.each([
   ["a handshake left by a client that does nothing else", "shown left", 0, 1],
   ["a retry that is left too", "shown left shown left", 2, 2],
   ["such a retry while a sibling has yet to react", "shown shown left shown unknown shown left", 2, 2],
+  ["a retry that can be passed through", "shown left avoided avoided", 1, 1],
+  ["such a retry before a sibling is used", "shown shown left avoided used", 0, 0],
   ["a spare of a program that was mended", "shown alert shown used shown left", 1, 0],
 ])("%s", (_, script, rejected, failed) => {
   const acceptances = new Acceptances(true);
@@ -26,6 +28,7 @@ test.each([
   const waiting = [];
   for (const step of script.split(" ")) {
     if (step === "shown") waiting.push(acceptance.shown(listener));
+    else if (step === "avoided") expect(acceptance.avoidsCertificate()).toBe(true);
     else waiting.shift()(step);
   }
   acceptances.clear();
