@@ -6,6 +6,7 @@ import type { MissedReason } from "../../codes.js";
 import { hostOf } from "../../net/host-port.js";
 import { parseNoProxy } from "../../net/host-pattern.js";
 import { describeMissed } from "../../records/missed.js";
+import { redactHost } from "../../records/redact.js";
 import { printable } from "../../text/printable.js";
 import type { Bypass } from "./misses.js";
 import { readProc } from "./proc.js";
@@ -54,7 +55,7 @@ export class Notices {
     if (!seemsHttp(bypass, (file) => (pid === undefined ? "" : readProc(`${pid}/${file}`)))) return;
     this.#said.add(host);
     const cause = describeMissed({ ...bypass, reason });
-    const line = printable(`cloudproxy: not measuring ${host}, as ${cause}`, 500);
+    const line = printable(`cloudproxy: not measuring ${redactHost(host)}, as ${cause}`, 500);
     this.#queue = this.#queue.then(() => this.#say(line)).catch(() => {});
   }
 

@@ -1,6 +1,6 @@
 // The step that a process is in, at each moment.
 import { lruCache } from "../../cache.js";
-import { keep } from "../../records/keep.js";
+import { keepName } from "../../records/keep.js";
 
 /** The latest changes that are kept for each program, and the programs that they are kept for. */
 const MAX_CHANGES = 2048;
@@ -9,7 +9,8 @@ const MAX_PROGRAMS = 256;
 /** From CLOUDPROXY_STEP and PYTEST_CURRENT_TEST. A test's fixtures count as the test. */
 export function stepOf(named: string | undefined, test: string | undefined): string | undefined {
   const step = named?.trim() || test?.replace(/ \((setup|call|teardown)\)$/, "");
-  return keep(step) || undefined;
+  // pytest spells out a test's parameters, and a key may be one.
+  return keepName(step) || undefined;
 }
 
 interface Change {
