@@ -41,6 +41,7 @@ export async function openTunnel(connection: Connection, request: TunnelRequest)
   const { context, client, id } = connection;
   const { target, caller, early } = request;
   const dial = new Dial(connection, target, caller.user, false);
+  dial.family = [4, 6].find((family) => request.head.get("cloudproxy-family") === String(family));
   const profile = context.profileOf?.(request.head.get("proxy-authorization") ?? "", target);
   if (profile?.settings.parent !== undefined) dial.parent = profile.settings.parent ?? undefined;
   log.v(2)?.info(`conn=${id} CONNECT ${target.authority}`);

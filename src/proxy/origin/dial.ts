@@ -36,6 +36,8 @@ export class Dial {
   parent: Parent | undefined;
   link: { socket: net.Socket; tcp: net.Socket } | undefined;
   failure: Failure | undefined;
+  /** 4 or 6, if the client takes no other kind of address. */
+  family: number | undefined;
   readonly #connection: Connection;
   #target: Target;
   #visit: Visit;
@@ -198,7 +200,7 @@ export class Dial {
 
   async #allowedEndpoints(): Promise<Endpoint[]> {
     const { guard, listeners } = this.#connection.context;
-    const found = await this.#lookUp(this.#target);
+    const found = await this.#lookUp(this.#target, this.family);
     refuseLoop(found, listeners, this.#target);
     const refusals = found.map(({ address }) => guard.check(this.#visit, address));
     if (refusals.every((refusal) => refusal !== undefined))
@@ -231,13 +233,13 @@ export class Dial {
     return link.socket;
   }
 
-  #lookUp(target: Target): Promise<Endpoint[]> {
+  #lookUp(target: Target, family?: number): Promise<Endpoint[]> {
     const { routes, limits } = this.#connection.context;
     return new Promise((done, failed) => {
       const timer = setTimeout(() => {
         failed(new FailureError("origin_connect_timeout", `${target.host} was not resolved within -connect_timeout`));
       }, limits.connectTimeoutMs).unref();
-      resolve(target, routes)
+      resolve(target, routes, family)
         .then(done, (error: NodeJS.ErrnoException) => failed(connectFailure(error, target.host)))
         .finally(() => clearTimeout(timer));
     });

@@ -10,9 +10,13 @@ const MAX_ADDRESSES = 8;
 /** Look-ups under way, shared because each takes one of a few threads. Answers are not cached: the system does that. */
 const lookups = new Map<string, Promise<string[]>>();
 
-/** The endpoints to try for a target, in order. */
-export async function resolve(target: Target, routes: Routes): Promise<Endpoint[]> {
-  return routes.mapped(target) ?? (await addressesOf(target)).map((address) => ({ address, port: target.port }));
+/** The endpoints to try for a target, in order. `family` is 4 or 6 for a client that takes no other address for a name. */
+export async function resolve(target: Target, routes: Routes, family?: number): Promise<Endpoint[]> {
+  const mapped = routes.mapped(target);
+  if (mapped) return mapped;
+  const addresses = (await addressesOf(target)).filter((address) => !family || net.isIP(address) === family);
+  if (addresses.length === 0) throw Object.assign(new Error(), { code: "ENOTFOUND", syscall: "getaddrinfo" });
+  return addresses.map((address) => ({ address, port: target.port }));
 }
 
 function addressesOf({ host, authority }: Target): string[] | Promise<string[]> {

@@ -19,6 +19,8 @@ interface Route {
   extraRoot: string | undefined;
   /** It has no client certificate, so an origin that offers to take one can be decrypted. */
   anonymous: boolean;
+  /** 4 or 6 if the program takes no other address for the name, or else 0. */
+  family: number;
 }
 
 /** Undefined for a connection that is to be made as the program asked. */
@@ -34,14 +36,19 @@ function routeFor(options: Options, secure: boolean): Route | undefined {
   if (variables.knownProxies().some((url) => bare(url.hostname) === host && portOf(url) === port)) return undefined;
   if (isExcluded(variables.visible("no_proxy") ?? "", host, port)) return undefined;
 
-  const authority = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
+  const authority = authorityOf(host, port);
   const obstacle = obstacleIn(options, secure);
   if (obstacle === undefined) {
     const extraRoot = secure && options.ca ? trust.rootToAdd(options.ca) : undefined;
-    return { proxy, host, port, authority, extraRoot, anonymous: secure && !options.cert && !options.pfx };
+    const family = net.isIP(host) ? 0 : Number(/^(?:IPv)?([46])$/.exec(String(options.family))?.[1] ?? 0);
+    return { proxy, host, port, authority, extraRoot, family, anonymous: secure && !options.cert && !options.pfx };
   }
   if (!process.env._CLOUDPROXY_CAPTURED?.split(",").includes(String(port))) warnOnce(obstacle, authority);
   return undefined;
+}
+
+function authorityOf(host: string, port: number): string {
+  return `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
 function portOf(proxy: URL): number {
@@ -101,4 +108,4 @@ function warnOnce(obstacle: string, authority: string): void {
   }
 }
 
-export = { routeFor, portOf, bare };
+export = { routeFor, authorityOf, portOf, bare };

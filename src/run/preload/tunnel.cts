@@ -5,6 +5,7 @@ import net = require("node:net");
 import querystring = require("node:querystring");
 import timers = require("node:timers");
 import handles = require("./handle.cjs");
+import lookups = require("./lookup.cjs");
 import refusal = require("./refusal.cjs");
 import routing = require("./route.cjs");
 
@@ -31,34 +32,45 @@ function divert(socket: net.Socket, route: Route, options: Options, start: (opti
       });
     if (!ways.canMove()) return goDirect();
 
-    const tunnel = askProxy(route, (head, early) => {
-      if (!ways.canMove()) return (abandon(), goDirect());
-      const address = net.isIP(route.host) ? route.host : originAddressIn(head);
-      const family = net.isIP(address);
-      if (family && address !== route.host && !socket.destroyed)
-        socket.emit("lookup", null, address, family, route.host);
-      if (socket.destroyed) return;
-      const handle = handles.detach(tunnel, early.length);
-      socket.off("close", abandon);
-      abandon();
-      ways.move({ handle, early, peer: { port: route.port, ...(family && { address, family: `IPv${family}` }) } });
+    lookups.ownAddress(route.host, route.family, (error, address) => {
+      if (error) socket.destroy(error);
+      else if (!socket.destroyed)
+        goThrough(address ? { ...route, authority: routing.authorityOf(address, route.port), family: 0 } : route);
     });
-    const abandon = (): void => void tunnel.destroy();
-    socket.once("close", abandon);
-    tunnel.on("error", (error) => socket.destroy(error));
+
+    function goThrough(asked: Route): void {
+      const tunnel = askProxy(asked, (head, early) => {
+        if (!ways.canMove()) return (abandon(), goDirect());
+        const address = net.isIP(route.host) ? route.host : originAddressIn(head);
+        const family = net.isIP(address);
+        if (family && address !== route.host && !socket.destroyed)
+          socket.emit("lookup", null, address, family, route.host);
+        if (socket.destroyed) return;
+        const handle = handles.detach(tunnel, early.length);
+        socket.off("close", abandon);
+        abandon();
+        ways.move({ handle, early, peer: { port: route.port, ...(family && { address, family: `IPv${family}` }) } });
+      });
+      const abandon = (): void => void tunnel.destroy();
+      socket.once("close", abandon);
+      tunnel.on("error", (error) => socket.destroy(error));
+    }
   });
 }
 
 /** If the proxy refuses, that is the socket's error. */
 function askProxy(
-  { proxy, authority, anonymous }: Route,
+  { proxy, authority, anonymous, family }: Route,
   onAccepted: (head: string, early: Buffer) => void,
 ): net.Socket {
   const tunnel = new net.Socket();
   Reflect.apply(connect, tunnel, [routing.portOf(proxy), routing.bare(proxy.hostname)]);
   const user = querystring.unescape(`${proxy.username}:${proxy.password}`);
   const credentials = user === ":" ? "" : `Proxy-Authorization: Basic ${Buffer.from(user).toString("base64")}\r\n`;
-  const more = credentials + (anonymous ? "Cloudproxy-Certificate: none\r\n" : "");
+  const more =
+    credentials +
+    (anonymous ? "Cloudproxy-Certificate: none\r\n" : "") +
+    (family ? `Cloudproxy-Family: ${family}\r\n` : "");
   // The last header asks for the origin's address, or for the reason why it cannot be reached.
   tunnel.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${more}Cloudproxy-Explain: 1\r\n\r\n`);
 

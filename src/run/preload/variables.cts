@@ -1,6 +1,7 @@
 // Takes our proxy variables out of `process.env`, and gives them back to the program's children. On seeing one, many
 // libraries change to an agent that keeps no connection alive. The preload diverts their sockets without it.
 import childProcess = require("node:child_process");
+import fs = require("node:fs");
 import path = require("node:path");
 import handles = require("./handle.cjs");
 import wrap = require("./wrap.cjs");
@@ -12,6 +13,9 @@ const HIDDEN = "_CLOUDPROXY_HIDDEN";
 const NAMES = ["http_proxy", "https_proxy"];
 /** npm has a name look-up of its own, so only the variables get it measured. Its like keep their pools with a proxy. */
 const NEEDS_VARIABLES = /^(cloudproxy|corepack|p?np[mx]|yarn)(-cli|-[\d.]+)?(\.[cm]?js)?$/;
+
+/** On Linux, a library names the functions that it needs near its start. */
+const IMPORTS_BYTES = 256 * 1024;
 
 /** Their own `fetch` does not go through Node's sockets. */
 const IS_OTHER_RUNTIME = "deno" in process.versions || "bun" in process.versions;
@@ -96,10 +100,30 @@ function restoreForChildren(): void {
     });
   }
 
+  // An addon such as node-pty starts programs unseen, so from then on the variables must be in place.
+  wrap(process, "dlopen", (original, args) => {
+    if (opensTerminals(String(args[1]))) Object.assign(process.env, missingFrom(process.env));
+    return original(...args);
+  });
+
   if (!("execve" in process)) return;
   wrap(process, "execve", (original, [file, args, env = process.env]) =>
     original(file, args, typeof env === "object" && env !== null ? forChild(env as Variables) : env),
   );
+}
+
+function opensTerminals(addon: string): boolean {
+  try {
+    const [fd, start] = [fs.openSync(addon, "r"), Buffer.alloc(IMPORTS_BYTES)];
+    try {
+      fs.readSync(fd, start);
+    } finally {
+      fs.closeSync(fd);
+    }
+    return /^(con)?pty\b/.test(path.basename(addon)) || start.includes("forkpty\0") || start.includes("openpty\0");
+  } catch {
+    return false;
+  }
 }
 
 function visible(name: string): string | undefined {

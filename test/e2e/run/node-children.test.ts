@@ -44,6 +44,31 @@ test("clients that read the proxy variables open as many connections as they do 
   expect(summary.total.calls).toBe(20);
 });
 
+test("a Node program's address family and its own dns.lookup decide where a call goes", async () => {
+  const port = await httpsOrigin((_, response) => response.end(), localhost);
+  const [program, ...args] = node(`import dns from "node:dns"; import https from "node:https";
+    const get = (host, options) => new Promise((done) => https.get({ host, port: ${port}, agent: false, servername: "localhost", ...options },
+      (answer) => done(answer.resume().statusCode)).on("error", () => done("failed"))).then(console.log);
+    await get("localhost", { family: 4 }); await get("localhost", { family: 6 });
+    const { lookup } = dns;
+    dns.lookup = (host, ...rest) => lookup(host, ...rest);
+    await get("localhost");
+    dns.lookup = (host, options, done) => lookup("127.0.0.1", options, done);
+    await get("alias.localhost", { family: 6 });
+    dns.lookup = (host, options, done) => setImmediate(done, new Error("not allowed"));
+    await get("localhost");`);
+  const stdout = "200\nfailed\n200\n200\nfailed\n";
+  expect(await runProgram(program, args, { env })).toMatchObject({ stdout });
+  expect(await run([program, ...args], { env })).toMatchObject({ stdout, summary: { total: { calls: 4, errors: 1 } } });
+});
+
+test("the variables are back once an addon is loaded that starts programs in terminals", async () => {
+  const addons = [tempFile("a.node", "\0read\0"), tempFile("b.node", "\0forkpty\0")];
+  const script = `for (const addon of ${JSON.stringify(addons)}) {
+    try { process.dlopen({}, addon); } catch { console.log("https_proxy" in process.env); } }`;
+  expect((await run(node(script))).stdout).toBe("false\ntrue\n");
+});
+
 describeWith(["curl"], "a Node program's children", () => {
   test("are measured, however they are started", async () => {
     const paths = [];
