@@ -6,7 +6,7 @@ import { logger } from "../../log/logger.js";
 import type { ProfileFinder } from "../../proxy/intercept/profile.js";
 import { Routes } from "../../proxy/origin/routes.js";
 import { messageOf, UserError } from "../../user-error.js";
-import { commandText, findProgram, isPlainFile, splitWords } from "../environment/command-text.js";
+import { commandText, isPlainFile, splitWords } from "../environment/command-text.js";
 import { readArguments } from "./arguments.js";
 import { clusterOf, readKubeconfig, textIn } from "./kubeconfig.js";
 import type { Cluster, Entry, Kubeconfig } from "./kubeconfig.js";
@@ -80,7 +80,7 @@ export class Kube {
     }
     const { variables, kept = [...args.keys()] } = this.#setUp({ program, args, cwd: ".", env });
     // By its bare name, the shim would be found.
-    const real = (shared.PATH !== undefined && findProgram(program, env)) || program;
+    const real = (shared.PATH !== undefined && executable(program, env)) || program;
     return { words: [real, ...kept.map((at) => args[at]!)], variables: { ...shared, ...variables } };
   }
 
@@ -91,7 +91,7 @@ export class Kube {
 
   #shim(env: NodeJS.ProcessEnv): { PATH?: string } {
     // A script may test whether a program is installed.
-    const found = this.#programs.flatMap((name) => findProgram(name, env) ?? []);
+    const found = this.#programs.flatMap((name) => executable(name, env) ?? []);
     if (process.platform === "win32" || found.length === 0 || !env.PATH || this.#top.includes(":")) return {};
     const shims = startShims(this.#top, found, (call) => this.#setUp(call));
     this.#stops.push(shims.close);
@@ -223,4 +223,11 @@ export class Kube {
       return undefined;
     }
   }
+}
+
+/** A project often has a folder named helm, which a shell passes over. */
+function executable(name: string, { PATH = "" }: NodeJS.ProcessEnv): string | undefined {
+  if (name.includes("/")) return name;
+  const files = PATH.split(path.delimiter).map((folder) => path.resolve(folder, name));
+  return files.find((file) => isPlainFile(file) && (fs.statSync(file).mode & 0o111) !== 0);
 }

@@ -20,6 +20,7 @@ interface Row extends Pick<Route, "host" | "port"> {
 
 /** Every kubeconfig that can be used has these. */
 const KEYS = [/\bclusters"?\s*:/, /\bcontexts"?\s*:/, /\bserver"?\s*:/];
+const MAX_BYTES = 4 * 1024 * 1024;
 const [POLL_MS, MAX_TRIES] = [2, 1000];
 const { env } = process;
 const FOLDER = env._CLOUDPROXY_KUBE;
@@ -33,11 +34,14 @@ if (FOLDER && env.KUBECONFIG?.startsWith(FOLDER)) {
 // The client reads its kubeconfig with this, from whatever path the program gives.
 if (FOLDER) {
   wrap(fs, "readFileSync", (original, args) => {
-    const [[file], text] = [args, original(...args)];
-    if (typeof file !== "string" || typeof text !== "string" || /\.[cm]?[jt]sx?$/.test(file)) return text;
-    if (KEYS.every((key) => key.test(text))) askFor(FOLDER, file);
-    return text;
+    const [[file], content] = [args, original(...args) as string | Buffer];
+    if (typeof file === "string" && !/\.[cm]?[jt]sx?$/.test(file) && isKubeconfig(content)) askFor(FOLDER, file);
+    return content;
   });
+}
+
+function isKubeconfig(content: string | Buffer): boolean {
+  return content.length <= MAX_BYTES && content.includes("clusters") && KEYS.every((key) => key.test(String(content)));
 }
 
 function askFor(folder: string, kubeconfig: string): void {

@@ -68,6 +68,7 @@ describeWith(NEEDS_KUBECTL, "with kubectl", () => {
     expect(parse(viewed.stdout).clusters).toEqual([{ name: "a", cluster: at(1) }]);
     const plugin = tempFile("kubectl-show", '#!/bin/sh\necho "$KUBECONFIG"');
     fs.chmodSync(plugin, 0o755);
+    fs.mkdirSync(path.join(path.dirname(plugin), "kubectl")); // Not the program, though first in PATH.
     const shown = await runWith(config, ["kubectl", "show"], {
       env: { PATH: `${path.dirname(plugin)}:${process.env.PATH}` },
     });

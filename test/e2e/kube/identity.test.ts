@@ -127,7 +127,7 @@ describe("Node", () => {
     const config = kubeconfig({ a: at(port) }, { alice: embedded(alice) });
     const { stdout, stderr, summary } = await runWith(
       undefined,
-      callsOf(port, [alice, stranger, {}], `fs.readFileSync("${config}", "utf8")`),
+      callsOf(port, [alice, stranger, {}], `fs.readFileSync("${config}")`),
       {
         flags: ["-kube"],
       },
