@@ -35,7 +35,9 @@ interface Ticks {
 export function findPaces(calls: Call[], other: Stretches, computing: Stretches | undefined): Pace[] {
   const clients = new Map<string | undefined, Map<number, Ticks>>();
   for (const call of calls) {
-    const { process, startedAt, endedAt } = call;
+    const { process, endedAt } = call;
+    // Its handshake with the proxy is no pause.
+    const startedAt = call.startedAt - (call.clientSetupMs ?? 0);
     const host = call.groupIn("host").id;
     if (!clients.has(process)) clients.set(process, new Map());
     let ticks = clients.get(process)!.get(host);

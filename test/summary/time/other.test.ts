@@ -99,6 +99,10 @@ describe("pacing", () => {
   test.each([
     ["calls that follow each other", times(100, (n) => post(50 * n, { durationMs: 49 }))],
     ["calls to two hosts in turn", times(100, (n) => post(50 * n, { durationMs: 49, host: `h${n % 2}` }))],
+    [
+      "a handshake before each call",
+      times(50, (n) => post(100 * n + 100, { connectedAt: 100 * n + 12, setup: { dnsMs: 0, connectMs: 0, tlsMs: 0 } })),
+    ],
     ["a few calls", times(5, (n) => post(1000 * n))],
     ["calls at uneven times", times(30, (n) => post(300 * n + ((n * n * 37) % 200)))],
   ])("is not %s", (_name, calls) => expect(split(calls, IDLE)).toEqual([0, 0, 0]));
