@@ -13,7 +13,7 @@ import { reservedFor, wellKnownAddress, withAliases } from "./special-addresses.
 
 const MAX_RULE_TEXT = 160;
 
-export interface Visit {
+export interface AccessRequest {
   /** Verified, never merely claimed. */
   user: string | undefined;
   clientAddress: string;
@@ -57,7 +57,7 @@ export class Guard {
   }
 
   /** Before DNS: refuses a name that is denied whatever its address. Whatever goes on must still pass `judge`. */
-  checkName(visit: Visit): Refusal | undefined {
+  checkName(visit: AccessRequest): Refusal | undefined {
     if (toIp(visit.host) !== undefined) return this.check(visit, undefined);
     if (this.#allowsAll) return undefined;
     const applies = conditionsOf(visit);
@@ -71,7 +71,7 @@ export class Guard {
   }
 
   /** `address` is the one to be dialled, in any spelling; undefined behind a parent proxy. */
-  check(visit: Visit, address: string | undefined): Refusal | undefined {
+  check(visit: AccessRequest, address: string | undefined): Refusal | undefined {
     const local = isLoopback(visit.clientAddress);
     if (local && this.#allowsAll) return undefined;
     const dialled = address === undefined ? undefined : parseIp(address);
@@ -98,7 +98,7 @@ export class Guard {
   }
 
   /** Names the rule that lets in a visit which `judge` does not refuse. */
-  allowingRule(visit: Visit, address: string | undefined): string {
+  allowingRule(visit: AccessRequest, address: string | undefined): string {
     const dialled = address === undefined ? undefined : parseIp(address);
     return this.#describe(this.#decide(toIp(visit.host) ?? visit.host, dialled, conditionsOf(visit)));
   }
@@ -159,7 +159,7 @@ function parseIp(address: string): Ip | undefined {
   return toIp(canonicalHost(address) ?? "");
 }
 
-function conditionsOf({ user, clientAddress, port }: Visit): Applies {
+function conditionsOf({ user, clientAddress, port }: AccessRequest): Applies {
   const client = parseIp(clientAddress);
   const holds = ({ ports, users, clients }: Rule): boolean =>
     (users === undefined || (user !== undefined && users.has(user))) &&

@@ -6,7 +6,7 @@ import net from "node:net";
 import { canonicalHost } from "../net/address.js";
 import { checkExpiry, timeText, withExpiry } from "../access/expiry.js";
 import { Guard } from "../access/guard.js";
-import type { Visit } from "../access/guard.js";
+import type { AccessRequest } from "../access/guard.js";
 import { parsePolicy } from "../access/policy-file.js";
 import { loadAccess, loadPolicy } from "../access/rules.js";
 import type { AccessRules } from "../access/rules.js";
@@ -86,7 +86,12 @@ async function check({ values, words }: Parsed<typeof CHECK_FLAGS>): Promise<num
     throw new UsageError(`${target} is a file; name a policy with -policy_file=FILE, and a host as HOST:PORT`);
   }
 
-  const visit: Visit = { ...parseTarget(target), user: values.user, clientAddress: values.client, sni: values.sni };
+  const visit: AccessRequest = {
+    ...parseTarget(target),
+    user: values.user,
+    clientAddress: values.client,
+    sni: values.sni,
+  };
   if (rules.users !== undefined && !rules.users.some(([name]) => name === values.user)) {
     print(
       `deny ${hostPort({ host: visit.host, port: visit.port })}: only users in ${values.authFile} may connect; name one with -user`,
@@ -135,7 +140,7 @@ async function addressesOf(host: string, values: Values<typeof CHECK_FLAGS>): Pr
 }
 
 /** Returns whether the connection would go ahead. */
-function printVerdict(guard: Guard, visit: Visit, address: string | undefined): boolean {
+function printVerdict(guard: Guard, visit: AccessRequest, address: string | undefined): boolean {
   const early = guard.checkName(visit);
   const refusal = early?.enforced ? early : guard.check(visit, address);
   let verdict = "allow";

@@ -2,7 +2,7 @@
 import type net from "node:net";
 import type { Duplex } from "node:stream";
 import { canonicalHost } from "../../net/address.js";
-import type { Refusal, Visit } from "../../access/guard.js";
+import type { Refusal, AccessRequest } from "../../access/guard.js";
 import type { Failure, Phase, Setup } from "../../exchange.js";
 import { logger } from "../../log/logger.js";
 import { hostPort } from "../../net/host-port.js";
@@ -40,7 +40,7 @@ export class Dial {
   family: number | undefined;
   readonly #connection: Connection;
   #target: Target;
-  #visit: Visit;
+  #visit: AccessRequest;
   readonly #plain: boolean;
   #endpoints: Endpoint[] = [];
   /** What a SOCKS proxy that does not resolve names is asked for. */
