@@ -8,7 +8,7 @@ import { Failures } from "./calls/failures.js";
 import { ModelNames } from "../records/model-names.js";
 import { Groups, OVERFLOW } from "./calls/groups.js";
 import { MAX_ROWS, overlapsIn, rowsOf, toCallRows, toCounts, withAliases, withRestAsOne } from "./calls/rows.js";
-import type { Listed } from "./calls/rows.js";
+import type { ListedGroup } from "./calls/rows.js";
 import { CallTable } from "./calls/table.js";
 import type { Call } from "./calls/table.js";
 import type { Finding } from "./findings/finding.js";
@@ -138,7 +138,7 @@ export class Analysis {
     const estimate = time.estimated ? time.callsMs / this.#total.totalMs : undefined;
     const overlaps = overlapsIn(this.#table);
     const by = byDimension((each) => rowsOf(this.#groups[each], this.#table, overlaps, estimate));
-    const named = (key: DimensionKey): Listed[] => by[key].filter(({ row }) => row.name !== NONE);
+    const named = (key: DimensionKey): ListedGroup[] => by[key].filter(({ row }) => row.name !== NONE);
     const { client_connections: clientConnections = 0, ...events } = Object.fromEntries(
       [...this.#counts].map(([name, { count }]) => [name, count]),
     );

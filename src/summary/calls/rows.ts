@@ -11,7 +11,7 @@ import type { Call, CallTable } from "./table.js";
 
 export const MAX_ROWS = 1000;
 
-export interface Listed {
+export interface ListedGroup {
   group: Group;
   row: GroupRow;
 }
@@ -36,7 +36,7 @@ export function overlapsIn(table: CallTable): Overlaps {
 }
 
 /** Costliest first. `estimate` is a share for each millisecond of a call, where the table lacks some calls. */
-export function rowsOf(groups: Groups, table: CallTable, all: Overlaps, estimate: number | undefined): Listed[] {
+export function rowsOf(groups: Groups, table: CallTable, all: Overlaps, estimate: number | undefined): ListedGroup[] {
   const list = groups.list();
   const byId: Overlaps[] = [];
   if (list.length === 1) byId[list[0]!.id] = all;
@@ -51,7 +51,7 @@ export function rowsOf(groups: Groups, table: CallTable, all: Overlaps, estimate
 }
 
 /** So that a budget finds a group in a saved summary by the names that a filter finds its calls by. */
-export function withAliases(listed: Listed[], dimension: Dimension): Listed[] {
+export function withAliases(listed: ListedGroup[], dimension: Dimension): ListedGroup[] {
   return listed.map(({ group, row }) => {
     const alias = dimension.groupAlias?.(row.name) ?? row.name;
     return { group, row: alias === row.name ? row : { ...row, aliases: [alias] } };
@@ -59,7 +59,7 @@ export function withAliases(listed: Listed[], dimension: Dimension): Listed[] {
 }
 
 /** The costliest rows, and one for all the others. */
-export function withRestAsOne(listed: Listed[]): GroupRow[] {
+export function withRestAsOne(listed: ListedGroup[]): GroupRow[] {
   if (listed.length <= MAX_ROWS) return listed.map(({ row }) => row);
   const kept = listed.filter(({ row }) => row.name !== OVERFLOW).slice(0, MAX_ROWS);
   const [figures, known, sums] = [new Figures(), new Set(kept), { overlapping: 0, shareMs: 0 }];
@@ -71,7 +71,7 @@ export function withRestAsOne(listed: Listed[]): GroupRow[] {
   return [...kept.map(({ row }) => row), { name: OVERFLOW, ...figures.show(), ...sums }];
 }
 
-export function toCallRows(listed: Listed[], calls: Call[]): CallRow[] {
+export function toCallRows(listed: ListedGroup[], calls: Call[]): CallRow[] {
   const patterns: RoutePatterns[] = [];
   for (const call of calls) {
     const { route } = call;
