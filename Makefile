@@ -5,7 +5,7 @@ CA_FLAGS := -pemfile=pki/CA/certs/ca.cert.pem -keyfile=pki/CA/private/ca.key.pem
 CHECK_FORMAT := $(BIN)/prettier --check --log-level=warn --cache --cache-location=build/cache/prettier .
 COMPILE_BENCH := $(BIN)/esbuild bench/*.ts bench/advice/*.ts bench/overhead/*.ts --outdir=bench --log-level=warning
 
-.PHONY: all cloudproxy ca run lint-code lint format check test test-hpack coverage fuzz bench bench-advice bench-delta tables clean
+.PHONY: all cloudproxy ca run demo lint-code lint format check test test-hpack coverage fuzz bench bench-advice bench-delta tables clean
 .NOTPARALLEL:
 
 all cloudproxy: $(INSTALLED)
@@ -22,6 +22,10 @@ ca: $(INSTALLED)
 
 run: ca
 	@exec bin/cloudproxy -quickstart -admin_port=$${CLOUDPROXY_ADMIN_PORT:-3129} $(FLAGS)
+
+demo: all
+	@$(BIN)/esbuild scripts/demo.ts --outfile=build/demo.mjs --log-level=warning
+	@node build/demo.mjs $(FLAGS)
 
 # The build is the type check.
 lint-code: all

@@ -87,7 +87,7 @@ function callOf([program = "", cwd = "", ...rest]: string[]): Call {
 }
 
 /** One line of shell. The arguments are named by their places, so that they reach the program byte for byte. */
-export function scriptFor(call: Call, answer: (call: Call) => Changes): string {
+function scriptFor(call: Call, answer: (call: Call) => Changes): string {
   const { variables, kept } = answer(call);
   const settings = Object.entries(variables).map(([name, value]) =>
     value === undefined ? `unset ${name}; ` : `export ${name}=${shellQuote(value)}; `,

@@ -16,7 +16,7 @@ export interface ListedGroup {
   row: GroupRow;
 }
 
-export class Overlaps {
+class Overlaps {
   count = 0;
   shareMs = 0;
   #lastEnd = -Infinity;

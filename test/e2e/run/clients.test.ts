@@ -4,6 +4,7 @@ import fs from "node:fs";
 import http from "node:http";
 import path from "node:path";
 import * as grpc from "@grpc/grpc-js";
+import esbuild from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
 import { localhost, makeCa, makeIdentity, originCa } from "../../support/certificates.js";
 import { goProgram, javaArgs } from "../../support/clients/compiled.js";
@@ -92,7 +93,9 @@ for url in sys.argv[1:]: print(requests.get(url).text + urllib.request.urlopen(u
 
 describeWith(["/usr/bin/aws"], "the AWS CLI", () => {
   test("deploys a site in the README's demonstration", async () => {
-    const result = await runProgram(process.execPath, [path.join(ROOT, "scripts/demo.mjs")], {
+    const outfile = path.join(ROOT, "build/demo.mjs");
+    await esbuild.build({ entryPoints: [path.join(ROOT, "scripts/demo.ts")], outfile });
+    const result = await runProgram(process.execPath, [outfile], {
       env: { PATH: "/usr/bin:/bin" },
     });
     expect(result.code, result.stderr).toBe(0);

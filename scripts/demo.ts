@@ -1,9 +1,11 @@
 // The README's example: a deploy script under `cloudproxy run`, with the real AWS CLI and a stand-in for S3 on loopback.
-// The stand-in waits 20 ms before each answer and throttles three uploads. Needs `aws`, `openssl` and a build.
+// The stand-in waits 20 ms before each answer and throttles three uploads. `make demo` runs it; it needs `aws` and `openssl`.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import https from "node:https";
+import type { AddressInfo } from "node:net";
 import os from "node:os";
 import path from "node:path";
 
@@ -15,7 +17,7 @@ const DEPLOY = `aws s3 sync site s3://bucket --quiet
 for file in config/*; do aws s3 cp "$file" s3://bucket/config/ --quiet; done
 `;
 
-function makeFiles(home) {
+function makeFiles(home: string): void {
   for (const [folder, count] of Object.entries({ site: 120, config: 5 })) {
     fs.mkdirSync(path.join(home, folder));
     for (let n = 0; n < count; n++) fs.writeFileSync(path.join(home, folder, `page-${n}.html`), Buffer.alloc(20_000));
@@ -23,7 +25,7 @@ function makeFiles(home) {
   fs.writeFileSync(path.join(home, "deploy.sh"), DEPLOY);
 }
 
-function makeIdentity(folder) {
+function makeIdentity(folder: string): { certFile: string; cert: Buffer; key: Buffer } {
   const [keyFile, certFile] = [path.join(folder, "key.pem"), path.join(folder, "cert.pem")];
   const key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", keyFile];
   const names = ["-subj", "/CN=S3 stand-in", "-addext", `subjectAltName=${NAMES}`];
@@ -33,12 +35,12 @@ function makeIdentity(folder) {
 
 const toThrottle = new Set(["/page-17.html", "/page-58.html", "/page-90.html"]);
 
-function answer({ method, url }) {
+function answer({ method, url = "" }: IncomingMessage): [status: number, body: string] {
   if (toThrottle.delete(url)) return [503, "<Error><Code>SlowDown</Code><Message>Slow down.</Message></Error>"];
   return [200, method === "GET" ? "<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>" : ""];
 }
 
-function serve(request, response) {
+function serve(request: IncomingMessage, response: ServerResponse): void {
   const [status, body] = answer(request);
   request.resume().on("end", () => setTimeout(() => response.writeHead(status, { etag: '"0"' }).end(body), DELAY_MS));
 }
@@ -59,7 +61,7 @@ try {
     AWS_ACCESS_KEY_ID: "demo",
     AWS_SECRET_ACCESS_KEY: "demo",
     AWS_EC2_METADATA_DISABLED: "true",
-    CLOUDPROXY_RESOLVE: `*:*:127.0.0.1:${s3.address().port}`,
+    CLOUDPROXY_RESOLVE: `*:*:127.0.0.1:${(s3.address() as AddressInfo).port}`,
     CLOUDPROXY_UPSTREAM_CA: identity.certFile,
   };
   const args = ["run", ...process.argv.slice(2), "--", "sh", "deploy.sh"];
