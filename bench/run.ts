@@ -3,6 +3,7 @@ import os from "node:os";
 import { parseArgs } from "node:util";
 import { compare, WORKLOADS } from "./compare.mjs";
 import { startOrigin } from "./origin.mjs";
+import { dashboard } from "./overhead/dashboard.js";
 import { RECORDING } from "./overhead/recording.js";
 import { OVERHEAD } from "./overhead/workloads.js";
 import { CORES, isInstalled, pinSelf } from "./processes.mjs";
@@ -17,7 +18,7 @@ const { values, positionals } = parseArgs({
   },
 });
 const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds), only: values.peers?.split(",") };
-const ALONE = { ...OVERHEAD, ...RECORDING, ...SOLO };
+const ALONE = { ...OVERHEAD, ...RECORDING, dashboard, ...SOLO };
 const known = [...Object.keys(WORKLOADS), ...Object.keys(ALONE)];
 
 function refuse(message: string): never {
