@@ -1,21 +1,21 @@
 // `/requests.har`: the requests that the dashboard shows at the same query.
-import { keep } from "../records/keep.js";
 import { toHar } from "../sinks/har.js";
-import { findingsFor } from "./findings.js";
 import type { Entry, History } from "./history.js";
-import { filtersIn, testOf } from "./shared/filters.js";
+import { testOf } from "./shared/filters.js";
+import type { Filters } from "./shared/filters.js";
 import { namerOf } from "./shared/names.js";
-import type { Row } from "./shared/wire.js";
+import type { LinkedFinding, Row } from "./shared/wire.js";
 
 /** It yields empty pieces while it works, so that traffic gets its turns. */
-export function* harOf(history: History, query: URLSearchParams, version: string): Iterable<string> {
-  const { id: given, ...filters } = filtersIn(query);
-  // An id that is long or unprintable was changed on its way into the record.
-  const id = keep(given);
+export function* harOf(
+  history: History,
+  { id, ...filters }: Filters,
+  findings: LinkedFinding[],
+  version: string,
+): Iterable<string> {
   const all = history.entries();
   let chosen = id === undefined ? all : all.filter((entry) => entry.hasTrackingId(id));
   if (Object.keys(filters).length > 0) {
-    const findings = filters.finding === undefined || id === undefined ? [] : yield* findingsFor(chosen);
     // How names fold depends on all the rows.
     const rows: Row[] = [];
     for (const entry of all) {

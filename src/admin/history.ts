@@ -18,22 +18,23 @@ export class Entry {
     private readonly text: string,
   ) {}
 
-  /** The event with its id, which for a request is a `Row`. */
-  get json(): string {
-    return `{"id":${this.id},${this.text.slice(1, this.text.indexOf("\n"))}`;
+  /** The event's JSON. */
+  get line(): string {
+    return this.text.slice(0, this.text.indexOf("\n"));
   }
 
-  event(): Event {
-    return JSON.parse(this.text.slice(0, this.text.indexOf("\n"))) as Event;
+  /** The same with its id, which for a request makes a `Row`. */
+  get json(): string {
+    return `{"id":${this.id},${this.line.slice(1)}`;
   }
 
   row(): Row {
     return JSON.parse(this.json) as Row;
   }
 
-  withHeaders(row: Row = this.row()): Row {
+  withHeaders(): Row {
     const [request = "", response] = this.text.slice(this.text.indexOf("\n") + 1).split(BETWEEN_HEADS);
-    return withHeaders(row, response === undefined ? undefined : { request, response }) as Row;
+    return withHeaders(this.row(), response === undefined ? undefined : { request, response }) as Row;
   }
 
   /** The empty id is that of events which have none. No text in JSON holds a bare quote, so this need not parse. */

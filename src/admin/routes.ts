@@ -1,14 +1,17 @@
 // What each path of the admin port holds.
 import type { Registry } from "../metrics/registry.js";
+import { keep } from "../records/keep.js";
 import type { DeliveryState } from "../sinks/graphite/sender.js";
 import { renderPrometheus } from "../sinks/prometheus.js";
+import type { Analyst } from "./analysis/analyst.js";
+import type { Question } from "./analysis/answers.js";
+import { queryOf } from "./analysis/query.js";
 import { loadAssets } from "./assets.js";
-import { findingsFor } from "./findings.js";
 import { harOf } from "./har.js";
 import type { History } from "./history.js";
 import type { Seconds } from "./seconds.js";
-import type { OpenList, Status } from "./shared/wire.js";
-import { queryOf, summaryOf } from "./summary.js";
+import { filtersIn } from "./shared/filters.js";
+import type { LinkedFinding, OpenList, Status } from "./shared/wire.js";
 import type { UnseenTraffic } from "./unseen.js";
 
 const JSON_TYPE = "application/json; charset=utf-8";
@@ -45,8 +48,7 @@ export type Route = (query: URLSearchParams) => Resource | undefined;
 /** What the admin port keeps of the traffic. */
 export interface Kept {
   history: History;
-  /** The events that are no request. */
-  others: History;
+  analyst: Analyst;
   seconds: Seconds;
   unseen: UnseenTraffic;
   /** As of the last look. */
@@ -54,7 +56,7 @@ export interface Kept {
 }
 
 export function createRoutes(sources: Sources, kept: Kept, needsToken: boolean): Map<string, Route> {
-  const { history, others, seconds, unseen } = kept;
+  const { history, analyst, seconds, unseen } = kept;
   const startedAt = Date.now();
 
   async function lookAtOpen(): Promise<void> {
@@ -62,8 +64,24 @@ export function createRoutes(sources: Sources, kept: Kept, needsToken: boolean):
     kept.open = { requests, tunnels, oldest };
   }
 
-  function* findings(trackingId: string): Iterable<string> {
-    yield JSON.stringify(yield* findingsFor(history.entries().filter((entry) => entry.hasTrackingId(trackingId))));
+  function answerTo(question: Question): Resource {
+    let json = "";
+    const prepare = async (): Promise<void> => void (json = await analyst.ask(question));
+    return { type: JSON_TYPE, holdsHistory: true, prepare, body: () => [json] };
+  }
+
+  function har(query: URLSearchParams): Resource {
+    const given = filtersIn(query);
+    // An id that is long or unprintable was changed on its way into the record.
+    const filters = { ...given, id: keep(given.id) };
+    let findings: LinkedFinding[] = [];
+    async function prepare(): Promise<void> {
+      await lookAtOpen();
+      if (filters.finding === undefined || filters.id === undefined) return;
+      findings = JSON.parse(await analyst.ask({ trackingId: filters.id })) as LinkedFinding[];
+    }
+    const body = (): Iterable<string> => harOf(history, filters, findings, sources.version);
+    return { type: JSON_TYPE, fileName: "requests.har", holdsHistory: true, prepare, body };
   }
 
   function* feed(after: number): Iterable<string> {
@@ -103,28 +121,14 @@ export function createRoutes(sources: Sources, kept: Kept, needsToken: boolean):
     const entry = history.find(Number(query.get("id")));
     return entry && { type: JSON_TYPE, body: () => [JSON.stringify(entry.withHeaders())] };
   });
-  routes.set("/api/findings", (query) => ({
-    type: JSON_TYPE,
-    holdsHistory: true,
-    body: () => findings(query.get("id") ?? ""),
-  }));
+  routes.set("/api/findings", (query) => answerTo({ trackingId: query.get("id") ?? "" }));
   routes.set("/metrics", () => ({
     type: "text/plain; version=0.0.4; charset=utf-8",
     prepare: lookAtOpen,
     body: () => renderPrometheus(sources.registry),
   }));
-  routes.set("/requests.har", (query) => ({
-    type: JSON_TYPE,
-    fileName: "requests.har",
-    holdsHistory: true,
-    prepare: lookAtOpen,
-    body: () => harOf(history, query, sources.version),
-  }));
-  routes.set("/summary.json", (parameters) => {
-    const query = queryOf(parameters);
-    const body = (): Iterable<string> => summaryOf(history, others, query, sources.version);
-    return { type: JSON_TYPE, holdsHistory: true, prepare: lookAtOpen, body };
-  });
+  routes.set("/requests.har", har);
+  routes.set("/summary.json", (query) => answerTo({ query: queryOf(query), version: sources.version }));
   routes.set("/ca.pem", () => ({
     type: "application/x-pem-file",
     fileName: "ca.pem",

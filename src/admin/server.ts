@@ -6,6 +6,7 @@ import { hostPort } from "../net/host-port.js";
 import type { Event } from "../records/event.js";
 import type { Heads } from "../records/heads.js";
 import { messageOf, UserError } from "../user-error.js";
+import { Analyst } from "./analysis/analyst.js";
 import { RequestHandler, refuseConnect } from "./answer.js";
 import { Gate, readToken } from "./gate.js";
 import { History } from "./history.js";
@@ -48,14 +49,17 @@ export interface Admin {
 export async function startAdmin(options: AdminOptions): Promise<Admin> {
   const { address } = options;
   const token = options.tokenFile === undefined ? undefined : readToken(options.tokenFile);
+  const history = new History(options.historySize);
+  /** The events that are no request. */
+  const others = new History(options.historySize);
   const kept: Kept = {
-    history: new History(options.historySize),
-    others: new History(options.historySize),
+    history,
+    analyst: new Analyst(history, others),
     seconds: new Seconds(),
     unseen: new UnseenTraffic(),
     open: { requests: 0, tunnels: 0, oldest: [] },
   };
-  const { history, others, seconds, unseen } = kept;
+  const { analyst, seconds, unseen } = kept;
   let lastEventAt = -Infinity;
   const pacer = new Pacer(() => kept.open.requests > 0 || performance.now() - lastEventAt < QUIET_MS);
 
@@ -90,6 +94,7 @@ export async function startAdmin(options: AdminOptions): Promise<Admin> {
       new Promise((resolve) => {
         server.close(() => resolve());
         server.closeAllConnections();
+        analyst.rest();
       }),
   };
 }

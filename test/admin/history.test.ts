@@ -2,8 +2,6 @@ import { expect, test } from "vitest";
 import { harOf } from "../../src/admin/har.js";
 import { History } from "../../src/admin/history.js";
 import { kept, planted } from "../support/fixtures/admin.js";
-import { finishedRequest } from "../support/fixtures/finished-request.js";
-import { recordOf } from "../support/fixtures/records.js";
 
 function filled(size, count, fields = () => ({})) {
   const history = new History(size);
@@ -48,23 +46,12 @@ test("a request larger than the whole history is not kept, and later ones are", 
   expect(numbers(rows(history))).toEqual([2]);
 });
 
-const harOfId = (history, id) => JSON.parse([...harOf(history, new URLSearchParams({ id }), "1")].join("")).log.entries;
+const harOfId = (history, id) => JSON.parse([...harOf(history, { id }, [], "1")].join("")).log.entries;
 
 test("selects by the exact tracking id, and by the empty one those that have none", () => {
   const history = filled(10, 4, (n) => ({ trackingId: ["job", "job2", undefined, "job"][n] }));
   const sizes = (id) => harOfId(history, id).map(({ response }) => response.bodySize);
   expect([sizes("job"), sizes(""), sizes("JOB"), sizes("job*")]).toEqual([[0, 3], [2], [], []]);
-});
-
-test("a long or unprintable tracking id is found both as it was sent and as it is shown", () => {
-  for (const trackingId of ["a\tb", "x".repeat(1000)]) {
-    const record = recordOf(finishedRequest({ trackingId }));
-    const history = filled(10, 1);
-    history.add(...kept(record));
-    for (const id of [trackingId, record.trackingId]) {
-      expect(harOfId(history, id)).toMatchObject([{ _trackingId: record.trackingId }]);
-    }
-  }
 });
 
 test("entries are those of the moment of asking, though the ring turns while they are read", () => {

@@ -29,7 +29,9 @@ test("whatever the traffic held, a record comes back whole, and is found by its 
     reused.add(recordOf(exchange), headsOf(exchange));
     const id = given.trackingId ?? "";
     const found = (each) =>
-      reused.entries().flatMap((entry) => (entry.hasTrackingId(keep(each)) ? [entry.withHeaders(entry.event())] : []));
+      reused
+        .entries()
+        .flatMap((entry) => (entry.hasTrackingId(keep(each)) ? [{ ...entry.withHeaders(), id: undefined }] : []));
     expect([found(id), found(`${id}x`)]).toEqual([[detailsOf(exchange)], []]);
   });
   fc.assert(property, propertyOptions());

@@ -68,3 +68,10 @@ test("a finding leads to as many calls as it names", () => {
     "4xx": [3, 7],
   });
 });
+
+test("where the pauses are too many to keep, each stretch of the timeline shows what took most of it", () => {
+  const calls = Array.from({ length: 16_000 }, (_, n) => callAt(10 * n, { waitMs: n < 8000 ? 9 : 1 }));
+  const { lanes } = dataIn(reportOf(calls, { wallMs: 160_000, size: 10 }).html);
+  expect([lanes.coarse, lanes.between.idle]).toEqual([true, [80_000, 160_000]]);
+  expect(lanes.by.operation[0].busy.length).toBeLessThanOrEqual(4000);
+});

@@ -1,5 +1,6 @@
 import net from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { keep } from "../../src/records/keep.js";
 import { UserError } from "../../src/user-error.js";
 import { plantedAdmin } from "../support/fixtures/admin.js";
 import { proxyCa } from "../support/certificates.js";
@@ -83,6 +84,32 @@ describe("routes", () => {
     expect(await entries(`?tracking_id=${encodeURIComponent("a b&é")}`)).toBe(2);
     expect(await entries("?id=other")).toBe(4);
     expect(await entries("?id=unknown")).toBe(0);
+  });
+
+  test("a long or unprintable tracking id is found both as it was sent and as it is shown", async () => {
+    const admin = await plantedAdmin();
+    for (const sent of ["a\tb", "x".repeat(1000)]) {
+      admin.plant(1, () => ({ trackingId: keep(sent) }));
+      for (const id of [sent, keep(sent)]) {
+        expect((await admin.get(`/requests.har?${new URLSearchParams({ id })}`)).json().log.entries).toHaveLength(1);
+      }
+    }
+  });
+
+  test("the summary and the findings follow the history as it turns over", async () => {
+    const admin = await plantedAdmin({ historySize: 10 });
+    expect((await admin.get("/api/findings?id=job")).json()).toEqual([]);
+    for (const count of [4, 0, 7, 25]) {
+      admin.plant(count, (n) => ({ status: n % 2 ? 500 : 200, trackingId: n % 3 ? "job" : "other" }));
+      const paths = ["/api/feed", "/summary.json", "/api/findings?id=job"];
+      const [{ rows }, { total }, findings] = await Promise.all(
+        paths.map(async (path) => (await admin.get(path)).json()),
+      );
+      const failed = rows.filter((row) => row.failed);
+      expect([total.calls, total.errors]).toEqual([rows.length, failed.length]);
+      const own = failed.filter((row) => row.trackingId === "job").map((row) => row.id);
+      expect(findings.find(({ link }) => link?.key === "failed").link.ids).toEqual(own);
+    }
   });
 
   test("/requests.har takes every filter of the page", async () => {

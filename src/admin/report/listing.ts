@@ -6,7 +6,7 @@ import { REQUEST_FIELDS } from "../../records/fields.js";
 import { withHeaders } from "../../records/heads.js";
 import type { Heads } from "../../records/heads.js";
 import type { Call } from "../../summary/calls/table.js";
-import { RowIds } from "../findings.js";
+import { RowIds } from "../analysis/findings.js";
 import { History } from "../history.js";
 import { ownName } from "../shared/names.js";
 import type { LinkedFinding, Row } from "../shared/wire.js";

@@ -6,12 +6,13 @@ import type { Event } from "../../records/event.js";
 import type { Heads } from "../../records/heads.js";
 import type { Analysis } from "../../summary/analysis.js";
 import type { Verdict } from "../../summary/budgets/verdict.js";
+import { cutAt } from "../../summary/roll-up.js";
 import type { CallRow, Summary } from "../../summary/summary.js";
 import { partsOf } from "../../summary/time/line.js";
 import { describeProxyDelay } from "../../summary/time/proxy-delay.js";
 import { VERSION } from "../../version.js";
-import { linkedFindings } from "../findings.js";
-import { Packer } from "../shared/packing.js";
+import { linkedFindings } from "../analysis/findings.js";
+import { inScript, Packer } from "../shared/packing.js";
 import type { Packed } from "../shared/packing.js";
 import type { LinkedFinding, NamedFigures, PackedSaved, Saved } from "../shared/wire.js";
 import { reportFile } from "./file.js";
@@ -22,7 +23,9 @@ import { Steps } from "./steps.js";
 
 const MAX_SHARES = 8;
 /** For the groups and the listed calls. With the page and the timeline, a file stays under 5 MB. */
-const MAX_PACKED_BYTES = 3_800_000;
+const MAX_PACKED_BYTES = 3_500_000;
+/** For the groups of one key, each of which takes its name and about this much. Further ones are added up. */
+const [MAX_GROUPS_BYTES, FIGURES_BYTES] = [220_000, 120];
 
 export class HtmlReport {
   readonly #listing: Listing;
@@ -71,7 +74,7 @@ export class HtmlReport {
       shares: sharesOf(summary.rows),
       findings: [...unlinked, ...linked.map((finding) => withOnly(finding, rows))],
       total,
-      lanes: lanesOf(calls, analysis.other!, startedAt, rows.size === total.calls),
+      lanes: lanesOf(calls, analysis.other!, { startedAt, endedAt }, rows.size === total.calls),
       stepMs: this.#steps.stepMs,
       points: this.#steps.points,
       groups,
@@ -89,7 +92,11 @@ export class HtmlReport {
 function groupsIn({ rows, models, by }: Summary, key: DimensionKey): NamedFigures[] | undefined {
   const named = models.map(({ model, ...figures }) => ({ name: model, ...figures }));
   const groups = key === "operation" ? rows : key === "model" ? named : by[key];
-  return groups?.length ? groups.map(compact) : undefined;
+  if (!groups?.length) return undefined;
+  let bytes = 0;
+  const fits = ({ name }: NamedFigures): boolean =>
+    (bytes += FIGURES_BYTES + Buffer.byteLength(inScript(JSON.stringify(name)))) <= MAX_GROUPS_BYTES;
+  return cutAt<NamedFigures>(groups, groups.filter(fits).length).map(compact);
 }
 
 /** Without the lists of other names, and with no more digits than were measured. */

@@ -118,6 +118,8 @@ export type LaneKey = (typeof LANE_KEYS)[number];
 export interface Lanes {
   /** What the command did while no call was open. */
   between: Record<Between, Spans>;
+  /** There were too many such stretches, so each slice of the run is given to what took most of it. */
+  coarse: boolean;
   /** For the keys in which a call has a value. Calls of a name that has no lane are in the last. */
   by: Partial<Record<LaneKey, Lane[]>>;
 }

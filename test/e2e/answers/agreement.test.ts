@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { figuresOf } from "../../../src/admin/page/figures.js";
+import { Figures } from "../../../src/records/figures.js";
 import { originCa } from "../../support/certificates.js";
 import { adminOf } from "../../support/fixtures/admin.js";
 import { describeWith } from "../../support/programs.js";
@@ -142,7 +142,7 @@ describeWith(["curl"], "one mixed load", () => {
       "the tracking id's group": summary.by.tracking_id[0],
       report: JSON.parse(reported.stdout).total,
       "/summary.json": live.json().total,
-      dashboard: figuresOf(feed.json().rows),
+      "the dashboard's rows": Figures.of(feed.json().rows).show(),
       "the dashboard's totals": {
         calls: feed.json().status.totals.requests,
         errors: sum(feed.json().points, (point) => point.errors),

@@ -47,10 +47,10 @@ function runCoverage({ all, rows, filters }: Selection, recorded: number): strin
   const run = `the ${counted(recorded, "request")} of the run`;
   const matching = counted(rows.length, "matching request");
   if (all.length === recorded) return `Figures and tables cover ${filters ? `${matching} among ` : ""}${run}.`;
-  const listed = `This file lists ${count(all.length)} of them: failures, the slowest, examples of each finding, and the latest.`;
+  const listed = `This file lists ${count(all.length)} of ${run}: failures, the slowest, examples of each finding, and the latest.`;
   return filters
-    ? `Figures and tables cover only ${matching} among ${run}. ${listed} For all that match, use cloudproxy report -only.`
-    : `Figures and groups cover ${run}. ${listed}`;
+    ? `${listed} Figures and tables cover only the ${matching} among those. For all that match, use cloudproxy report -only.`
+    : `Figures and groups cover the whole run. ${listed}`;
 }
 
 function liveCoverage({ all, rows, filters }: Selection, recorded: number): string {

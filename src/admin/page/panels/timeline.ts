@@ -35,7 +35,7 @@ let shown: { lanes: Stacked[]; track: Track } | undefined;
 
 export function showTimeline(run: Saved, { view, rows, filters }: Selection): void {
   byId("timeline-card").hidden = false;
-  const { by, between } = run.lanes;
+  const { by, between, coarse } = run.lanes;
   const keys = LANE_KEYS.filter((each) => each in by);
   const telling = keys.find((each) => each !== "operation" && by[each]!.length > 1);
   const key = keys.find((each) => each === keyNamed(view.lanes)) ?? telling ?? keys[0];
@@ -72,7 +72,12 @@ export function showTimeline(run: Saved, { view, rows, filters }: Selection): vo
     ...lanes.map(({ name, levels, calls }, at) =>
       lane(groupLink(view, key!, name), levels, drawn[at]!, counted(calls, "call")),
     ),
-    lane(element("span", { class: "note" }, "Between calls"), 1, gaps, "What the command did between its calls"),
+    lane(
+      element("span", { class: "note" }, "Between calls", coarse && ", mostly"),
+      1,
+      gaps,
+      "What the command did between its calls",
+    ),
   );
   update(axis, ...ticks(track.scale, Math.max(3, track.widthPx / PX_PER_TICK), ""));
 

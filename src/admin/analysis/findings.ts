@@ -1,11 +1,10 @@
 // An analysis's findings as the pages show them: each with the rows behind it.
-import { isTimed } from "../records/event.js";
-import type { RequestRecord } from "../records/event.js";
-import { Analysis } from "../summary/analysis.js";
-import { MAX_CALLS } from "../summary/calls/table.js";
-import type { Call } from "../summary/calls/table.js";
-import type { Entry } from "./history.js";
-import type { LinkedFinding } from "./shared/wire.js";
+import { isTimed } from "../../records/event.js";
+import type { RequestRecord } from "../../records/event.js";
+import type { Analysis } from "../../summary/analysis.js";
+import { MAX_CALLS } from "../../summary/calls/table.js";
+import type { Call } from "../../summary/calls/table.js";
+import type { LinkedFinding } from "../shared/wire.js";
 
 /** The row of each call in an analysis's table. */
 export class RowIds {
@@ -32,21 +31,4 @@ export function linkedFindings({ findings, calls }: Analysis, ids: RowIds): Link
     const key = use === 1 ? about.key : `${about.key} ${use}`;
     return { text, link: { key, label: about.label, calls: behind.length, ids: behind.map((call) => ids.of(call)) } };
   });
-}
-
-/**
- * For the requests of one tracking id, as a run of their own: other jobs' calls explain none of its time. It yields empty
- * pieces while it works, so that traffic gets its turns.
- */
-export function* findingsFor(entries: Entry[]): Generator<string, LinkedFinding[]> {
-  if (entries.length === 0) return [];
-  const [analysis, ids] = [new Analysis(), new RowIds()];
-  for (const entry of entries) {
-    const record = entry.event() as RequestRecord;
-    analysis.add(record);
-    ids.note(entry.id, record);
-    yield "";
-  }
-  analysis.summary();
-  return linkedFindings(analysis, ids);
 }
