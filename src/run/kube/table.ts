@@ -18,11 +18,11 @@ const MAX_FILES = 1000;
 interface Content {
   /** The client certificates whose keys the proxy has. */
   certificates: string[];
-  clusters: Row[];
+  clusters: ClusterEntry[];
 }
 
 /** For a client that calls this host with exactly these settings. */
-interface Row {
+interface ClusterEntry {
   host: string;
   port: number;
   roots: string[];
@@ -78,12 +78,12 @@ export class Table {
     }
   }
 
-  #rowsOf(cluster: Cluster): Row[] {
+  #rowsOf(cluster: Cluster): ClusterEntry[] {
     const { target, roots = [], verify, serverName = "", proxy } = cluster;
     // Only some versions of these clients check for such a name, and SNI would not tell us.
     if (net.isIP(serverName)) return [];
     const [{ profiles }, files] = [this.options, this.#files];
-    const rowOf = (route: Client["route"], name: string = route): Row => ({
+    const rowOf = (route: Client["route"], name: string = route): ClusterEntry => ({
       host: target.host,
       port: target.port,
       roots: certificatesAsDer(roots.join("")).map((der) => der.toString("base64")),

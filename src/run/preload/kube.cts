@@ -10,7 +10,7 @@ import wrap = require("./wrap.cjs");
 type Options = Parameters<typeof routing.routeFor>[0];
 type Route = NonNullable<ReturnType<typeof routing.routeFor>>;
 
-interface Row extends Pick<Route, "host" | "port"> {
+interface ClusterEntry extends Pick<Route, "host" | "port"> {
   roots: string[];
   verify: boolean;
   route: string;
@@ -57,7 +57,7 @@ function askFor(folder: string, kubeconfig: string): void {
   }
 }
 
-function readTable(): { proxy: string; ca: string; certificates: string[]; clusters: Row[] } | undefined {
+function readTable(): { proxy: string; ca: string; certificates: string[]; clusters: ClusterEntry[] } | undefined {
   try {
     return FOLDER ? JSON.parse(fs.readFileSync(path.join(FOLDER, "clusters.json"), "utf8")) : undefined;
   } catch {
