@@ -4,7 +4,7 @@ import type { Entry, History } from "./history.js";
 import { testOf } from "./shared/filters.js";
 import type { Filters } from "./shared/filters.js";
 import { namerOf } from "./shared/names.js";
-import type { LinkedFinding, Row } from "./shared/wire.js";
+import type { LinkedFinding, RequestRow } from "./shared/wire.js";
 
 /** It yields empty pieces while it works, so that traffic gets its turns. */
 export function* harOf(
@@ -17,7 +17,7 @@ export function* harOf(
   let chosen = id === undefined ? all : all.filter((entry) => entry.hasTrackingId(id));
   if (Object.keys(filters).length > 0) {
     // How names fold depends on all the rows.
-    const rows: Row[] = [];
+    const rows: RequestRow[] = [];
     for (const entry of all) {
       rows.push(entry.row());
       yield "";
@@ -32,6 +32,6 @@ export function* harOf(
   yield* toHar(withHeaders(chosen), version);
 }
 
-function* withHeaders(entries: Entry[]): Iterable<Row> {
+function* withHeaders(entries: Entry[]): Iterable<RequestRow> {
   for (const entry of entries) yield entry.withHeaders();
 }

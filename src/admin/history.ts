@@ -3,7 +3,7 @@ import { withHeaders } from "../records/heads.js";
 import type { Heads } from "../records/heads.js";
 import { jsonLine } from "../sinks/request-log.js";
 import { PackedQueue } from "./packed.js";
-import type { Row } from "./shared/wire.js";
+import type { RequestRow } from "./shared/wire.js";
 
 /** A signed cloud call with its headers takes about half of this. */
 const BYTES_PER_REQUEST = 4096;
@@ -23,18 +23,18 @@ export class Entry {
     return this.text.slice(0, this.text.indexOf("\n"));
   }
 
-  /** The same with its id, which for a request makes a `Row`. */
+  /** The same with its id, which for a request makes a `RequestRow`. */
   get json(): string {
     return `{"id":${this.id},${this.line.slice(1)}`;
   }
 
-  row(): Row {
-    return JSON.parse(this.json) as Row;
+  row(): RequestRow {
+    return JSON.parse(this.json) as RequestRow;
   }
 
-  withHeaders(): Row {
+  withHeaders(): RequestRow {
     const [request = "", response] = this.text.slice(this.text.indexOf("\n") + 1).split(BETWEEN_HEADS);
-    return withHeaders(this.row(), response === undefined ? undefined : { request, response }) as Row;
+    return withHeaders(this.row(), response === undefined ? undefined : { request, response }) as RequestRow;
   }
 
   /** The empty id is that of events which have none. No text in JSON holds a bare quote, so this need not parse. */

@@ -1,7 +1,7 @@
 // The timeline's geometry: where each call goes in its lane, and the outlines of what is in view.
 import { endOf, isTimed } from "../../records/event.js";
 import { savedName } from "../shared/names.js";
-import type { Lane, LaneKey, Row, Spans } from "../shared/wire.js";
+import type { Lane, LaneKey, RequestRow, Spans } from "../shared/wire.js";
 import type { Scale } from "./axis.js";
 
 /** Calls that overlap are stacked this high, and then drawn over each other. */
@@ -11,7 +11,7 @@ const MIN_BAR_PX = 1.5;
 const REACH_PX = 4;
 
 export interface Bar {
-  row: Row;
+  row: RequestRow;
   level: number;
   /** Since the run's start. */
   fromMs: number;
@@ -24,7 +24,7 @@ export interface Stacked extends Lane {
   levels: number;
 }
 
-export function stack(lanes: Lane[], key: LaneKey, rows: Row[], startedAt: number): Stacked[] {
+export function stack(lanes: Lane[], key: LaneKey, rows: RequestRow[], startedAt: number): Stacked[] {
   const stacks = lanes.map((lane) => ({ ...lane, bars: [] as Bar[], ends: [] as number[] }));
   const byName = new Map(stacks.map((lane) => [lane.name, lane]));
   for (const row of rows.filter(isTimed).sort((a, b) => a.startedAt - b.startedAt)) {

@@ -1,4 +1,4 @@
-import type { LinkedFinding, Row } from "../shared/wire.js";
+import type { LinkedFinding, RequestRow } from "../shared/wire.js";
 import { fetchJson } from "./mirror.js";
 
 /** Each answer costs the proxy an analysis. */
@@ -18,7 +18,7 @@ export class LiveFindings {
   }
 
   /** The same list until there is news. */
-  of(id: string | undefined, all: Row[]): LinkedFinding[] {
+  of(id: string | undefined, all: RequestRow[]): LinkedFinding[] {
     if (id === undefined) return NONE_YET;
     const own = all.filter((row) => (row.trackingId ?? "") === id);
     const version = `${own[0]?.id} ${own.at(-1)?.id}`;

@@ -1,5 +1,5 @@
 // Draws the page from two things: the requests, which a proxy or the file itself gives, and the view in the URL.
-import type { Row } from "../shared/wire.js";
+import type { RequestRow } from "../shared/wire.js";
 import { byId } from "./dom.js";
 import { LiveFindings } from "./live-findings.js";
 import { Mirror } from "./mirror.js";
@@ -54,7 +54,7 @@ function drawLive(view: View): void {
 }
 
 /** `recorded` counts the requests that are not listed too. */
-function drawRequests(view: View, all: Row[], recorded: number): Selection {
+function drawRequests(view: View, all: RequestRow[], recorded: number): Selection {
   const findings = saved?.findings ?? liveFindings.of(view.id, all);
   byId("traffic").hidden = recorded === 0;
   if (drawn?.all === all && drawn.findings === findings && linkTo(view) === linkTo(drawn.view)) return drawn;

@@ -1,4 +1,4 @@
-import type { Feed, Point, Row, Status } from "../shared/wire.js";
+import type { Feed, Point, RequestRow, Status } from "../shared/wire.js";
 import { markAnswered } from "../shared/challenges.js";
 
 const POLL_MS = 1000;
@@ -18,7 +18,7 @@ export class Mirror {
   /** This one goes on during a pause. */
   latest: Status | undefined;
   /** In the order of their ids. Replaced, never changed, so that identity tells whether there is news. */
-  rows: Row[] = [];
+  rows: RequestRow[] = [];
   readonly points = new Map<number, Point>();
   /** Whether the proxy that answers now is not the one which the page first spoke to. */
   restarted = false;

@@ -1,5 +1,5 @@
 // How one request's result and phases look, in the waterfall and in its details alike.
-import type { Phases, Row } from "../shared/wire.js";
+import type { Phases, RequestRow } from "../shared/wire.js";
 import { element } from "./dom.js";
 import type { Child } from "./dom.js";
 
@@ -12,7 +12,7 @@ export const PHASES: { field: keyof Phases; name: string; title: string }[] = [
   { field: "receiveMs", name: "receive", title: "Receive" },
 ];
 
-export function statusBadge({ status, failed }: Row): HTMLElement {
+export function statusBadge({ status, failed }: RequestRow): HTMLElement {
   let tone = "good";
   if (failed) tone = "bad";
   else if (status >= 400) tone = "warn";
@@ -20,7 +20,7 @@ export function statusBadge({ status, failed }: Row): HTMLElement {
   return element("span", { class: `code ${tone}` }, status === 0 ? "none" : String(status));
 }
 
-export function marks({ retry, throttled, error, grpcStatus, failed }: Row): Child[] {
+export function marks({ retry, throttled, error, grpcStatus, failed }: RequestRow): Child[] {
   return [
     retry && element("span", { class: "mark retry" }, "retry"),
     throttled && element("span", { class: "mark throttled" }, "throttled"),

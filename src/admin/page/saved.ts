@@ -1,5 +1,5 @@
 import { unpack } from "../shared/packing.js";
-import type { NamedFigures, PackedSaved, Row, Saved } from "../shared/wire.js";
+import type { NamedFigures, PackedSaved, RequestRow, Saved } from "../shared/wire.js";
 import { markAnswered } from "../shared/challenges.js";
 
 const json = document.getElementById("saved")?.textContent;
@@ -15,6 +15,6 @@ function unpacked({ groups, rows, table, ...rest }: PackedSaved): Saved {
   return {
     ...rest,
     groups: Object.fromEntries(lists) as Saved["groups"],
-    rows: markAnswered(rows.map((row) => unpack<Row>(row, table))),
+    rows: markAnswered(rows.map((row) => unpack<RequestRow>(row, table))),
   };
 }

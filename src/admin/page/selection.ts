@@ -9,7 +9,7 @@ import { testOf } from "../shared/filters.js";
 import { namerOf, ownName, savedName } from "../shared/names.js";
 import type { Namer } from "../shared/names.js";
 import { toPoint } from "../shared/points.js";
-import type { LinkedFinding, Point, Row, Saved } from "../shared/wire.js";
+import type { LinkedFinding, Point, RequestRow, Saved } from "../shared/wire.js";
 import { saved } from "./saved.js";
 import { filtersOf } from "./view.js";
 import type { View } from "./view.js";
@@ -20,7 +20,7 @@ export interface Group extends FiguresJson {
 }
 
 export class Selection {
-  readonly rows: Row[];
+  readonly rows: RequestRow[];
   readonly nameOf: Namer;
   /** Empty if there are no filters. */
   readonly filters: string;
@@ -29,7 +29,7 @@ export class Selection {
 
   constructor(
     readonly view: View,
-    readonly all: Row[],
+    readonly all: RequestRow[],
     readonly findings: LinkedFinding[],
   ) {
     this.nameOf = saved ? savedName : namerOf(all);
@@ -50,7 +50,7 @@ export class Selection {
   }
 
   /** A whole run has its groups for one key at a time. */
-  groups(keys: DimensionKey[], rows: Row[] = this.rows): Group[] {
+  groups(keys: DimensionKey[], rows: RequestRow[] = this.rows): Group[] {
     if (this.whole) return (this.whole.groups[keys[0]!] ?? []).map((group) => ({ ...group, names: [group.name] }));
     // Texts from traffic hold no line feed, so names that differ never join to the same.
     const members = figuresBy(rows, (row) => keys.map((key) => this.nameOf(row, key)).join("\n"));
@@ -69,7 +69,7 @@ export function timeOf(figures: FiguresJson, field: "p50Ms" | "p95Ms"): number |
   return figures.unmeasured < figures.calls ? figures[field] : undefined;
 }
 
-function figuresBy<Name>(rows: Row[], nameOf: (row: Row) => Name): Map<Name, Figures> {
+function figuresBy<Name>(rows: RequestRow[], nameOf: (row: RequestRow) => Name): Map<Name, Figures> {
   const groups = new Map<Name, Figures>();
   for (const row of rows) {
     const name = nameOf(row);

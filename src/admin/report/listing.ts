@@ -9,7 +9,7 @@ import type { Call } from "../../summary/calls/table.js";
 import { RowIds } from "../analysis/findings.js";
 import { History } from "../history.js";
 import { ownName } from "../shared/names.js";
-import type { LinkedFinding, Row } from "../shared/wire.js";
+import type { LinkedFinding, RequestRow } from "../shared/wire.js";
 
 /** Of the calls that leave the history, this many of each kind keep their whole record. */
 const MAX_FAILED = 1000;
@@ -44,7 +44,7 @@ export class Listing {
   }
 
   /** The most telling first, and up to the size. The caller may stop sooner. */
-  *rows(calls: Call[], findings: LinkedFinding[]): Iterable<Row> {
+  *rows(calls: Call[], findings: LinkedFinding[]): Iterable<RequestRow> {
     this.#rankSlowest();
     const kept = [this.#failed, this.#refused, this.#slowest];
     const wholes = new Map(kept.flat().map((whole) => [whole[0], whole]));
@@ -75,7 +75,7 @@ function inTurns(lists: number[][]): number[] {
   return Array.from({ length: longest }, (_, at) => lists.flatMap((list) => list[at] ?? [])).flat();
 }
 
-function briefRow(id: number, call: Call): Row {
+function briefRow(id: number, call: Call): RequestRow {
   const fields = Object.keys(REQUEST_FIELDS).map((field) => [field, call[field as keyof Call]]);
   const { host = "", url = "", failed, retry, throttled, newConnection } = call;
   const unknown = { dnsMs: 0, connectMs: 0, tlsMs: 0, sendMs: 0, receiveMs: 0 };
@@ -83,7 +83,7 @@ function briefRow(id: number, call: Call): Row {
   return { ...known, host, url, failed, retry, throttled, newConnection, ...unknown, id, brief: true };
 }
 
-function withGroups(row: Row, call: Call | undefined): Row {
+function withGroups(row: RequestRow, call: Call | undefined): RequestRow {
   const folded = DIMENSION_KEYS.map((key) => [key, call?.groupIn(key).name] as const).filter(
     ([key, name]) => name !== undefined && name !== ownName(row, key),
   );

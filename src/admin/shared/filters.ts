@@ -3,7 +3,7 @@ import { callName, DIMENSION_KEYS, filterBy, NONE } from "../../records/dimensio
 import type { DimensionKey } from "../../records/dimensions.js";
 import { ownName } from "./names.js";
 import type { Namer } from "./names.js";
-import type { LinkedFinding, Row } from "./wire.js";
+import type { LinkedFinding, RequestRow } from "./wire.js";
 
 /** Addresses have `id` for `tracking_id`. */
 export type KeyParameter = Exclude<DimensionKey, "tracking_id"> | "id";
@@ -18,7 +18,7 @@ export const FILTERS = [...DIMENSION_KEYS.map(parameterOf), "op", "finding", "q"
 /** An empty `id` selects the requests that have no tracking id. */
 export type Filters = Partial<Record<(typeof FILTERS)[number], string>>;
 
-type Test = (row: Row) => boolean;
+type Test = (row: RequestRow) => boolean;
 
 const OUTCOMES = new Map<string, Test>([
   ["errors", (row) => row.failed],
@@ -39,7 +39,7 @@ export function filtersIn(query: URLSearchParams): Filters {
 }
 
 /** `rows` are all that there are. */
-export function testOf(filters: Filters, rows: Row[], nameOf: Namer, findings: LinkedFinding[]): Test {
+export function testOf(filters: Filters, rows: RequestRow[], nameOf: Namer, findings: LinkedFinding[]): Test {
   const { id, op, finding, q, only } = filters;
   const tests: Test[] = [];
   for (const key of DIMENSION_KEYS) {
@@ -63,7 +63,7 @@ export function testOf(filters: Filters, rows: Row[], nameOf: Namer, findings: L
 }
 
 /** A link holds a group's name, which must still work when the group has been folded. Any other text is a pattern. */
-function isNamed(key: DimensionKey, name: string, rows: Row[], nameOf: Namer): Test {
+function isNamed(key: DimensionKey, name: string, rows: RequestRow[], nameOf: Namer): Test {
   const isExactly: Test = (row) => ownName(row, key) === name || nameOf(row, key) === name;
   return name === NONE || rows.some(isExactly) ? isExactly : filterBy([{ key, pattern: name }]);
 }
@@ -77,9 +77,9 @@ export function wordsOf(search: string): string[] {
   return words.map((word) => word.replace(/\s+/, " "));
 }
 
-const searchTexts = new WeakMap<Row, string>();
+const searchTexts = new WeakMap<RequestRow, string>();
 
-function searchText(row: Row): string {
+function searchText(row: RequestRow): string {
   let text = searchTexts.get(row);
   if (text === undefined) {
     const { method, url, status, grpcStatus, error, errorMessage, providerError, requestId, resource } = row;

@@ -2,12 +2,12 @@
 import { DIMENSIONS, NONE } from "../../records/dimensions.js";
 import type { DimensionKey } from "../../records/dimensions.js";
 import { ModelNames } from "../../records/model-names.js";
-import type { Row } from "./wire.js";
+import type { RequestRow } from "./wire.js";
 
-export type Namer = (row: Row, key: DimensionKey) => string;
+export type Namer = (row: RequestRow, key: DimensionKey) => string;
 
 /** Before any folding. */
-export function ownName(row: Row, key: DimensionKey): string {
+export function ownName(row: RequestRow, key: DimensionKey): string {
   return DIMENSIONS[key].of(row) ?? NONE;
 }
 
@@ -15,7 +15,7 @@ export function ownName(row: Row, key: DimensionKey): string {
 export const savedName: Namer = (row, key) => row.groups?.[key] ?? ownName(row, key);
 
 /** Folds names as an analysis of these rows would. */
-export function namerOf(rows: Row[]): Namer {
+export function namerOf(rows: RequestRow[]): Namer {
   const byKey = new Map<DimensionKey, Map<string, string>>();
   return (row, key) => {
     if (!byKey.has(key)) byKey.set(key, foldedNames(rows, key));
@@ -24,7 +24,7 @@ export function namerOf(rows: Row[]): Namer {
   };
 }
 
-function foldedNames(rows: Row[], key: DimensionKey): Map<string, string> {
+function foldedNames(rows: RequestRow[], key: DimensionKey): Map<string, string> {
   const folder = DIMENSIONS[key].folder?.();
   if (folder === undefined && key !== "model") return new Map();
   const names = [...new Set(rows.map((row) => ownName(row, key)))];

@@ -11,7 +11,7 @@ export type { OpenList, OpenRecord };
 export type Phases = Pick<RequestRecord, "dnsMs" | "connectMs" | "tlsMs" | "sendMs" | "waitMs" | "receiveMs">;
 
 /** It has its headers in a report, and in the answer to `api/request?id=ID`. */
-export interface Row extends DetailedRecord {
+export interface RequestRow extends DetailedRecord {
   /** Greater than that of the request which was recorded before it. */
   id: number;
   /** Set on a 401 once the request that answered its challenge is known. */
@@ -80,7 +80,7 @@ export interface Status {
 export interface Feed {
   status: Status;
   points: Point[];
-  rows: Row[];
+  rows: RequestRow[];
 }
 
 /** `api/findings?id=TRACKING_ID` gives a list of these. */
@@ -146,7 +146,7 @@ export interface Saved {
   points: Point[];
   /** For the keys in which a call has a value. */
   groups: Partial<Record<DimensionKey, NamedFigures[]>>;
-  rows: Row[];
+  rows: RequestRow[];
 }
 
 /** As the file has it. */

@@ -2,7 +2,7 @@
 import { DIMENSIONS } from "../../../records/dimensions.js";
 import type { DimensionKey } from "../../../records/dimensions.js";
 import { isTimed } from "../../../records/event.js";
-import type { Row } from "../../shared/wire.js";
+import type { RequestRow } from "../../shared/wire.js";
 import { barStyle } from "../axis.js";
 import { byId, element, update } from "../dom.js";
 import type { Child } from "../dom.js";
@@ -25,7 +25,7 @@ const BRIEF = "Of this call, the report has neither the headers nor all the phas
 const panel = byId("details");
 let shownId: string | undefined;
 /** Kept once fetched, so that the panel outlasts the request's place in the history. A string says why there are none. */
-let details: Row | keyof typeof EXCUSES = "loading";
+let details: RequestRow | keyof typeof EXCUSES = "loading";
 let view: View = {};
 
 export function showDetails(next: View): void {
@@ -50,7 +50,7 @@ export function showDetails(next: View): void {
 
 async function load(id: string): Promise<void> {
   // A failure is tried again with the next update.
-  const loaded = await fetchJson<Row>(`api/request?id=${encodeURIComponent(id)}`);
+  const loaded = await fetchJson<RequestRow>(`api/request?id=${encodeURIComponent(id)}`);
   if (id !== shownId) return;
   details = loaded;
   draw();
@@ -79,7 +79,7 @@ function draw(): void {
   );
 }
 
-function timing(request: Row): HTMLElement {
+function timing(request: RequestRow): HTMLElement {
   let offsetMs = 0;
   const line = (title: string, ms: number, bar?: HTMLElement): HTMLElement =>
     element(
@@ -102,7 +102,7 @@ function timing(request: Row): HTMLElement {
   return element("section", {}, element("h3", {}, "Timing"), list);
 }
 
-function facts(request: Row): [string, Child][] {
+function facts(request: RequestRow): [string, Child][] {
   const { trackingId, startedAt, connectionId, newConnection, grpcStatus } = request;
   const linked = (key: DimensionKey, text: string | undefined): Child =>
     text && element("a", { href: linkToGroup(withoutFilters(view), key, DIMENSIONS[key].of(request)!) }, text);
@@ -124,7 +124,7 @@ function facts(request: Row): [string, Child][] {
   ];
 }
 
-function modelFacts(request: Row): [string, Child][] {
+function modelFacts(request: RequestRow): [string, Child][] {
   const stated = (value: number | undefined, show: (value: number) => string): string | undefined =>
     value === undefined ? undefined : show(value);
   const tokens = (value: number | undefined): string => stated(value, count) ?? "unknown";

@@ -3,7 +3,7 @@ import { callName, NONE } from "../../../records/dimensions.js";
 import type { DimensionKey } from "../../../records/dimensions.js";
 import { isTimed } from "../../../records/event.js";
 import { ownName } from "../../shared/names.js";
-import type { Row } from "../../shared/wire.js";
+import type { RequestRow } from "../../shared/wire.js";
 import { barStyle, ticks } from "../axis.js";
 import type { Scale } from "../axis.js";
 import { byId, element, update } from "../dom.js";
@@ -20,7 +20,7 @@ const MOST_TICKS = 5;
 /** The first of these that a report has is given a column. */
 const CALLERS: DimensionKey[] = ["step", "process", "tracking_id"];
 
-const table = new Table<Row>(byId("requests"), (row) => row.id);
+const table = new Table<RequestRow>(byId("requests"), (row) => row.id);
 
 update(byId("phases"), ...PHASES.map(({ name, title }) => element("li", { class: name }, title)));
 
@@ -39,7 +39,7 @@ export function showRequests(selection: Selection): void {
   const field = sort.column === "start" ? "startedAt" : "durationMs";
   const sign = sort.descending ? -1 : 1;
   const origin = saved?.startedAt ?? rows.reduce((first, row) => Math.min(first, row.startedAt), Infinity);
-  const offsetOf = (row: Row): number => (waterfall ? row.startedAt - origin : 0);
+  const offsetOf = (row: RequestRow): number => (waterfall ? row.startedAt - origin : 0);
   const sortLink = (order: string): string => linkTo({ ...view, order });
   const labels = findingLabels(selection);
   let scale: Scale = { fromMs: 0, spanMs: 0 };
@@ -86,7 +86,12 @@ function findingLabels({ findings, view }: Selection): Map<number, string> {
   return new Map(chosenLast.flatMap(({ ids, label }) => ids.map((id) => [id, label])));
 }
 
-function requestRow(row: Row, view: View, caller: DimensionKey | undefined, finding: string | undefined): HTMLElement {
+function requestRow(
+  row: RequestRow,
+  view: View,
+  caller: DimensionKey | undefined,
+  finding: string | undefined,
+): HTMLElement {
   const href = linkTo({ ...view, request: String(row.id) });
   const link = callLink(href, row.operation === undefined ? row.method : callName(row), row.host, row.url);
   const name = caller && ownName(row, caller);
@@ -105,7 +110,7 @@ function requestRow(row: Row, view: View, caller: DimensionKey | undefined, find
   );
 }
 
-function bar(row: Row): HTMLElement {
+function bar(row: RequestRow): HTMLElement {
   const phases = row.brief ? [] : PHASES.filter(({ field }) => row[field] > 0);
   const summary = phases.map(({ field, title }) => `${title} ${duration(row[field])}`).join(", ");
   const classes = ["bar", row.retry && "retry", row.throttled && "throttled", row.failed && "failed"];

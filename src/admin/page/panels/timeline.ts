@@ -3,7 +3,7 @@ import { callName } from "../../../records/dimensions.js";
 import { isClientError } from "../../../records/figures.js";
 import { parameterOf } from "../../shared/filters.js";
 import { LANE_KEYS } from "../../shared/wire.js";
-import type { Between, LaneKey, Row, Saved } from "../../shared/wire.js";
+import type { Between, LaneKey, RequestRow, Saved } from "../../shared/wire.js";
 import { ticks } from "../axis.js";
 import type { Scale } from "../axis.js";
 import { byId, element, picture, update } from "../dom.js";
@@ -51,7 +51,7 @@ export function showTimeline(run: Saved, { view, rows, filters }: Selection): vo
   shown = { lanes, track };
 
   const matching = new Set(rows);
-  const toneOf = (row: Row): string => {
+  const toneOf = (row: RequestRow): string => {
     if (!matching.has(row)) return "left-out";
     return row.failed ? "failed" : row.throttled || isClientError(row) ? "refused" : "in-calls";
   };
