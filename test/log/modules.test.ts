@@ -9,6 +9,6 @@ const names = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([,
 test("docs/reference/logging.md lists exactly the modules that log", () => {
   const files = fs.readdirSync(path.join(root, "src"), { recursive: true }).filter((file) => file.endsWith(".ts"));
   const source = files.map((file) => read("src", file)).join("");
-  const [table] = /^### Modules$.*?^#/ms.exec(read("docs/reference/logging.md"));
-  expect(names(table, /^\| `(\w+)`/gm)).toEqual(names(source, /\b(?:logger\(|createRecord\("\w+", )"(\w+)"/g));
+  const [list] = /^### Modules$.*?^#/ms.exec(read("docs/reference/logging.md"));
+  expect(names(list, /`(\w+)`/g)).toEqual(names(source, /\b(?:logger\(|createRecord\("\w+", )"(\w+)"/g));
 });
