@@ -141,9 +141,9 @@ test("a command's own flags are left to it", () => {
   ]);
 });
 
-test("docs/reference/flags.md has a row for each flag, with its default", () => {
+test("docs/reference/flags.md lists each flag, with its default", () => {
   const page = fs.readFileSync(new URL("../../docs/reference/flags.md", import.meta.url), "utf8");
-  const rows = [...page.matchAll(/^\| `-(\w+)[^`]*` +\| (?:`([^`]*)`)?/gm)].map(([, name, value]) => [name, value]);
+  const rows = [...page.matchAll(/^- `-(\w+)(?:=([^`]*))?`:/gm)].map(([, name, value]) => [name, value]);
   expect(Object.fromEntries(rows)).toStrictEqual(
     Object.fromEntries(Object.entries(PROXY_FLAGS).map(([key, { defaultText }]) => [flagName(key), defaultText])),
   );
