@@ -19,7 +19,7 @@ interface Summary {
 
 const COMMITS = 100;
 
-const { values } = parseArgs({ options: { turns: { type: "string", default: "6" } } });
+const { values } = parseArgs({ options: { turns: { type: "string", default: "5" } } });
 if (!isInstalled("minio")) throw new Error("minio not found; docs/performance.md says what to install");
 const job = [process.env.ARROW_PYTHON ?? "python3", path.join(import.meta.dirname, "delta.py")];
 

@@ -120,7 +120,9 @@ export class Analysis {
     // Without all the calls, it is not known how many of them shared a wait.
     const hasAll = this.#filteredOut === 0 && this.#query.from === undefined && this.#query.to === undefined;
     const proxyDelayMs =
-      hasAll && calls.length >= this.#total.measured ? this.#proxyDelay.totalMs(calls, unparsed) : undefined;
+      hasAll && calls.length >= this.#total.measured
+        ? this.#proxyDelay.totalMs(calls, unparsed, known.uses)
+        : undefined;
     const time = { ...clock.time, ...other.figures, ...(proxyDelayMs !== undefined && { proxyDelayMs }) };
     const { recorded } = this.#runs;
     const ends = recorded.flatMap(({ end }) => end ?? []);

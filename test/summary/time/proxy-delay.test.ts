@@ -10,7 +10,7 @@ const busy = (startedAt, endedAt, busyMs, waitedMs = busyMs) => ({
   busyMs,
   waitedMs,
 });
-const call = (more) => ({ startedAt: 0, durationMs: 1000, ...more });
+const call = (more) => ({ startedAt: 0, durationMs: 1000, waitMs: 0, ...more });
 const delayOf = (events, query) => reportOf(events, 10_000, query).time.proxyDelayMs;
 
 test.each([
@@ -21,6 +21,8 @@ test.each([
   ["work while no call is open costs nothing", [call(), busy(1000, 2000, 500)], 0],
   ["a large body that we keep up with is not delayed", [call({ responseBytes: 1e8 }), busy(0, 1000, 400)], 0],
   ["but one whose pace we set is", [call({ requestBytes: 1e8 }), busy(0, 1000, 950)], 950],
+  ["the origin's own time would have passed anyway", [call({ waitMs: 700 }), busy(0, 1000, 1000)], 300],
+  ["and so would the command's", [call(), { type: "cpu", at: 2000, cpuMs: 1200 }, busy(0, 1000, 1000)], 400],
   ["with no sample, it is not known", [call()], undefined],
 ])("%s", (_name, events, delayMs) => {
   expect(delayOf(events)).toBe(delayMs);
