@@ -34,6 +34,8 @@ export const paced: Rule = function* ({ calls: all, unexplained, other }) {
   const paceOf = Array.from<Pace | undefined>({ length: all.length });
   for (const pace of paces) for (const { index } of pace.calls) paceOf[index] = pace;
   const throttling = throttlersIn(all);
+  // A loop that calls two services has one set of pauses.
+  let untold = other.stretches.pacedMs;
 
   for (const left of byService(unexplained, (call) => paceOf[call.index] !== undefined)) {
     const counts = new Map<Pace, number>();
@@ -42,9 +44,9 @@ export const paced: Rule = function* ({ calls: all, unexplained, other }) {
     if (counts.size === 0) continue;
     const calls = left.filter(({ index }) => counts.has(paceOf[index]!));
     const { perSecond } = [...counts].reduce((most, each) => (each[1] > most[1] ? each : most))[0];
-    const pausedMs = other.stretches.pacedMs.within(
-      Stretches.of([...counts.keys()].flatMap(({ pauses }) => pauses)),
-    ).lengthMs;
+    const pauses = Stretches.of([...counts.keys()].flatMap((pace) => pace.pauses));
+    const pausedMs = untold.within(pauses).lengthMs;
+    untold = untold.without(pauses);
     const hasReason =
       throttling.has(calls[0]!.groupIn("service")) || calls.some((call) => isNearQuota(call, perSecond));
     const rate =
