@@ -57,7 +57,7 @@ export async function openResults(
   const gate = gated ? await (await import("../run/gate.js")).openGate(budget, baseline, values) : undefined;
   const html = report && {
     file: report,
-    report: new (await import("../admin/report/report.js")).HtmlReport(historySize),
+    report: new (await import("../admin/report/report.js")).HtmlReport(historySize, values),
   };
   return new Results({ analysis: new Analysis(values, startedAt), json, har, trace, html, gate, historySize });
 }

@@ -18,6 +18,12 @@ test.each([
   expect(/"Outcome"><p class="(\w+)">(.*?)</.exec(html).slice(1).join(" ")).toContain(expected);
 });
 
+test("a report of some of the calls says so", () => {
+  const query = { only: [{ key: "status", pattern: "404" }] };
+  const { html } = reportOf([callAt(0), callAt(20, { status: 404 })], { wallMs: 50, query });
+  expect(html).toMatch(/Of 1 call, none failed, and 1 had a client error.*covers only the calls that -only/s);
+});
+
 test("a run that fits is listed whole, with its headers", () => {
   const calls = [callAt(0, { status: 500, errorMessage: "</script>é" }), callAt(20, { retry: true })];
   const whole = calls.map(({ type: _type, time: _time, ...call }, at) => ({ ...call, id: at + 1 }));

@@ -15,6 +15,7 @@ export interface Ending {
   verdicts: Verdict[];
   /** The first time that the run was told to stop. */
   interruptedAt: number | undefined;
+  isFiltered: boolean;
 }
 
 /** What the page leaves as it is: the outcome. Then what it replaces. */
@@ -58,7 +59,7 @@ export function plainTunnels({ tunnels }: Summary): string {
 }
 
 /** The worst first. */
-function outcomeOf(summary: Summary, { verdicts, interruptedAt }: Ending): Line[] {
+function outcomeOf(summary: Summary, { verdicts, interruptedAt, isFiltered }: Ending): Line[] {
   const { errors, clientErrors, calls } = summary.total;
   const also = clientErrors === 0 ? "" : `, and ${clientErrors} had a client error`;
   const lines: Line[] = [
@@ -67,6 +68,7 @@ function outcomeOf(summary: Summary, { verdicts, interruptedAt }: Ending): Line[
   ];
   if (errors + clientErrors > 0)
     lines.push(["warn", `Of ${plural(calls, "call")}, ${errors || "none"} failed${also}.`]);
+  if (isFiltered) lines.push(["plain", "This covers only the calls that -only, -from or -to selected."]);
   return lines.sort(([a], [b]) => Number(b === "bad") - Number(a === "bad"));
 }
 

@@ -4,7 +4,7 @@ import type { DimensionKey } from "../../records/dimensions.js";
 import { toMicrosecond } from "../../records/event.js";
 import type { Event } from "../../records/event.js";
 import type { Heads } from "../../records/heads.js";
-import type { Analysis } from "../../summary/analysis.js";
+import type { Analysis, Query } from "../../summary/analysis.js";
 import type { Verdict } from "../../summary/budgets/verdict.js";
 import { cutAt } from "../../summary/roll-up.js";
 import type { CallRow, Summary } from "../../summary/summary.js";
@@ -30,9 +30,11 @@ const [MAX_GROUPS_BYTES, FIGURES_BYTES] = [220_000, 120];
 export class HtmlReport {
   readonly #listing: Listing;
   readonly #steps = new Steps();
+  readonly #isFiltered: boolean;
   #interruptedAt: number | undefined;
 
-  constructor(mostListed: number) {
+  constructor(mostListed: number, { only = [], from, to }: Query) {
+    this.#isFiltered = only.length > 0 || from !== undefined || to !== undefined;
     this.#listing = new Listing(mostListed);
   }
 
@@ -83,7 +85,7 @@ export class HtmlReport {
     };
     return reportFile(
       saved,
-      plainTop(summary, { verdicts, interruptedAt: this.#interruptedAt }),
+      plainTop(summary, { verdicts, interruptedAt: this.#interruptedAt, isFiltered: this.#isFiltered }),
       plainTunnels(summary),
     );
   }

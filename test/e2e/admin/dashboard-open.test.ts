@@ -69,7 +69,7 @@ describeWith(["curl", "chromium"], "the dashboard", () => {
     const curl = ["-s", "--noproxy", "", "-x", `127.0.0.1:${proxy.port}`, `https://localhost:${port}/[1-3]`];
     await new Promise((resolve) => execFile("curl", curl, { env: { PATH: process.env.PATH } }, resolve));
     await eventually(() => page.text("#notices")).toMatch(
-      /^3 TLS handshakes with clients failed.* UTC\. .*--cacert ca.pem/,
+      /^3 TLS handshakes with a client failed.* UTC\. .*--cacert ca.pem/,
     );
   });
 });

@@ -11,7 +11,7 @@ type Tone = "good" | "warn" | "bad" | "plain";
 const UNSEEN: Partial<Record<Unseen["counts"][number]["name"], [noun: string, what: string, remedy: string]>> = {
   failed_client_handshakes: [
     "TLS handshake",
-    "with clients failed",
+    "with a client failed",
     "That happens when a client does not trust the proxy's CA. Download /ca.pem from this port, and give it to the " +
       "client, as with curl --cacert ca.pem; cloudproxy env prints the settings for others.",
   ],
