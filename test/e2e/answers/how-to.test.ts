@@ -17,7 +17,10 @@ const asOnTerminal = (text) => text.replace(/^\* .*/gm, (finding) => wrap(findin
 const stableBlocks = (text) =>
   text
     .replace(/\n {2}(?=\S)/g, " ")
-    .replace(/^(?:Gap of|[\d.]+m?s = |\* Nothing to mend|\* .* would save about ).*/gm, "")
+    .replace(
+      /^(?:Gap of|About .* waiting for cloudproxy|[\d.]+m?s = |\* Nothing to mend|\* .* would save about ).*/gm,
+      "",
+    )
     .replace(/\b[\d.]+(?:ms|s|k?B|MB)\b|(?:<|under |[+-])?[\d.]+%/g, "N")
     .split("\n")
     .map((line) => line.trim().replace(/ +/g, " "))
