@@ -64,7 +64,7 @@ export class CallTable {
     }
     this.#starts = this.#columns.get("startedAt")!;
     this.#durations = this.#columns.get("durationMs")!;
-    class Row {
+    class StoredCall {
       constructor(readonly index: number) {}
       groupIn(key: DimensionKey): Group {
         return groups[key].of(this.index);
@@ -77,13 +77,13 @@ export class CallTable {
       ["shareMs", { get: (index) => this.shares[index] }],
     ];
     for (const [field, column] of [...this.#columns, ...derived]) {
-      Object.defineProperty(Row.prototype, field, {
-        get(this: Row): unknown {
+      Object.defineProperty(StoredCall.prototype, field, {
+        get(this: StoredCall): unknown {
           return column.get(this.index);
         },
       });
     }
-    this.#Call = Row as unknown as new (index: number) => Call;
+    this.#Call = StoredCall as unknown as new (index: number) => Call;
   }
 
   /** Gives the call's index; undefined if the table is full. */
