@@ -26,7 +26,7 @@ describeWith(["curl"], "the summary", () => {
     });
     const result = await run(["curl", "-sS", `${url}/users/[1-8]`, `${url}/slow`]);
     expect(result.stdout).toBe("ffffffffs");
-    expect(result.stderr).toMatch(/GET \/slow +1 +0 +0 +0 .*\n.*GET \/users\/:id +8 +0 +0 +8 .* 8B +8\ntotal +9 /);
+    expect(result.stderr).toMatch(/GET \/slow +1 +0 .*\n.*GET \/users\/:id +8 +8 .* 8B +8\ntotal +9 /);
     expect(result.stderr).toMatch(/8 calls got a 4xx answer/);
     expect(result.summary.rows[0].waitMs).toBeGreaterThan(delayMs / 2);
   });

@@ -33,6 +33,13 @@ describe("refused attempts", () => {
     });
   });
 
+  test("throttled calls that were given up are told, with no saving", () => {
+    expect(first(play(times(8, (n) => get(`/items/${n}`, refusal()))))).toMatchObject({
+      kind: "throttled",
+      savingMs: 0,
+    });
+  });
+
   test("a failure that is no throttle has a finding of its own", () => {
     expect(first(workers(1, { status: 502 }))).toMatchObject({ kind: "retried", savingMs: 1020, detail: "HTTP 502" });
   });

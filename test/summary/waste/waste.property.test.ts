@@ -36,7 +36,7 @@ test("whatever loops a run has, no call and no moment is saved twice, and each s
       expect(sum("savingMs")).toBeLessThanOrEqual(wallMs * 1.02);
       for (const { kind, savingMs, advice } of waste) {
         kinds.add(kind);
-        expect(savingMs).toBeGreaterThanOrEqual(kind === "polling" ? 0 : 0.05 * wallMs);
+        expect(savingMs).toBeGreaterThanOrEqual(kind === "polling" || kind === "throttled" ? 0 : 0.05 * wallMs);
         expect(advice).not.toMatch(/NaN|undefined|Infinity|\B-\d/);
       }
     }),

@@ -3,7 +3,7 @@ import type { Call } from "../../calls/table.js";
 import { plural, showText, showTime } from "../../units.js";
 import type { Costs } from "../costs.js";
 import { byService, dominantValue, sumOf } from "../grouping.js";
-import type { Rule } from "../rule.js";
+import { MIN_SAVING, type Rule, succeeded } from "../rule.js";
 
 /** A client's timer starts when it has the answer's head, and may fire a little early. */
 const EARLY_SHARE = 0.9;
@@ -63,16 +63,23 @@ function showQuota(calls: Call[]): string {
   return `; the quota is ${quota}${window}${left === undefined ? "" : `, with ${left} left`}`;
 }
 
-export const throttled: Rule = function* ({ calls: all, unexplained, costs }) {
+export const throttled: Rule = function* ({ calls: all, unexplained, costs, wallMs }) {
   const unclaimed = new Set(unexplained.filter((call) => call.throttled));
   for (const troubled of byService(all, isRefusedOrRetry)) {
     const refused = troubled.filter((call) => call.throttled);
     const calls = refused.filter((call) => unclaimed.has(call));
     if (calls.length === 0) continue;
-    const { following } = retriesAfter(refused, retriesIn(troubled));
+    const { retried: attempts, following } = retriesAfter(refused, retriesIn(troubled));
+    // A call that was given up would have taken as long to succeed. What a batch put off needs one more call.
+    const again = new Set(attempts);
+    const spare = calls.filter((call) => again.has(call) || succeeded(call));
+    const savingMs = sumOf(spare, costs.whole) + sumOf(following, costs.backoff);
+    const givenUp = spare.length === 0 && following.length === 0;
     yield {
       calls,
-      savingMs: sumOf(calls, costs.whole) + sumOf(following, costs.backoff),
+      savingMs,
+      matters: givenUp && sumOf(calls, costs.whole) >= MIN_SAVING * wallMs,
+      gain: givenUp ? "That would save no time, since no retry was seen." : undefined,
       evidence: (what, on) =>
         `${what}${on} ${calls.length === 1 ? "was" : "were"} throttled${showWaits(following, costs)}${showQuota(calls)}`,
       change: "Raise the quota, or make fewer calls.",
