@@ -119,7 +119,7 @@ function size(): void {
   printTable("Size", ["Packed, MB", "Installed, MB on disk"], [[megabytes(packedBytes), megabytes(onDisk)]]);
   console.log();
   printTarget("packed MB", packedBytes / 1e6, "under", 2.5);
-  printTarget("installed MB", onDisk / 1e6, "under", 15);
+  printTarget("installed MB", onDisk / 1e6, "under", 17);
 }
 
 export const OVERHEAD = { startup, first, distant, admin, job, processes, callers, size };

@@ -40,7 +40,7 @@ import { startService } from "../service/service.js";
 import type { Sink } from "../service/sinks.js";
 import { settingsFrom } from "../settings/settings.js";
 import { defineCommand } from "./command.js";
-import { checkOutputs, emptyResults, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
+import { checkOutputs, openResults, SUMMARY_FLAGS } from "./summary-flags.js";
 
 const LOG_FLUSH_MS = 2000;
 const MAX_CAPTURED_PORTS = 100;
@@ -146,11 +146,12 @@ async function runCommand({ values, given, words }: Parsed<typeof RUN_FLAGS>): P
   );
 
   const ending = await running.catch((error: unknown) => {
-    emptyResults(outputs, values.baseline);
+    outputs.report?.empty();
     throw error;
   });
   if (ending.kind === "unstarted") {
-    emptyResults(outputs, values.baseline);
+    // An earlier run's report must not be sent on as this one's. Data files stay: one may be a baseline.
+    outputs.report?.empty();
     await recording?.discard();
     await writeTo(process.stderr, `cloudproxy: cannot run ${JSON.stringify(words[0])}: ${ending.cause}\n`);
     return ending.exitCode;

@@ -40,11 +40,6 @@ export function checkOutputs(values: Partial<Record<keyof Outputs, string>>, oth
   return outputs;
 }
 
-/** So that an earlier run's files cannot pass for those of one that never began. A baseline that was to be renewed stays. */
-export function emptyResults({ summaryJson, report, trace, har }: Outputs, baseline: string = ""): void {
-  for (const file of [summaryJson, report, trace, har]) if (!file?.overwrites(baseline)) file?.empty();
-}
-
 /** `startedAt` is needed where the events may not begin with their start. */
 export async function openResults(
   values: Values<typeof SUMMARY_FLAGS> & { historySize: number },

@@ -82,12 +82,12 @@ describeWith(["curl", "chromium"], "a run's report", () => {
     );
   });
 
-  test("leaves nothing of an earlier run if the command cannot start, but keeps a baseline", async () => {
+  test("leaves no earlier run's report if the command cannot start, but keeps its data", async () => {
     const [html, har, baseline] = ["r.html", "r.har", "b.json"].map((name) => path.join(tempDir(), name));
     fs.writeFileSync(baseline, JSON.stringify((await run(["true"])).summary));
     for (const file of [html, har]) fs.writeFileSync(file, "an earlier run");
     const flags = [`-report=${html}`, `-har=${har}`, `-baseline=${baseline}`, `-summary_json=${baseline}`];
     expect((await run(["no-such-command"], { flags: [...flags, "-budget=calls<=+0"] })).code).toBe(127);
-    expect([html, har, baseline].map((file) => fs.statSync(file).size > 0)).toEqual([false, false, true]);
+    expect([html, har, baseline].map((file) => fs.statSync(file).size > 0)).toEqual([false, true, true]);
   });
 });

@@ -8,6 +8,7 @@ import { attach } from "../../support/proxy.js";
 import { httpsOrigin } from "../../support/servers/origins.js";
 import { dropTestPackages } from "../../support/suite/lean-package.js";
 import { tempDir } from "../../support/temp.js";
+import { until } from "../../support/wait.js";
 
 const ROOT = path.join(import.meta.dirname, "../../..");
 const INSTALL_MS = 600_000;
@@ -81,6 +82,12 @@ describeWith(["git", "make", "npm", "curl"], "a fresh clone", () => {
         env: NPM_ENV,
         stdio: ["ignore", "pipe", "pipe"],
       });
+      // It builds first.
+      await until(
+        () => running.stderr.includes("listening on"),
+        () => running.stderr,
+        INSTALL_MS,
+      );
       const proxy = await attach(running);
       await proxy.says(/Then open http:\/\/127/);
       expect(proxy.stderr).toContain(`export http_proxy=${proxy.url} https_proxy=${proxy.url}`);

@@ -142,7 +142,7 @@ test.each([1, 2])(
 test("a broken invariant logs FATAL with the values, flushes the metrics and exits 70", async () => {
   const countTwice = `import { Tally } from "${new URL("../../../dist/metrics/tally.js", import.meta.url)}";
     const { add } = Tally.prototype;
-    Tally.prototype.add = function (row) { add.call(this, row); this.totals.hits++; };`;
+    Tally.prototype.add = function (row) { add.call(this, row); this.totals.calls++; };`;
   const env = { NODE_OPTIONS: `--import=${tempFile("fault.mjs", countTwice)}` };
   const [carbon, port] = [await lineSink(), await httpsOrigin(hello)];
   // The program's separate modules, since a fault cannot be planted in its bundle.

@@ -58,7 +58,8 @@ describeWith(["curl"], "the summary", () => {
       env: { CURL_CA_BUNDLE: originCa.certFile },
     });
     expect(result.stdout).toBe("hello");
-    expect(result.stderr).toMatch(/localhost:\d+ \(passthrough\) +1 +0 /);
+    expect(result.stderr).toMatch(/localhost:\d+ \(passthrough\) +1 /);
+    expect(result.summary.tunnels).toMatchObject([{ connections: 1, errors: 0 }]);
   });
 
   test("files calls under the header, else the proxy's user, else the flag, in Graphite too", async () => {

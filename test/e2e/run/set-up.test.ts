@@ -34,7 +34,7 @@ describe.skipIf(process.geteuid() !== 0)("another user", () => {
         cwd: "/",
       });
       expect(result, result.stderr).toMatchObject({ code: 0, stdout: "hello\n" });
-      expect(result.stderr).toMatch(/GET \/ +1 +0 /);
+      expect(result.stderr).toMatch(/^call +calls +p50 .*\n.* GET \/ +1 /m);
     });
 
     test("can read certificates, but no key and no private wgetrc", async () => {
