@@ -12,7 +12,7 @@ import { clusterOf, readKubeconfig, textIn } from "./kubeconfig.js";
 import type { Cluster, Entry, Kubeconfig } from "./kubeconfig.js";
 import { Overlay } from "./overlay.js";
 import { programName, programsWith, usualFiles } from "./places.js";
-import { Profiles, routeOfGo } from "./profiles.js";
+import { Profiles, routeOfGo, variableServes } from "./profiles.js";
 import { startShims } from "./shims.js";
 import type { Call, Changes } from "./shims.js";
 import { Table } from "./table.js";
@@ -102,7 +102,7 @@ export class Kube {
   #setUp({ program, args, cwd, env: given }: Call): Changes {
     this.#carryBack();
     const inherited = given.KUBECONFIG?.startsWith(this.#private);
-    const restored = inherited ? { KUBECONFIG: given._CLOUDPROXY_KUBECONFIG || undefined } : {};
+    const restored = inherited ? this.#withoutOverlay(given) : {};
     const env = { ...given, ...restored };
     const name = programName(program);
     const asked = readArguments(name, args, env);
@@ -119,9 +119,19 @@ export class Kube {
       const config = readKubeconfig(files);
       const context = config.contexts.get(asked.context ?? config.currentContext ?? "")?.fields;
       const clusters = this.#measured(config, asked.cluster ?? textIn(context, "cluster") ?? "");
-      return this.#withOverlay(env, files, clusters, asked.user ?? textIn(context, "user"));
+      const user = asked.user ?? textIn(context, "user");
+      const byVariable =
+        env.HTTPS_PROXY === this.#proxyUrl &&
+        clusters.every(({ cluster }) => variableServes(cluster, config.users.get(user ?? "")?.fields, env));
+      return this.#withOverlay(env, files, clusters, user, byVariable);
     });
-    return variables === undefined ? { variables: restored } : { variables, kept: asked.kept };
+    if (variables === undefined) return { variables: restored };
+    return { variables: { ...restored, ...variables }, kept: asked.kept };
+  }
+
+  #withoutOverlay({ _CLOUDPROXY_KUBECONFIG, HTTPS_PROXY }: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+    const namesProfile = HTTPS_PROXY?.replace(/:\w+@/, "") === this.#proxyUrl;
+    return { KUBECONFIG: _CLOUDPROXY_KUBECONFIG || undefined, ...(namesProfile && { HTTPS_PROXY: this.#proxyUrl }) };
   }
 
   /** A program that is started by its path meets no shim, so then the whole command has to have the overlay. */
@@ -164,13 +174,17 @@ export class Kube {
     files: string[],
     clusters: Named[],
     user: string | undefined,
+    byVariable: boolean = false,
   ): NodeJS.ProcessEnv | undefined {
     if (clusters.length === 0) return undefined;
+    const variables: NodeJS.ProcessEnv = { _CLOUDPROXY_KUBECONFIG: env.KUBECONFIG ?? "" };
     const standIns = clusters.map(({ name, entry, cluster }) => {
       const password = this.#profiles.passwordFor(cluster, { files, user, route: routeOfGo(cluster) });
       // With the cluster's own CA too, a connection that is passed through still works.
       const roots = cluster.roots && [...cluster.roots, this.#options.caPem].join("");
-      return { name, entry, roots, proxyUrl: this.#proxyUrl.replace("//", `//:${password}@`) };
+      const proxyUrl = this.#proxyUrl.replace("//", `//:${password}@`);
+      if (byVariable) variables.HTTPS_PROXY = proxyUrl;
+      return { name, entry, roots, proxyUrl: byVariable ? undefined : proxyUrl };
     });
     const key = JSON.stringify(standIns);
     if (!this.#latest.get(key)?.isUntouched) {
@@ -180,7 +194,7 @@ export class Kube {
       this.#latest.set(key, overlay);
     }
     const list = [this.#latest.get(key)!.file, ...files].join(path.delimiter);
-    return { KUBECONFIG: list, _CLOUDPROXY_KUBECONFIG: env.KUBECONFIG ?? "" };
+    return { ...variables, KUBECONFIG: list };
   }
 
   #openTable(): Table {

@@ -15,7 +15,8 @@ const [CA_FILE, CA_DATA, PROXY] = ["certificate-authority", "certificate-authori
 export interface StandIn {
   name: string;
   entry: Entry;
-  proxyUrl: string;
+  /** Undefined if a variable names the proxy. */
+  proxyUrl: string | undefined;
   /** The cluster's CA and ours, as PEM. Undefined if the cluster names none. */
   roots: string | undefined;
 }

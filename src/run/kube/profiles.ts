@@ -3,15 +3,19 @@
 import { randomBytes } from "node:crypto";
 import net from "node:net";
 import { canonicalHost, isLoopback } from "../../net/address.js";
+import { parseNoProxy } from "../../net/host-pattern.js";
 import type { Target } from "../../net/target.js";
 import { Profile } from "../../proxy/intercept/profile.js";
 import type { ProfileFinder } from "../../proxy/intercept/profile.js";
 import type { Identity } from "../../proxy/origin/tls.js";
 import { UserError } from "../../user-error.js";
-import { identitiesIn, readKubeconfig } from "./kubeconfig.js";
-import type { Cluster } from "./kubeconfig.js";
+import { identitiesIn, readKubeconfig, textIn } from "./kubeconfig.js";
+import type { Cluster, Fields } from "./kubeconfig.js";
+import { programName } from "./places.js";
 
 const MAX_PROFILES = 10_000;
+/** Exec plugins that call their cloud, and never the cluster. */
+const CLOUD_PLUGINS = new Set(["aws", "aws-iam-authenticator", "gke-gcloud-auth-plugin", "kubelogin"]);
 
 export interface Client {
   /** The kubeconfigs in which its key may be. */
@@ -49,6 +53,17 @@ export class Profiles {
 export function routeOfGo({ proxy, target: { host } }: Cluster): Client["route"] {
   if (proxy !== undefined) return "cluster";
   return host === "localhost" || isLoopback(host) ? "direct" : "usual";
+}
+
+/**
+ * Whether `HTTPS_PROXY` can name the profile. That is better than `proxy-url`, with which client-go shares no connection
+ * among its clients, and kubectl makes a client for each object. But an exec plugin inherits the variable, and one that
+ * called the cluster with a CA of its own would fail.
+ */
+export function variableServes(cluster: Cluster, user: Fields | undefined, env: NodeJS.ProcessEnv): boolean {
+  const { host, port } = cluster.target;
+  if (routeOfGo(cluster) !== "usual" || parseNoProxy(env.NO_PROXY || env.no_proxy || "")(host, port)) return false;
+  return !user?.exec || CLOUD_PLUGINS.has(programName(textIn(user.exec as Fields, "command") ?? ""));
 }
 
 function profileOf({ roots, verify, serverName = "", proxy }: Cluster, { files, route, lacksKey }: Client): Profile {

@@ -9,7 +9,15 @@ import { shellQuote } from "../../text/shell.js";
 import { writeShared } from "../environment/files.js";
 import { VARIABLES as HELM_VARIABLES } from "./arguments.js";
 
-const VARIABLES = ["KUBECONFIG", "_CLOUDPROXY_KUBECONFIG", "HOME", ...HELM_VARIABLES];
+const VARIABLES = [
+  "KUBECONFIG",
+  "_CLOUDPROXY_KUBECONFIG",
+  "HOME",
+  "HTTPS_PROXY",
+  "NO_PROXY",
+  "no_proxy",
+  ...HELM_VARIABLES,
+];
 /** Of words that wait for the end of their request. More are left only by shims that were killed. */
 const MAX_WAITING = 1_000_000;
 

@@ -98,6 +98,22 @@ describeWith([...NEEDS, "/usr/lib/python3/dist-packages/kubernetes"], "a real cl
     expect(names(listed.summary)).toContain("kubernetes secrets.list");
   });
 
+  test("kubectl keeps one connection for many objects, and is still measured where no variable can name the proxy", async () => {
+    const named = kubeconfig({ c: at(port, clusterCa, "cluster.example.test") }, users);
+    const objects = [1, 2, 3, 4].map((n) => `{apiVersion: v1, kind: ConfigMap, metadata: {name: many${n}}}`);
+    const apply = `kubectl apply -f ${tempFile("objects.yaml", objects.join("\n---\n").replace(/^/, "---\n"))}`;
+    const options = { flags: ["-resolve=cluster.example.test:*:127.0.0.1"] };
+    const direct = await runWith(named, apply.split(" "), options);
+    expect(direct.code, direct.stderr).toBe(0);
+    expect(direct.summary).toMatchObject({ total: { connections: 1, errors: 0 }, missed: [] });
+
+    const asked = ["admin", "viewer", "plugin"].map((user) => `kubectl --context c-${user} ${WHOAMI}`);
+    const script = [...asked, `NO_PROXY=.example.test ${asked[0]}`, `env -u HTTPS_PROXY ${asked[1]}`, `${apply} >&2`];
+    const { stdout, stderr, summary } = await runScript(named, script.join("\n"), options);
+    expect(stdout, stderr).toBe("admin,viewer,viewer,admin,viewer,");
+    expect(summary).toMatchObject({ total: { connections: 6, errors: 0 }, missed: [] });
+  });
+
   test("a watch gets each event as it happens", async () => {
     const script = `kubectl get ns --watch -o name >out & watcher=$!
       wait_for() { for i in $(seq 400); do grep -q $1 out && return; sleep 0.1; done; exit 1; }
