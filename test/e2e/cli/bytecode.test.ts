@@ -33,7 +33,7 @@ async function startCopy(change, nodeFlags = []) {
 describe.skipIf(process.env.NODE_V8_COVERAGE)("the program starts with bytecode that is", () => {
   test.each([
     ["the build's, which V8 takes", false, (bytes) => bytes],
-    ["from a V8 with other flags", true, (bytes) => bytes, ["--no-lazy-feedback-allocation"]],
+    ["from a V8 with other flags", true, (bytes) => bytes, ["--no-lazy"]],
     ["cut short", true, (bytes) => bytes.subarray(0, bytes.length >> 1)],
     ["missing", undefined, () => undefined],
   ])("%s", async (_name, rejected, change, nodeFlags) => {
