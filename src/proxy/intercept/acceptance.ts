@@ -23,7 +23,7 @@ export type Reaction = "used" | "alert" | "left" | "dropped" | "unknown";
 export interface Listener {
   /** So many connections are now known to have been rejected. */
   rejected(connections: number): void;
-  /** So many handshakes were left by a client that then used no connection. They were no spares. */
+  /** A client left handshakes, and then used no connection. So many of them are known to have been no spares. */
   failed(handshakes: number): void;
 }
 
@@ -41,8 +41,8 @@ export class Acceptance {
   #listener: Listener | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  /** Without `doubtMs`, a doubt lasts until `settle`. */
-  constructor(private readonly doubtMs?: number) {}
+  /** `origin` is shared by one command's clients, whose doubts last until `settle`. */
+  constructor(private readonly origin?: { wasUsed: boolean }) {}
 
   get rejects(): boolean {
     return this.#rejects;
@@ -70,13 +70,16 @@ export class Acceptance {
 
   /** Stops waiting for the client to use a connection. */
   settle(): void {
-    if (this.#doubtful > 0) this.#listener?.failed(this.#doubtful);
+    // One program may send hellos of several kinds, so another's use of the origin leaves no evidence of a failure.
+    const mayBeSpares = this.origin?.wasUsed && !this.#rejects;
+    if (this.#doubtful > 0) this.#listener?.failed(mayBeSpares ? 0 : this.#doubtful);
     this.#endDoubt();
   }
 
   #reacted(reaction: Reaction, isRetry: boolean, listener: Listener): void {
     this.#undecided--;
     if (reaction === "used") this.#hasUsed = true;
+    if (reaction === "used" && this.origin) this.origin.wasUsed = true;
     if (reaction === "alert") return this.#reject(this.#silent + 1, listener);
     // A client that uses any of its connections accepts the certificate, so those that it closes were spares.
     if (this.#hasUsed) return this.#forgetSilent();
@@ -99,7 +102,7 @@ export class Acceptance {
   #doubt(listener: Listener): void {
     this.#doubtful++;
     this.#listener = listener;
-    if (this.doubtMs !== undefined) this.#timer ??= setTimeout(() => this.settle(), this.doubtMs).unref();
+    if (this.origin === undefined) this.#timer ??= setTimeout(() => this.settle(), DOUBT_MS).unref();
   }
 
   #forgetSilent(): void {
@@ -118,6 +121,7 @@ export class Acceptance {
 
 export class Acceptances {
   readonly #known: LRUCache<string, Acceptance>;
+  readonly #origins: LRUCache<string, { wasUsed: boolean }> = lruCache(MAX_KNOWN);
 
   /** One command's clients do not change their minds, so then none is tried again, and a doubt can wait for its end. */
   constructor(private readonly forOneCommand: boolean) {
@@ -129,7 +133,8 @@ export class Acceptances {
     const key = `${client} ${origin}`;
     let known = this.#known.get(key);
     if (known === undefined) {
-      this.#known.set(detach(key), (known = new Acceptance(this.forOneCommand ? undefined : DOUBT_MS)));
+      if (this.forOneCommand && !this.#origins.has(origin)) this.#origins.set(detach(origin), { wasUsed: false });
+      this.#known.set(detach(key), (known = new Acceptance(this.#origins.get(origin))));
     }
     return known;
   }
@@ -137,5 +142,6 @@ export class Acceptances {
   /** Settles every doubt, and forgets every client. */
   clear(): void {
     this.#known.clear();
+    this.#origins.clear();
   }
 }

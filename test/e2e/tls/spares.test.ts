@@ -44,6 +44,12 @@ test("spares that are dropped in their handshake after a call change nothing", a
   expect(stderr).not.toMatch(/trust/);
 });
 
+test("a spare with another hello than the call's fails no budget, and gets only the warning", async () => {
+  const { code, stderr, summary } = await runSteps('() => call({ maxVersion: "TLSv1.2" }), spare');
+  expect({ code, ...summary }).toMatchObject({ code: 0, total: { calls: 1, errors: 0 }, missed: [] });
+  expect(stderr).toMatch(/gave up its TLS handshake for localhost/);
+});
+
 test("a client that only leaves a handshake is named, and not accused", async () => {
   const { code, stderr, summary } = await runSteps("spare");
   expect([code, summary.missed]).toEqual([3, []]);
